@@ -40,8 +40,8 @@ def scs() -> None:
 
 def _time_scs(matrix: np.ndarray, k: int) -> tuple[float, bool]:
     from spca_callbacks import Session
-    from spca_models.conic.form import Translator
-    from spca_models.scaling import scale
+    from spca_models.modeling.conic.form import Translator
+    from spca_models.problem.scaling import scale
 
     model = spca.registry.methods.load("sdp-l1")().build(scale(spca.Problem(matrix, k)).problem)
     form = Translator().translate(Session(model, [], 0, 0))

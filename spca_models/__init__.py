@@ -1,26 +1,28 @@
 """Sparse PCA with a proof."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
-from spca_models.config import load_config
-from spca_models.driver import ModelResult, solve_model
+from spca_models.engine.config import load_config
+from spca_models.engine.method import Method
+from spca_models.engine.registry import register
+from spca_models.engine.run import Progress, Run
+from spca_models.engine.solve import solve
 from spca_models.errors import CertificateError, InfeasibleError, InputError, SolverError, SpcaError
-from spca_models.method import Method
-from spca_models.paths import Path, path
+from spca_models.modeling.sessions import ModelResult, solve_model
+from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
+from spca_models.moved import new_name
 from spca_models.problem import Problem
 from spca_models.proofs.verifying import Verified, verify
-from spca_models.ranking import best_supports
-from spca_models.registry import register
 from spca_models.result import Component, Result
-from spca_models.run import Progress, Run
-from spca_models.solver import Availability, Capability, Limits, Solver, Termination
-from spca_models.solving import solve
+from spca_models.runtime.version import __version__ as __version__
+from spca_models.studies.path import Path, path
+from spca_models.studies.runners_up import best_supports
 from spca_models.svd import SvdResult, sparse_svd
 
 if TYPE_CHECKING:
     from spca_models.estimator import SparsePCA
 
-__version__ = "0.1.0"
 
 __all__ = [
     "Availability",
@@ -57,8 +59,8 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """The estimator loads on first use, since importing scikit-learn takes longer than most solves."""
-    if name != "SparsePCA":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from spca_models.estimator import SparsePCA
-
-    return SparsePCA
+    if name == "SparsePCA":
+        return importlib.import_module("spca_models.estimator").SparsePCA
+    if module := new_name(f"{__name__}.{name}"):
+        return importlib.import_module(module)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

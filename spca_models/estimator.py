@@ -11,11 +11,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from spca_callbacks.arrays import Floats
-from spca_models.covariance import Standardizer
-from spca_models.modes import Deflation, Mode
+from spca_models.engine.solve import solve
+from spca_models.matrices.covariance import Standardizer
+from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from spca_models.problem import Problem, Variables
-from spca_models.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
-from spca_models.solving import solve
+from spca_models.problem.shape import Deflation, Mode
 
 
 class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):

@@ -11,6 +11,7 @@ import numpy as np
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
 from spca_models.problem import Problem
+from spca_models.problem.goal import Goal, goal_for, is_stepwise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +25,12 @@ def relative_gap(value: float, bound: float) -> float:
     if bound <= value:
         return 0.0
     return (bound - value) / value if value > 0 else math.inf
+
+
+def status_of(is_closed: bool, interrupted: bool, timed_out: bool) -> Status:
+    if is_closed:
+        return "optimal"
+    return "interrupted" if interrupted else "time_limit" if timed_out else "bounded"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +76,16 @@ class Result:
     def gap(self) -> float:
         """(upper_bound - value) / value, and 0 when both are 0."""
         return relative_gap(self.value, self.upper_bound)
+
+    @property
+    def goal(self) -> Goal:
+        """What was maximised."""
+        return goal_for(len(self.components), self.mode, self.nonnegative)
+
+    @property
+    def is_stepwise(self) -> bool:
+        """Whether the bounds hold for each step of a deflation, and not jointly."""
+        return is_stepwise(len(self.components), self.mode)
 
     @property
     def support_names(self) -> list[str]:
@@ -127,12 +144,12 @@ class Result:
 
     def plot(self) -> "Figure":
         """The report's charts. It needs the extra `plot`."""
-        from spca_models.report.figure import figure
+        from spca_models.output.report.figure import figure
 
         return figure(self)
 
     def _repr_html_(self) -> str:
-        from spca_models.report.page import fragment
+        from spca_models.output.report.page import fragment
 
         return fragment(self)
 

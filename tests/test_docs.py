@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from spca_models import registry
 from spca_models.cli import main
+from spca_models.engine import registry
 
 ROOT = Path(__file__).resolve().parent.parent
 BLOCK = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)

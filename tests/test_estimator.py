@@ -15,7 +15,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import spca_models as spca
-from spca_models import SparsePCA, covariance
+from spca_models import SparsePCA
+from spca_models.matrices import covariance
 
 WINE = load_wine(as_frame=True).data
 

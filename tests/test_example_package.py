@@ -8,7 +8,7 @@ import pytest
 from sklearn.datasets import load_wine
 
 import spca_models as spca
-from spca_models import registry
+from spca_models.engine import registry
 from spca_models.testing import check
 from spca_models.testing.enumeration import supports_of_any_size
 
@@ -30,7 +30,7 @@ def _visible_entry_points(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(PACKAGE)
     for name in ("methods", "callbacks"):
         plugins = getattr(registry, name)
-        monkeypatch.setattr(registry, name, registry.Registry(plugins.kind, plugins.base))
+        monkeypatch.setattr(plugins, "__dict__", vars(registry.Registry(plugins.kind, plugins.base)))
 
 
 @pytest.mark.parametrize("module", ["formulation.py", "cuts.py"])

@@ -9,7 +9,7 @@ import numpy as np
 from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.kernels.jit import kernel
 from spca_models import Problem
-from spca_models.factored import Factored
+from spca_models.matrices.factored import Factored
 
 # Up to this many variables, whole rows cost no more than lists.
 MOST_WITHOUT_LISTS = 1000
@@ -32,7 +32,7 @@ def has_lists(problem: Problem) -> bool:
 def neighbours(problem: Problem, should_stop: Callable[[], bool] = lambda: False) -> Neighbours:
     """Made once for each matrix. A pass that is stopped gives infinite floors, and the next call goes on with it."""
     length = min(LEAST_LENGTH * (1 + problem.k // 32), 4 * LEAST_LENGTH)
-    entries, memo = problem._memo.get("before exclusions", (problem.entries, problem._memo))
+    entries, memo = problem.memo.get("before exclusions", (problem.entries, problem.memo))
     known = memo.get("neighbours")
     if known is not None and known.ids.shape[1] >= length:
         return known

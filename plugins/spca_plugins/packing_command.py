@@ -10,7 +10,7 @@ from spca_models.cli import solve_flags as flags
 from spca_models.cli.progress import live_progress
 from spca_models.cli.summary import gap_text
 from spca_models.cli.terminal import aligned, show, show_json, tell
-from spca_models.input.wording import counted, listed
+from spca_models.wording import counted, listed
 
 _VERDICTS = {
     "optimal": "optimal: the bounds are within the gap",

@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from spca_models import __version__, registry
 from spca_models.cli.compare import compare
 from spca_models.cli.export import export
 from spca_models.cli.methods import methods
@@ -14,6 +13,8 @@ from spca_models.cli.solvers import solvers
 from spca_models.cli.svd import svd
 from spca_models.cli.terminal import show
 from spca_models.cli.verify import verify
+from spca_models.runtime.plugins import commands
+from spca_models.runtime.version import __version__
 
 app = typer.Typer(
     add_completion=False,
@@ -24,7 +25,7 @@ app = typer.Typer(
 )
 for command in (solve, verify, path, svd, compare, export, methods, solvers):
     app.command()(command)
-for name, added in registry.commands().items():
+for name, added in commands().items():
     app.command(name)(added)
 
 

@@ -8,7 +8,6 @@ from typing import Annotated
 
 import typer
 
-from spca_models import comparing
 from spca_models.cli import compare_table as table
 from spca_models.cli import input_flags as inputs
 from spca_models.cli import shape_flags as shapes
@@ -16,9 +15,10 @@ from spca_models.cli import solve_flags as flags
 from spca_models.cli.progress import live_progress
 from spca_models.cli.scheduler_flag import SchedulerFlag, connected
 from spca_models.cli.terminal import show, show_json, tell
-from spca_models.config import Config
+from spca_models.engine.config import Config
 from spca_models.errors import InputError, SpcaError
-from spca_models.output.destination import check_destination, write_whole
+from spca_models.runtime.destination import check_destination, write_whole
+from spca_models.studies import comparison as comparing
 
 _LISTS = "repeat the flag or separate them with commas."
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from spca_models.cli.terminal import aligned
-from spca_models.comparing import Row
-from spca_models.output.wording import gap_text, is_stepwise
+from spca_models.output.wording import gap_text
+from spca_models.studies.comparison import Row
 
 _COLUMNS = (
     "k", "method", "solver", "value", "upper_bound", "gap", "status", "nodes", "cuts", "seconds",
@@ -38,7 +38,7 @@ def run_notes(rows: Sequence[Row], told: Sequence[str]) -> list[str]:
 def text_lines(rows: Sequence[Row]) -> list[str]:
     headings = (*_HEADINGS, "Reason" if any(row.reason for row in rows) else "")
     lines = aligned([headings, *map(_cells, rows)], right=(0, 3, 4, 5, 7, 8, 9))
-    if any(row.result and is_stepwise(row.result) for row in rows):
+    if any(row.result and row.result.is_stepwise for row in rows):
         lines += ["", "Bound, gap and status sum up the steps of the deflation. They do not hold jointly."]
     return lines
 

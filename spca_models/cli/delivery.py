@@ -12,14 +12,14 @@ from spca_models.cli.summary import summary
 from spca_models.cli.terminal import aligned, show, show_json, tell
 from spca_models.input.table import Table
 from spca_models.output.csv_text import loadings_csv, scores_csv
-from spca_models.output.destination import write_whole
+from spca_models.output.report.page import document
 from spca_models.output.saving import json_text
 from spca_models.output.tables import TextTable, path_notes, path_table, ranking_table
 from spca_models.output.verdicts import chosen_k, share_verdict
-from spca_models.paths import DEFAULT_SHARE, Path
-from spca_models.ranking import best_supports
-from spca_models.report.page import document
 from spca_models.result import Result
+from spca_models.runtime.destination import write_whole
+from spca_models.studies.path import DEFAULT_SHARE, Path
+from spca_models.studies.runners_up import best_supports
 
 
 @dataclass

@@ -5,15 +5,16 @@ from typing import Annotated
 
 import typer
 
-from spca_models import exporting
 from spca_models.cli import input_flags as inputs
 from spca_models.cli import shape_flags as shapes
 from spca_models.cli import solve_flags as flags
 from spca_models.cli.terminal import show, tell
-from spca_models.config import SHAPE_SETTINGS, Config
+from spca_models.engine.config import Config
+from spca_models.engine.settings import Settings
 from spca_models.errors import InputError
-from spca_models.output.destination import check_destination, write_whole
-from spca_models.settings import Settings
+from spca_models.output import model_files as exporting
+from spca_models.problem.shape import SHAPE_ARGUMENTS
+from spca_models.runtime.destination import check_destination, write_whole
 
 FormulationFlag = Annotated[
     str | None, typer.Option("--method", metavar="M", help="A Pyomo method from `spca methods`.")
@@ -69,7 +70,7 @@ def export(
         )
     )
     if unused := [
-        key for key in arguments if key not in ("method", "options", "callbacks", "gap", *SHAPE_SETTINGS)
+        key for key in arguments if key not in ("method", "options", "callbacks", "gap", *SHAPE_ARGUMENTS)
     ]:
         notes.append(f"{config}: left out {', '.join(unused)}, which a model file does not hold.")
     for note in notes:

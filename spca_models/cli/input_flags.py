@@ -12,9 +12,10 @@ from spca_models.input.choices import Choices, Missing, names_or_indices
 from spca_models.input.files import is_folder, read_table
 from spca_models.input.finishing import finished
 from spca_models.input.kind import Kind
-from spca_models.input.problems import problem_from_table
 from spca_models.input.table import Table
 from spca_models.problem import Problem
+from spca_models.problem.goal import DEFLATION
+from spca_models.problem.reading import problem_from_folder, problem_from_table
 
 _VARIABLES = "names or 0-based indices; repeat the flag or separate them with commas."
 FORMATS = "CSV, xlsx, Parquet, .npy, .npz, .mat or Matrix Market, perhaps gzipped. - is standard input."
@@ -90,8 +91,6 @@ class InputFlags:
             raise InputError("-k is missing. Say how many variables to choose, as in -k 5.")
         scale, include, exclude = bool(self.scale), self.include or [], self.exclude or []
         if is_folder(self.file):
-            from spca_models.input.tall import problem_from_folder
-
             table = None
             problem = problem_from_folder(
                 str(self.file),
@@ -116,8 +115,8 @@ class InputFlags:
             )
         # A proof stores these, so that `spca verify` reads the file in the same way.
         reading = {name: getattr(self, name) for name in ("sheet", "columns", "drop", "transpose", "missing")}
-        problem._origin["reading"] = {name: value for name, value in reading.items() if value}
-        if problem.components == 1 and problem.mode != "deflation":
+        problem.origin["reading"] = {name: value for name, value in reading.items() if value}
+        if problem.components == 1 and problem.mode != DEFLATION:
             problem.notes.append(
                 f"The mode {problem.mode} changes nothing for one component. Add --components."
             )

@@ -8,13 +8,14 @@ from collections.abc import Callable
 from contextlib import redirect_stdout
 from typing import Any
 
-from spca_models import options, registry
+from spca_models.engine import options
 from spca_models.errors import SpcaError
+from spca_models.runtime.plugins import Registry, summary
 
 Entry = dict[str, Any]
 
 
-def entries(plugins: registry.Registry, describe: Callable[[Any], Entry]) -> list[Entry]:
+def entries(plugins: Registry, describe: Callable[[Any], Entry]) -> list[Entry]:
     """One entry for each plugin. A broken one has only its name, its group and its error."""
     found = []
     for name in plugins.names():
@@ -23,7 +24,7 @@ def entries(plugins: registry.Registry, describe: Callable[[Any], Entry]) -> lis
             with redirect_stdout(sys.stderr):
                 plugin = plugins.load(name)
                 details = {
-                    "summary": registry.summary(plugin),
+                    "summary": summary(plugin),
                     "options": _options(plugin),
                     **describe(plugin),
                 }

@@ -5,11 +5,11 @@ import inspect
 from typing import Any
 
 from spca_callbacks import Brancher, Heuristic, LazyCuts, Monitor, Pruner, UserCuts
-from spca_models import options, registry
 from spca_models.cli.listing import Entry, entries, options_text
 from spca_models.cli.solve_flags import JsonFlag
 from spca_models.cli.terminal import aligned, show, show_json
-from spca_models.solving import supported_goals
+from spca_models.engine import options, registry
+from spca_models.engine.lookup import supported_goals
 
 _ROLES = {
     LazyCuts: "lazy cuts",

@@ -10,9 +10,9 @@ import typer
 
 from spca_models.errors import InputError
 from spca_models.input.files import is_folder
-from spca_models.output.destination import check_destination, require_extension
+from spca_models.matrices.validation import whole_number
 from spca_models.problem import Problem
-from spca_models.validation import whole_number
+from spca_models.runtime.destination import check_destination, require_extension
 
 OutputFlag = Annotated[
     str | None,
@@ -78,7 +78,7 @@ class OutputFlags:
             )
         if self.best is not None:
             whole_number("--best", self.best, least=1)
-            if problem.components > problem.rank or problem.nonnegative or has_callbacks:
+            if problem.is_stepwise or not problem.goal.ranks_supports or has_callbacks:
                 raise InputError(
                     "--best ranks the supports of one component, or of --mode shared, "
                     "without --nonnegative or --callback."

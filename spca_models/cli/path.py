@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from spca_models import paths
 from spca_models.cli import input_flags as inputs
 from spca_models.cli import output_flags as outputs
 from spca_models.cli import shape_flags as shapes
@@ -12,9 +11,10 @@ from spca_models.cli import solve_flags as flags
 from spca_models.cli.progress import live_progress
 from spca_models.cli.scheduler_flag import SchedulerFlag, connected
 from spca_models.cli.terminal import tell
-from spca_models.config import Config
+from spca_models.engine.config import Config
 from spca_models.errors import InputError
 from spca_models.problem import Problem
+from spca_models.studies import path as paths
 
 SizesFlag = Annotated[
     list[str] | None,
@@ -68,7 +68,7 @@ def path(
     """Solve for each k, and choose the smallest that explains enough."""
     # The other commands never pay for these imports.
     from spca_models.cli.delivery import Delivery
-    from spca_models.solve_tasks import spreads_itself
+    from spca_models.studies.cluster_tasks import spreads_itself
 
     wanted = outputs.OutputFlags(output=output, scores=scores, report=report, best=best)
     wanted.check_destinations(file, config)

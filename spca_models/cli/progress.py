@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from spca_models.cli.summary import gap_text
 from spca_models.cli.terminal import tell
-from spca_models.run import Progress
+from spca_models.engine.run import Progress
 
 if TYPE_CHECKING:
     from rich.live import Live

@@ -1,6 +1,5 @@
 """`spca solve`."""
 
-from spca_models import solving
 from spca_models.cli import input_flags as inputs
 from spca_models.cli import output_flags as outputs
 from spca_models.cli import shape_flags as shapes
@@ -9,7 +8,8 @@ from spca_models.cli.progress import live_progress
 from spca_models.cli.scheduler_flag import SchedulerFlag, connected
 from spca_models.cli.summary import summary
 from spca_models.cli.terminal import show, show_json, tell
-from spca_models.config import Config
+from spca_models.engine import solve as solving
+from spca_models.engine.config import Config
 from spca_models.errors import SpcaError
 
 
@@ -89,7 +89,7 @@ def solve(
         problem, table = source.load(sizes, client, **stored.shape(given))
         wanted.check_problem(problem, has_callbacks=bool(settings.get("callbacks")))
         if client is not None:
-            from spca_models.solve_tasks import spreads_itself
+            from spca_models.studies.cluster_tasks import spreads_itself
 
             if table is None and not spreads_itself(problem, settings):
                 problem.notes.append("The cluster read the folder. The solve cannot use it, and ran here.")

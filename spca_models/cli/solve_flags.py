@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from spca_models.errors import InputError
-from spca_models.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 
 MethodFlag = Annotated[
     str | None, typer.Option("--method", metavar="M", help="One of `spca methods`. Default: auto.")

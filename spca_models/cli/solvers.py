@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from spca_models import registry
 from spca_models.cli.listing import Entry, entries, options_text
 from spca_models.cli.solve_flags import JsonFlag
 from spca_models.cli.terminal import aligned, show, show_json
+from spca_models.engine import registry
 
 # This entry is no solver itself: it stands for any that Pyomo knows.
 _ANY_OTHER = "pyomo"

@@ -1,7 +1,7 @@
 """A result in plain words."""
 
 from spca_models.cli.terminal import aligned
-from spca_models.output.wording import gap_text, is_stepwise, percent
+from spca_models.output.wording import gap_text, percent
 from spca_models.result import Result
 
 __all__ = ["VERDICTS", "gap_text", "summary"]
@@ -22,7 +22,7 @@ def summary(result: Result) -> list[str]:
     solver = f" on {result.solver}" if result.solver else ""
     facts = [
         ("Variance explained", f"{result.value:.7g} ({share})"),
-        *(_steps(result) if is_stepwise(result) else _proof(result)),
+        *(_steps(result) if result.is_stepwise else _proof(result)),
         ("Method", f"{result.method}{solver}, {result.seconds:.2f} s"),
     ]
     return [*lines, *aligned(facts)]
@@ -50,7 +50,7 @@ def _loadings(result: Result, index: int) -> list[str]:
 
 
 def _proof(result: Result) -> list[tuple[str, str]]:
-    label, choice = "Upper bound", "non-negative choice" if result.nonnegative else "choice"
+    label, choice = "Upper bound", result.goal.choice
     if (count := len(result.components)) > 1:
         label, choice = "Joint bound", f"choice of {count} components in {result.mode} mode"
     return [

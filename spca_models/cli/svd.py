@@ -14,9 +14,9 @@ from spca_models.errors import InputError
 from spca_models.input.files import is_folder
 from spca_models.input.kind import Kind
 from spca_models.input.limits import dense
-from spca_models.input.wording import counted
 from spca_models.svd import SvdResult, sparse_svd
 from spca_models.svd.methods import METHODS
+from spca_models.wording import counted
 
 _File = Annotated[str, typer.Argument(metavar="FILE", help=f"A matrix of any shape: {inputs.FORMATS}")]
 _KFlag = Annotated[

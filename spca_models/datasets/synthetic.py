@@ -7,7 +7,7 @@ import numpy as np
 
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
-from spca_models.validation import whole_number
+from spca_models.matrices.validation import whole_number
 
 
 def block_spiked_covariance(

@@ -11,21 +11,18 @@ from spca_callbacks import Callback, Pruner
 from spca_callbacks.arrays import OUT, Indices
 from spca_callbacks.columns import Assignment
 from spca_callbacks.support import MissingVariableError
-from spca_models import registry
-from spca_models.driver import add_stats, drive, limits_of, open_session
+from spca_models.engine import registry
+from spca_models.engine.lookup import load_method
+from spca_models.engine.run import Run
+from spca_models.engine.settings import Settings
 from spca_models.errors import InfeasibleError, InputError, unknown_name
 from spca_models.formulations.link import Link
 from spca_models.formulations.model_method import ModelMethod, note_termination
 from spca_models.formulations.side_constraints import add_side_constraints
-from spca_models.modes import GOAL_WORDS
-from spca_models.pairing import load_solver, model_needs
+from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
+from spca_models.modeling.solver import Capability, Termination
+from spca_models.modeling.solver_choice import load_solver, model_needs
 from spca_models.problem import Problem
-from spca_models.run import Run
-from spca_models.settings import Settings
-from spca_models.solver import Capability, Termination
-from spca_models.solving import load_method
-
-_DEFAULT_PRUNERS = {"single": "schur", "nonnegative": "schur", "shared": "subspace", "disjoint": "none"}
 
 
 class Formulation(ModelMethod):
@@ -69,7 +66,7 @@ class Formulation(ModelMethod):
         starts = self._starts(problem, run)
         pieces, bound = self.pieces(problem, run.settings), -math.inf
         for piece in pieces:
-            finished, own = piece._solve_model(
+            finished, own = piece.solve_piece(
                 problem, run, starts, bound if piece is pieces[-1] else math.inf
             )
             if not finished or run.closed:
@@ -89,11 +86,11 @@ class Formulation(ModelMethod):
         starts = [run.start] if len(run.start) else []
         if self.warm_start:
             draft = run.draft()
-            load_method("local-search", {"restarts": 4}, problem.goal)[1].solve(problem, draft)
+            load_method("local-search", {"restarts": 4}, problem.goal).solve(problem, draft)
             starts.append(draft.groups[0])
         return starts
 
-    def _solve_model(
+    def solve_piece(
         self, problem: Problem, run: Run, starts: list[Indices], other_bound: float
     ) -> tuple[bool, float]:
         """Whether this model's search ended by itself, and its bound."""
@@ -120,14 +117,14 @@ class Formulation(ModelMethod):
     def _solve_rescaled(self, problem: Problem, run: Run) -> None:
         """Side constraints can rule out the variables that set the scale, which leaves the tolerances too coarse."""
         too_loud = problem.matrix.diagonal() > run.bound
-        if not too_loud.any() or problem.goal == "disjoint":
+        if not too_loud.any() or len(problem.sizes) > 1:
             run.notes.append(
                 f"{run.solver} finished with the gap still open. Either the gap asked for is finer than its "
                 "tolerances, or the model's objective can exceed the variance of the chosen support."
             )
             return
         nested = run.nested(
-            problem._replace(exclude=np.flatnonzero(too_loud | (problem.state == OUT)).tolist())
+            problem.derived(exclude=np.flatnonzero(too_loud | (problem.state == OUT)).tolist())
         )
         nested.start = run.groups[0]
         nested.offer(nested.start)
@@ -139,7 +136,7 @@ class Formulation(ModelMethod):
     def _extra_callbacks(self, problem: Problem, settings: Settings) -> list[Any]:
         """What builds the pruners and the user's callbacks."""
         names = [self.prune] if isinstance(self.prune, str) else self.prune
-        names = [_DEFAULT_PRUNERS[problem.goal] if name == "default" else name for name in names]
+        names = [problem.goal.default_pruner if name == "default" else name for name in names]
         pruners = [_pruner(name) for name in names if name != "none"]
         others = [
             registry.callbacks.load(item) if isinstance(item, str) else item for item in settings.callbacks
@@ -152,7 +149,7 @@ class Formulation(ModelMethod):
         for factory in pruners + others:
             if problem.goal not in getattr(factory, "goals", [problem.goal]):
                 raise InputError(
-                    f"The callback {factory.__name__} does not hold for {GOAL_WORDS[problem.goal]}, by its goals."
+                    f"The callback {factory.__name__} does not hold for {problem.goal.words}, by its goals."
                 )
         return pruners + others
 

@@ -8,8 +8,8 @@ from spca_callbacks.cuts.benders import BendersCuts
 from spca_callbacks.cuts.benders_root import BendersRootCuts
 from spca_models.formulations.base import Formulation
 from spca_models.formulations.parts import variance_model
+from spca_models.matrices.validation import whole_number
 from spca_models.problem import Problem
-from spca_models.validation import whole_number
 
 
 class Benders(Formulation):
@@ -20,9 +20,6 @@ class Benders(Formulation):
     """
 
     goals: ClassVar = frozenset({"single", "shared"})
-    variants: ClassVar = {
-        "disjoint": "spca_models.formulations.disjoint:DisjointBenders",
-    }
 
     root_cuts: int = 5
 

@@ -11,16 +11,16 @@ import pyomo.environ as pyo
 from spca_callbacks import Callback
 from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
-from spca_models.bounds import cheap_bound
+from spca_models.engine.lookup import load_method
+from spca_models.engine.run import Run
 from spca_models.formulations.base import Formulation
 from spca_models.formulations.benders import Benders
 from spca_models.formulations.disjoint_link import DisjointLink, groups_of, owners_of
 from spca_models.formulations.link import Link
 from spca_models.formulations.mio import Mio
-from spca_models.memory import Size
 from spca_models.problem import Problem
-from spca_models.run import Run
-from spca_models.solving import load_method
+from spca_models.problem.bounds import cheap_bound
+from spca_models.runtime.memory import Size
 
 
 class DisjointFormulation(Formulation):
@@ -77,7 +77,7 @@ class DisjointFormulation(Formulation):
         if not self.warm_start:
             return []
         draft = run.draft()
-        load_method("local-search", {"restarts": 16}, "disjoint")[1].solve(problem, draft)
+        load_method("local-search", {"restarts": 16}, problem.goal).solve(problem, draft)
         return [owners_of(problem, draft.groups)]
 
 
@@ -116,7 +116,7 @@ class DisjointMio(DisjointFormulation):
 
 def _alone(problem: Problem) -> list[Problem]:
     """Each component's own problem. An included variable may go to any of them."""
-    return [problem._replace(ks=[k], include=[]) for k in problem.ks]
+    return [problem.derived(ks=[k], include=[]) for k in problem.ks]
 
 
 def _interchangeable(problem: Problem) -> list[tuple[int, int]]:

@@ -9,8 +9,8 @@ from spca_callbacks import ImpliedBounds, PsdCone, RotatedCones
 from spca_callbacks.arrays import Floats
 from spca_callbacks.columns import Assignment
 from spca_models.formulations.parts import both_signs, dot
-from spca_models.memory import Size
 from spca_models.problem import Problem
+from spca_models.runtime.memory import Size
 
 
 def entry(variable: Any, i: int, j: int) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from spca_callbacks import Heuristic, Monitor, Point, SearchState
 from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
-from spca_models.run import Run
+from spca_models.engine.run import Run
 
 
 class Link(Heuristic, Monitor):

@@ -10,13 +10,14 @@ import pyomo.environ as pyo
 
 from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.columns import Assignment
-from spca_models.bounds import cheap_bound
+from spca_models.engine.settings import Settings
 from spca_models.errors import InputError
 from spca_models.formulations.base import Formulation
 from spca_models.formulations.parts import both_signs, factor_rank, low_rank_factor, support_model
-from spca_models.memory import Size
+from spca_models.modeling.settings import DEFAULT_GAP
 from spca_models.problem import Problem
-from spca_models.settings import DEFAULT_GAP, Settings
+from spca_models.problem.bounds import cheap_bound
+from spca_models.runtime.memory import Size
 
 # A solver's feasibility tolerance would swamp a finer grid.
 _FINEST_GRID = 1e-7
@@ -50,9 +51,8 @@ class Milp(Formulation):
             raise InputError(f"Option 'epsilon' must be between {_FINEST_GRID} and 1, not {self.epsilon}.")
 
     def pieces(self, problem: Problem, settings: Settings) -> Sequence[Formulation]:
-        whole = self._with(_gap=settings.gap)
-        rank = len(whole._grid(problem).factor)
-        return [whole._with(_unit_coordinate=j) for j in range(rank)] if self.split else [whole]
+        coordinates = range(len(low_rank_factor(problem)[0])) if self.split else [None]
+        return [self._with(_gap=settings.gap, _unit_coordinate=j) for j in coordinates]
 
     def size(self, problem: Problem) -> Size:
         rank = factor_rank(problem)

@@ -9,20 +9,15 @@ from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
 from spca_models.formulations.base import Formulation
 from spca_models.formulations.parts import both_signs, support_model
-from spca_models.memory import Size
+from spca_models.modeling.solver import Capability
 from spca_models.problem import Problem
-from spca_models.solver import Capability
+from spca_models.runtime.memory import Size
 
 
 class Mio(Formulation):
     """The nonconvex model SPCA-MIO (Berk and Bertsimas 2019, (5)); `l1` adds |x|_1 <= sqrt(k) (Li and Xie, (25))."""
 
     needs: ClassVar = frozenset({Capability.INTEGERS, Capability.NONCONVEX})
-
-    variants: ClassVar = {
-        "disjoint": "spca_models.formulations.disjoint:DisjointMio",
-        "nonnegative": "spca_models.formulations.nonnegative:NonnegativeMio",
-    }
 
     l1: bool = False
 

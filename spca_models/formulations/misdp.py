@@ -11,9 +11,9 @@ from spca_callbacks.columns import Assignment
 from spca_callbacks.cuts.support_spectrum import SupportSpectrumCuts
 from spca_models.formulations import lifted, parts
 from spca_models.formulations.base import Formulation
-from spca_models.memory import Size
+from spca_models.modeling.solver import Capability
 from spca_models.problem import Problem
-from spca_models.solver import Capability
+from spca_models.runtime.memory import Size
 
 
 class Misdp(Formulation):

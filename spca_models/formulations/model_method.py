@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from spca_callbacks import Callback
+from spca_models.engine.method import Method
+from spca_models.engine.run import Run
+from spca_models.engine.settings import Settings
 from spca_models.errors import SolverError
-from spca_models.memory import Size, require_room
-from spca_models.method import Method
-from spca_models.pairing import load_solver
+from spca_models.modeling.solver import Capability, Termination
+from spca_models.modeling.solver_choice import load_solver
 from spca_models.problem import Problem
-from spca_models.run import Run
-from spca_models.settings import Settings
-from spca_models.solver import Capability, Termination
+from spca_models.runtime.memory import Size, require_room
 
 
 class ModelMethod(Method):

@@ -10,13 +10,13 @@ import pyomo.environ as pyo
 from spca_callbacks import Point
 from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
-from spca_models.evaluation import climb
+from spca_models.engine.run import Run
 from spca_models.formulations import lifted
 from spca_models.formulations.link import Link
 from spca_models.formulations.mio import Mio
-from spca_models.formulations.sdp import SdpStrong
+from spca_models.formulations.sdp.one_cone import SdpStrong
 from spca_models.problem import Problem
-from spca_models.run import Run
+from spca_models.problem.loadings import climb
 
 
 class NonnegativeMio(Mio):

@@ -13,8 +13,8 @@ from spca_callbacks.cuts.benders import BendersCuts
 from spca_callbacks.cuts.outer_approx import OuterApproximationCuts
 from spca_models.formulations.base import Formulation
 from spca_models.formulations.parts import dot, variance_model
-from spca_models.memory import Size
 from spca_models.problem import Problem
+from spca_models.runtime.memory import Size
 
 
 class OuterApproximation(Formulation):

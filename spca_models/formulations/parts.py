@@ -7,9 +7,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from spca_callbacks.arrays import Floats
-from spca_models.bounds import cheap_bound
 from spca_models.problem import Problem
-from spca_models.scaling import scale
+from spca_models.problem.bounds import cheap_bound
+from spca_models.problem.scaling import scale
 
 
 def support_model(problem: Problem, *, relaxed: bool = False) -> Any:

@@ -5,15 +5,15 @@ from typing import Any, ClassVar
 
 from spca_callbacks import Callback, Monitor, Point, SearchState
 from spca_callbacks.arrays import Indices
-from spca_models.driver import add_stats, drive, limits_of, open_session
+from spca_models.engine.lookup import load_method
+from spca_models.engine.run import Run
+from spca_models.engine.settings import Settings
 from spca_models.errors import InputError
 from spca_models.formulations.model_method import ModelMethod, note_termination
-from spca_models.pairing import load_solver
+from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
+from spca_models.modeling.solver import Capability, Termination
+from spca_models.modeling.solver_choice import load_solver
 from spca_models.problem import Problem
-from spca_models.run import Run
-from spca_models.settings import Settings
-from spca_models.solver import Capability, Termination
-from spca_models.solving import load_method
 
 # An interior-point step costs the cube of a PSD cone's entry count. Past one cone of order 40, SCS is faster.
 _MOST_INTERIOR_POINT_WORK = (40 * 41 // 2) ** 3
@@ -77,7 +77,7 @@ class Relaxation(ModelMethod):
                 run.stats["relaxation_value"] = (session.best_objective or 0.0) * run.unit
                 break
         if self.local_search:
-            load_method("local-search", {}, problem.goal)[1].solve(problem, run)
+            load_method("local-search", {}, problem.goal).solve(problem, run)
 
 
 class _Reporter(Monitor):

@@ -9,7 +9,7 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr.relational_expr import RelationalExpression
 
 from spca_models.errors import InputError
-from spca_models.reductions import add_constraint
+from spca_models.modeling.reductions import add_constraint
 
 
 def add_side_constraints(model: Any, function: Callable[[Any], Any]) -> None:

@@ -10,10 +10,10 @@ from spca_callbacks.arrays import Floats
 from spca_models.formulations import lifted
 from spca_models.formulations.parts import support_model
 from spca_models.formulations.relaxation import Relaxation
-from spca_models.memory import Size
+from spca_models.matrices.validation import whole_number
+from spca_models.modeling.solver import Capability
 from spca_models.problem import Problem
-from spca_models.solver import Capability
-from spca_models.validation import whole_number
+from spca_models.runtime.memory import Size
 
 _MOST_VARIABLES_FOR_ALL_MINORS = 300
 _LEAST_VIOLATION = 1e-6

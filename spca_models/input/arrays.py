@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from spca_models import validation
 from spca_models.input.choices import Choices
 from spca_models.input.table import Table, default_name
-from spca_models.input.wording import listed, quoted
+from spca_models.matrices import validation
+from spca_models.wording import listed, quoted
 
 
 def array_table(

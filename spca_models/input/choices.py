@@ -8,7 +8,7 @@ from enum import StrEnum
 
 from spca_models.errors import InputError, unknown_name
 from spca_models.input.kind import Kind
-from spca_models.input.wording import listed, quoted
+from spca_models.wording import listed, quoted
 
 
 class Missing(StrEnum):

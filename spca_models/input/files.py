@@ -12,15 +12,15 @@ from typing import BinaryIO, cast
 
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices
-from spca_models.input.delimited import read_delimited
 from spca_models.input.finishing import finished
+from spca_models.input.formats.delimited import read_delimited
+from spca_models.input.formats.matlab import read_mat
+from spca_models.input.formats.matrix_market import read_matrix_market
+from spca_models.input.formats.npy import read_npy, read_npz
+from spca_models.input.formats.parquet import read_parquet
+from spca_models.input.formats.workbook import read_workbook
 from spca_models.input.limits import reporting_damage, require_unpacked_room
-from spca_models.input.matlab import read_mat
-from spca_models.input.matrix_market import read_matrix_market
-from spca_models.input.npy import read_npy, read_npz
-from spca_models.input.parquet import read_parquet
 from spca_models.input.table import Table
-from spca_models.input.workbook import read_workbook
 
 STANDARD_INPUT = "-"
 _CHUNK_BYTES = 1 << 24
@@ -50,7 +50,7 @@ def read_table(path: Path | str, choices: Choices | None = None) -> Table:
     """The finite numbers in a file or a folder of Parquet files, or on standard input if `path` is "-"."""
     choices = choices or Choices()
     if is_folder(path):
-        from spca_models.input.folder_rows import read_folder
+        from spca_models.input.tall.folder_rows import read_folder
 
         return read_folder(path, choices)
     is_piped = path == STANDARD_INPUT

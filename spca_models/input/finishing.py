@@ -11,7 +11,7 @@ from spca_models.input.kind import Kind, looks_like_matrix, refuse_summary_row
 from spca_models.input.limits import dense
 from spca_models.input.missing import Gaps, without_gaps
 from spca_models.input.table import Table, default_name
-from spca_models.input.triangle import MIRRORED
+from spca_models.input.text.triangle import MIRRORED
 
 
 def finished(table: Table, choices: Choices) -> Table:

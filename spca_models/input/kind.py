@@ -4,10 +4,10 @@ from enum import StrEnum
 
 import numpy as np
 
-from spca_models import validation
 from spca_models.errors import InputError
 from spca_models.input.table import Table
-from spca_models.input.wording import counted, quoted
+from spca_models.matrices import validation
+from spca_models.wording import counted, quoted
 
 _SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "mean", "average"}
 

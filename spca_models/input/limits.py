@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from spca_models.errors import InputError
 from spca_models.input.table import Table
-from spca_models.input.wording import counted
-from spca_models.memory import require_room
+from spca_models.runtime.memory import require_room
+from spca_models.wording import counted
 
 # A number, a working copy of it, and masks.
 _BYTES_PER_CELL = 20

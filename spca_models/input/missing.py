@@ -10,7 +10,7 @@ from spca_callbacks.arrays import Indices
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices, Missing
 from spca_models.input.table import Table
-from spca_models.input.wording import LONGEST_LIST, counted, listed, quoted
+from spca_models.wording import LONGEST_LIST, counted, listed, quoted
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from spca_models.input.wording import quoted
+from spca_models.wording import quoted
 
 
 @dataclass(frozen=True, kw_only=True)

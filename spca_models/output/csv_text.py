@@ -9,8 +9,8 @@ from spca_callbacks.arrays import Floats
 from spca_models.input.table import Table
 from spca_models.output.escaping import printable
 from spca_models.output.wording import heaviest_first
-from spca_models.paths import Path
 from spca_models.result import Result
+from spca_models.studies.path import Path
 
 
 def csv_text(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:

@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 from spca_models.errors import InputError
 from spca_models.output.csv_text import loadings_csv
-from spca_models.output.destination import check_destination, require_extension, write_whole
-from spca_models.paths import Path
-from spca_models.report import page
+from spca_models.output.report import page
 from spca_models.result import Result
+from spca_models.runtime.destination import check_destination, require_extension, write_whole
+from spca_models.studies.path import Path
 
 Loaded = TypeVar("Loaded")
 

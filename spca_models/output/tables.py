@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from spca_models.input.wording import listed
 from spca_models.output.verdicts import status_text
-from spca_models.output.wording import gap_text, is_stepwise
-from spca_models.paths import Path
+from spca_models.output.wording import gap_text
 from spca_models.result import Result
+from spca_models.studies.path import Path
+from spca_models.wording import listed
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def path_table(path: Path) -> TextTable:
         )
         before = result.support
     caption = f"Dense PCA, which may use every allowed variable, explains {path.dense_value:.7g}."
-    if is_stepwise(path[0]):
+    if path[0].is_stepwise:
         caption += " Status and gap sum up the steps of the deflation. They do not hold jointly."
     return TextTable(rows, (0, 1, 2), caption)
 

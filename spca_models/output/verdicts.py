@@ -2,10 +2,10 @@
 
 import math
 
-from spca_models.input.wording import counted
-from spca_models.output.wording import gap_text, is_stepwise, percent
-from spca_models.paths import Path, least_k
+from spca_models.output.wording import gap_text, percent
 from spca_models.result import Result
+from spca_models.studies.path import Path, least_k
+from spca_models.wording import counted
 
 _WHY_OPEN = {
     "bounded": "the method finished without a proof",
@@ -24,13 +24,13 @@ def verdict(result: Result) -> str:
 
 
 def _proof(result: Result) -> str:
-    if is_stepwise(result):
+    if result.is_stepwise:
         proved = sum(component.status == "optimal" for component in result.components)
         return (
             f"{proved} of {len(result.components)} steps {'is' if proved == 1 else 'are'} proved best given the "
             "components before, but the bounds do not hold jointly"
         )
-    rivals = f"no allowed {'non-negative ' if result.nonnegative else ''}choice with k = {result.k}"
+    rivals = f"no allowed {result.goal.choice} with k = {result.k}"
     if len(result.components) > 1:
         rivals += f" in {result.mode} mode"
     if result.status == "optimal":
@@ -67,7 +67,7 @@ def share_verdict(path: Path, share: float) -> str:
 
 def _falls_short(path: Path, k: int, share: float) -> bool:
     """Whether every size up to k is proved to miss the share. A joint bound holds for all smaller k too."""
-    return not is_stepwise(path[0]) and any(
+    return not path[0].is_stepwise and any(
         size >= k and bound < share * path.dense_value
         for size, bound in zip(path.ks, path.upper_bounds, strict=True)
     )

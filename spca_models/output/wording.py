@@ -15,11 +15,6 @@ def gap_text(gap: float) -> str:
     return "below 0.0001%" if 0 < gap < 1e-6 else percent(gap)
 
 
-def is_stepwise(result: Result) -> bool:
-    """Whether the bounds hold for each step of a deflation, and not jointly."""
-    return result.mode == "deflation" and len(result.components) > 1
-
-
 def heaviest_first(result: Result) -> list[int]:
     """The chosen variables, by the first component that uses them and then by the size of the loading."""
     order: list[int] = []

@@ -4,8 +4,8 @@ import os
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from spca_models import validation
 from spca_models.errors import CertificateError, InputError
+from spca_models.matrices import validation
 from spca_models.result import relative_gap
 
 if TYPE_CHECKING:

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from spca_models import memory
-from spca_models.pairing import load_solver
-from spca_models.solver import Capability
+from spca_models.modeling.solver import Capability
+from spca_models.modeling.solver_choice import load_solver
+from spca_models.runtime import memory
 from spca_models.svd import search
 from spca_models.svd.heuristic import local_search
 from spca_models.svd.run import SvdRun

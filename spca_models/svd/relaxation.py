@@ -7,12 +7,12 @@ import pyomo.environ as pyo
 
 from spca_callbacks import ImpliedBounds, Monitor, RotatedCones, SearchState
 from spca_callbacks.arrays import Floats
-from spca_models.driver import solve_model
 from spca_models.formulations import lifted
 from spca_models.formulations.parts import both_signs
-from spca_models.memory import Size
-from spca_models.pairing import load_solver
-from spca_models.solver import Capability, Termination
+from spca_models.modeling.sessions import solve_model
+from spca_models.modeling.solver import Capability, Termination
+from spca_models.modeling.solver_choice import load_solver
+from spca_models.runtime.memory import Size
 from spca_models.svd.heuristic import polish
 from spca_models.svd.run import SvdRun, largest
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spca_callbacks.arrays import EPSILON, Floats, Indices
-from spca_models.bounds import largest_eigenvalue_bound
-from spca_models.clock import Clock
-from spca_models.run import TIE
-from spca_models.scaling import RELATIVE_ERROR, round_fractions
-from spca_models.settings import Settings
+from spca_models.engine.run import TIE
+from spca_models.engine.settings import Settings
+from spca_models.problem.bounds import largest_eigenvalue_bound
+from spca_models.problem.scaling import RELATIVE_ERROR, round_fractions
+from spca_models.runtime.clock import Clock
 
 
 class Side(NamedTuple):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spca_callbacks.arrays import EPSILON
-from spca_models import memory
+from spca_models.engine.lookup import load_method
+from spca_models.engine.run import Run
 from spca_models.problem import Problem
-from spca_models.run import Run
-from spca_models.solving import load_method
+from spca_models.runtime import memory
 from spca_models.svd.heuristic import polish
 from spca_models.svd.run import Side, SvdRun, largest
 
@@ -48,7 +48,7 @@ class RowSearch:
         self._order = largest(weights, len(weights))
         self._weights = weights[self._order]
         self._template = Problem([[1.0]], side.columns)
-        self._schur_search = load_method("bnb", {"warm_start": False})[1]
+        self._schur_search = load_method("bnb", {"warm_start": False})
         self._waiting: list[_Node] = []
         self._cleared_up_to = 0.0
         self._push((), 0, 0.0, math.inf)
@@ -94,7 +94,7 @@ class RowSearch:
             return float(self._weights[taken[0]])
         gram = side.matrix[rows].T @ side.matrix[rows]
         slack = np.full(len(gram), 2 * len(rows) * EPSILON * gram.trace())
-        inner = Run(self._template._replace(matrix=gram, _slack=slack), run.settings, run.clock)
+        inner = Run(self._template.derived(matrix=gram, slack=slack), run.settings, run.clock)
         if inner.unscaled_bound > enough:
             inner.value = enough / inner.unit
             self._schur_search.solve(inner.problem, inner)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from spca_callbacks.arrays import Floats
-from spca_models import validation
-from spca_models.blas import blas_threads
-from spca_models.clock import Clock
+from spca_models.engine.settings import Settings
 from spca_models.errors import CertificateError, InputError, unknown_name
-from spca_models.result import Status, relative_gap
-from spca_models.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings
+from spca_models.matrices import validation
+from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from spca_models.result import relative_gap, status_of
+from spca_models.runtime.blas import blas_threads
+from spca_models.runtime.clock import Clock
 from spca_models.svd.methods import METHODS, TAKING_A_SOLVER
 from spca_models.svd.result import SvdResult
 from spca_models.svd.run import SvdRun
@@ -58,7 +59,7 @@ def sparse_svd(
             f"Method {method!r} claimed the bound {bound:.10g}, but it reached {value:.10g}."
         )
     return SvdResult(
-        status=_status(run, relative_gap(value, bound)),
+        status=status_of(relative_gap(value, bound) <= settings.gap, clock.interrupted, run.timed_out),
         value=value,
         upper_bound=max(bound, value),
         left=left,
@@ -110,11 +111,3 @@ def _singular_triple(table: Floats, run: SvdRun) -> tuple[Floats, Floats, float]
     left, right = np.zeros(table.shape[0]), np.zeros(table.shape[1])
     left[run.rows], right[run.columns] = sign * lefts[:, 0] + 0.0, sign * rights[0] + 0.0
     return left, right, float(left[run.rows] @ block @ right[run.columns]) * run.unit
-
-
-def _status(run: SvdRun, gap: float) -> Status:
-    if gap <= run.settings.gap:
-        return "optimal"
-    if run.clock.interrupted:
-        return "interrupted"
-    return "time_limit" if run.timed_out else "bounded"

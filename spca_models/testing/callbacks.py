@@ -8,7 +8,7 @@ from spca_callbacks import Callback, LazyCuts, Pruner, UserCuts
 from spca_models.errors import InputError
 from spca_models.formulations import Formulation, variance_model
 from spca_models.problem import Problem
-from spca_models.scaling import scale
+from spca_models.problem.scaling import scale
 from spca_models.testing.cuts import check_lazy_cuts, check_user_cuts
 from spca_models.testing.pruners import check_pruner
 from spca_models.testing.truth import Truth

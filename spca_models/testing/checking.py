@@ -5,23 +5,23 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from spca_models import registry
-from spca_models.blas import blas_threads
+from spca_models.engine import registry
+from spca_models.engine.lookup import load_method
+from spca_models.engine.method import Method
+from spca_models.engine.settings import Settings
 from spca_models.errors import InputError, SolverError, unknown_name
 from spca_models.formulations import Formulation
-from spca_models.method import Method
+from spca_models.matrices.validation import whole_number
+from spca_models.modeling.solver import Solver
 from spca_models.problem import Problem
-from spca_models.scaling import scale
-from spca_models.settings import Settings
-from spca_models.solver import Solver
-from spca_models.solving import load_method
+from spca_models.problem.scaling import scale
+from spca_models.runtime.blas import blas_threads
 from spca_models.testing.callbacks import VarianceModel, check_on_host
 from spca_models.testing.cases import Case, seeded_cases
 from spca_models.testing.findings import Counterexample, CounterexampleError, Fault, InconclusiveError
 from spca_models.testing.models import check_optimum, check_points
 from spca_models.testing.results import check_result
 from spca_models.testing.shrinking import shrink
-from spca_models.validation import whole_number
 
 Trial = Callable[[Problem, Counter[str]], None]
 
@@ -91,7 +91,7 @@ def _method_trials(
 ) -> list[Trial]:
     if issubclass(plugin, Formulation):
         options = {"prune": "none", "warm_start": False, **options}
-    method = load_method(plugin, options)[1]
+    method = load_method(plugin, options)
     method.check(name, sample, Settings(solver=solver))
     through_solve = partial(check_result, method, solver, options)
     if isinstance(method, Formulation):
@@ -100,7 +100,7 @@ def _method_trials(
 
 
 def _host(formulation: str | type[Formulation] | None) -> Formulation:
-    host = load_method(formulation or VarianceModel, None)[1]
+    host = load_method(formulation or VarianceModel, None)
     if not isinstance(host, Formulation):
         raise InputError(f"{formulation!r} has no model. Choose a Pyomo formulation such as 'benders'.")
     return host

@@ -10,12 +10,13 @@ from spca_callbacks.cone_cuts import ConeCuts
 from spca_callbacks.cones import declared_cones
 from spca_callbacks.feasibility import satisfies_model
 from spca_callbacks.rows import rows_of
-from spca_models.driver import solve_model
+from spca_models.engine.settings import Settings
 from spca_models.formulations import Formulation
+from spca_models.modeling.sessions import solve_model
+from spca_models.modeling.settings import DEFAULT_GAP
+from spca_models.modeling.solver import Termination
 from spca_models.problem import Problem
-from spca_models.scaling import scale
-from spca_models.settings import DEFAULT_GAP, Settings
-from spca_models.solver import Termination
+from spca_models.problem.scaling import scale
 from spca_models.testing.callbacks import check_roles
 from spca_models.testing.findings import Fault, InconclusiveError
 from spca_models.testing.results import best_support, is_exact

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from spca_models.method import Method
+from spca_models.engine.method import Method
+from spca_models.engine.solve import solve
 from spca_models.problem import Problem
-from spca_models.scaling import scale
-from spca_models.solving import solve
+from spca_models.problem.scaling import scale
 from spca_models.testing.enumeration import all_supports
 from spca_models.testing.findings import Fault, InconclusiveError
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from spca_callbacks.arrays import OUT, Floats
 from spca_models import Method, Problem, Run
-from spca_models.validation import whole_number
+from spca_models.matrices.validation import whole_number
 from spca_plugins.disjoint.moves import improved, worth_to
 from spca_plugins.heuristics.truncated_power import power_supports
 
@@ -41,7 +41,7 @@ class DisjointLocalSearch(Method):
         if len(set(problem.ks)) > 1:
             yield _one_after_another(problem, run, largest_first[::-1])
         rng, count = np.random.default_rng(run.settings.seed), problem.components
-        merged = problem._replace(ks=[problem.capacity])
+        merged = problem.derived(ks=[problem.capacity])
         cluster = worth_to(problem, power_supports(merged, run, starts=16, iterations=20)[:1])
         allowed = np.flatnonzero(problem.state != OUT)
         for restart in range(self.restarts):
@@ -64,7 +64,7 @@ def _one_after_another(problem: Problem, run: Run, order: list[int]) -> Floats:
     for index in order:
         matrix = problem.matrix.copy()
         matrix[taken] = matrix[:, taken] = 0
-        rest = problem._replace(matrix=matrix, ks=[problem.ks[index]], include=[], exclude=taken)
+        rest = problem.derived(matrix=matrix, ks=[problem.ks[index]], include=[], exclude=taken)
         group = power_supports(rest, run, starts=16, iterations=20)[0]
         worth[index, group] = 1 + worth_to(problem, [group])[0, group]
         taken += group.tolist()

@@ -6,7 +6,7 @@ import numpy as np
 
 from spca_callbacks.arrays import OUT
 from spca_models import Method, Problem, Run
-from spca_models.validation import whole_number
+from spca_models.matrices.validation import whole_number
 from spca_plugins.first_order.options import require_tolerance
 from spca_plugins.first_order.rounding import Rounding
 from spca_plugins.first_order.shares import ShareSearch, bound_from_shares

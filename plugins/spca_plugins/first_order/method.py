@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from spca_models import Method, Problem, Run
-from spca_models.memory import require_room
+from spca_models.engine.settings import Settings
+from spca_models.matrices.validation import whole_number
 from spca_models.proofs.evidence import Evidence
-from spca_models.settings import Settings
-from spca_models.validation import whole_number
+from spca_models.runtime.memory import require_room
 from spca_plugins.first_order.engine import DEFAULT_TOLERANCE, ITERATIONS_PER_CHECK, StrongRelaxation
 from spca_plugins.first_order.options import require_tolerance
 from spca_plugins.first_order.rounding import Rounding

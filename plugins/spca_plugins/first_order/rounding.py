@@ -3,7 +3,7 @@
 from spca_callbacks.arrays import Floats
 from spca_models import Problem, Run
 from spca_plugins.heuristics.local_search import swap_to_local_optimum
-from spca_plugins.shared import heuristics as shared
+from spca_plugins.shared_support import heuristics as shared
 
 
 class Rounding:

@@ -1,19 +1,15 @@
 """The `greedy` heuristic."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from spca_callbacks.arrays import FREE, IN, Indices
 from spca_models import Method, Problem, Run
-from spca_models.run import TIE
+from spca_models.engine.run import TIE
 from spca_plugins.heuristics.vectors import spectrum
 
 
 class Greedy(Method):
     """Add the variable that raises the value most, k times (Li and Xie, Algorithm 1)."""
-
-    variants: ClassVar = {"shared": "spca_plugins.shared.heuristics:SharedGreedy"}
 
     def solve(self, problem: Problem, run: Run) -> None:
         run.offer(fill_greedily(problem, run, np.array(problem.include, dtype=np.int64)))

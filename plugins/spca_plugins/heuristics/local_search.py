@@ -1,13 +1,12 @@
 """The `local-search` heuristic."""
 
 from itertools import combinations, islice
-from typing import ClassVar
 
 import numpy as np
 
 from spca_callbacks.arrays import FREE, IN, Floats, Indices
 from spca_models import Method, Problem, Run
-from spca_models.validation import whole_number
+from spca_models.matrices.validation import whole_number
 from spca_plugins.heuristics.greedy import fill_greedily
 from spca_plugins.heuristics.truncated_power import power_supports
 from spca_plugins.heuristics.vectors import spectrum
@@ -23,12 +22,6 @@ class LocalSearch(Method):
     It starts from the given support, or else from the greedy one, and from the best `restarts` supports of
     the truncated power method.
     """
-
-    variants: ClassVar = {
-        "shared": "spca_plugins.shared.heuristics:SharedLocalSearch",
-        "disjoint": "spca_plugins.disjoint.heuristic:DisjointLocalSearch",
-        "nonnegative": "spca_plugins.nonnegative.heuristic:NonnegativeLocalSearch",
-    }
 
     swaps: int = 1
     restarts: int = 0

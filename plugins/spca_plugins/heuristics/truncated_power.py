@@ -4,8 +4,8 @@ import numpy as np
 
 from spca_callbacks.arrays import IN, OUT, Floats, Indices
 from spca_models import Method, Problem, Run
-from spca_models.factored import Factored
-from spca_models.validation import whole_number
+from spca_models.matrices.factored import Factored
+from spca_models.matrices.validation import whole_number
 from spca_plugins.neighbours import has_lists, neighbours
 
 _CELLS_PER_BATCH = 2_000_000

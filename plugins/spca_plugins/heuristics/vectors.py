@@ -3,7 +3,7 @@
 import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
-from spca_models.factored import Entries, Factored, leading_eigenpairs
+from spca_models.matrices.factored import Entries, Factored, leading_eigenpairs
 
 _LARGEST_FULL_EIGENPROBLEM = 300
 

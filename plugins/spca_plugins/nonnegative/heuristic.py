@@ -6,8 +6,8 @@ import numpy as np
 
 from spca_callbacks.arrays import FREE, OUT, Floats, Indices
 from spca_models import Method, Problem, Run
-from spca_models.evaluation import climb, variances
-from spca_models.validation import whole_number
+from spca_models.matrices.validation import whole_number
+from spca_models.problem.loadings import climb, variances
 
 _LEAST_GAIN = 1e-9
 _POWER_STEPS = 20

@@ -8,7 +8,7 @@ from spca_models import Problem
 
 def plain_problem(problem: Problem, matrix: Floats) -> Problem:
     """The problem on `matrix` with loadings of any sign. Its `psd_shift` is infinite, as `matrix` may be indefinite."""
-    return problem._replace(matrix=matrix, nonnegative=False, _slack=np.full(len(matrix), np.inf))
+    return problem.derived(matrix=matrix, nonnegative=False, slack=np.full(len(matrix), np.inf))
 
 
 def fitted_majorant(matrix: Floats, x: Floats) -> Floats:

@@ -38,7 +38,7 @@ class NodeSearch(LevelSearch):
     def __init__(self, problem: Problem, node: Node, majorant: Floats, level: float) -> None:
         self._node, self._variables = node, node.variables
         taken = len(node.optional) + len(node.fixed)
-        local = plain_problem(problem, majorant)._replace(
+        local = plain_problem(problem, majorant).derived(
             ks=[taken + min(node.places, len(node.free))], include=list(range(taken)), exclude=[]
         )
         super().__init__(local, level)

@@ -12,8 +12,8 @@ from typing import Any
 from scipy import sparse
 
 from spca_models import InputError
-from spca_models.input.decoding import as_text
-from spca_models.input.wording import counted, quoted
+from spca_models.input.text.decoding import as_text
+from spca_models.wording import counted, quoted
 from spca_plugins.packing.program import require_room_for
 
 _HEADERS = {("source", "target"), ("from", "to"), ("node1", "node2"), ("src", "dst"), ("tail", "head")}

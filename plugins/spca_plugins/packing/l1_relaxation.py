@@ -8,7 +8,7 @@ import numpy as np
 
 from spca_callbacks.arrays import OUT, Floats, Indices
 from spca_models import InputError, Method, Problem, Run
-from spca_models.settings import Settings
+from spca_models.engine.settings import Settings
 from spca_plugins.heuristics.local_search import swap_to_local_optimum
 from spca_plugins.packing.functions import EntrywiseL1
 from spca_plugins.packing.program import PackingProgram, PackingResult, require_room_for

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spca_callbacks.arrays import EPSILON, Floats
-from spca_models.bounds import largest_eigenvalue_bound
+from spca_models.problem.bounds import largest_eigenvalue_bound
 from spca_plugins.packing.exponential import Decomposer, Spectrum
 from spca_plugins.packing.program import PackingProgram
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from spca_callbacks.arrays import Floats
-from spca_models import InputError, validation
-from spca_models.memory import require_room
+from spca_models import InputError
+from spca_models.matrices import validation
 from spca_models.result import Status, plain
+from spca_models.runtime.memory import require_room
 from spca_plugins.packing.functions import Term
 
 FORMAT_VERSION = 1

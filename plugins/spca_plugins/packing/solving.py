@@ -7,10 +7,11 @@ import numpy as np
 
 from spca_callbacks.arrays import Floats
 from spca_models import Progress
-from spca_models.blas import blas_threads
-from spca_models.clock import Clock
+from spca_models.engine.settings import Settings
+from spca_models.modeling.settings import DEFAULT_TIME_LIMIT
 from spca_models.result import Status
-from spca_models.settings import DEFAULT_TIME_LIMIT, Settings
+from spca_models.runtime.blas import blas_threads
+from spca_models.runtime.clock import Clock
 from spca_plugins.packing.nesterov import DualPoint, Nesterov
 from spca_plugins.packing.program import PackingProgram, PackingResult, measured_gap
 from spca_plugins.packing.roundings import heaviest_load, roundings_for

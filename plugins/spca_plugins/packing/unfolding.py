@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from spca_callbacks.arrays import Floats
-from spca_models import InputError, validation
+from spca_models import InputError
+from spca_models.matrices import validation
 from spca_plugins.packing.functions import Forms, Linear, OnForms
 from spca_plugins.packing.graphs import Graph
 from spca_plugins.packing.program import PackingProgram, PackingResult, require_room_for

@@ -7,7 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from spca_callbacks.arrays import Indices
-from spca_models import Method, Problem, Run, memory
+from spca_models import Method, Problem, Run
+from spca_models.runtime import memory
 from spca_plugins.heuristics.greedy import fill_greedily
 from spca_plugins.heuristics.local_search import swap_to_local_optimum
 from spca_plugins.heuristics.truncated_power import power_supports
@@ -34,10 +35,6 @@ class BranchAndBound(Method):
     extras: ClassVar = frozenset({"proof", "checkpoint", "client"})
 
     search_class: ClassVar[type[LevelSearch]] = LevelSearch
-    variants: ClassVar = {
-        "shared": "spca_plugins.shared.bnb:SharedBranchAndBound",
-        "nonnegative": "spca_plugins.nonnegative.bnb:NonnegativeBranchAndBound",
-    }
 
     warm_start: bool = True
 

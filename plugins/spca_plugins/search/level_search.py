@@ -7,7 +7,7 @@ import numpy as np
 from spca_callbacks.arrays import Indices
 from spca_callbacks.kernels import schur
 from spca_models import Problem
-from spca_models.factored import Factored
+from spca_models.matrices.factored import Factored
 from spca_models.proofs.evidence import START, Journal
 from spca_plugins import neighbours
 from spca_plugins.search import descent

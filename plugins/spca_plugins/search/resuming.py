@@ -37,7 +37,7 @@ def resumed_search(run: Run, searches: Searches) -> LevelSearch:
 
 def save(run: Run, search: Search) -> None:
     """A save that fails is noted, and tried again later; the search goes on."""
-    from spca_models.checkpoints import SearchState
+    from spca_models.engine.checkpoints import SearchState
 
     assert run.checkpoint is not None
     if run.resumed is not None and not run.stats["nodes"]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from spca_models import Problem, Run
 from spca_models.proofs.evidence import Evidence, Journal
-from spca_models.workers import Cluster, Threads, Workers
+from spca_models.runtime.workers import Cluster, Threads, Workers
 from spca_plugins.search.level_search import LevelSearch
 from spca_plugins.search.spread_search import SpreadSearch
 from spca_plugins.search.subtree import Subtree

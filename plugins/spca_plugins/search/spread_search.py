@@ -11,7 +11,7 @@ from typing import NamedTuple
 from spca_callbacks.arrays import Indices
 from spca_models import Problem
 from spca_models.proofs.evidence import Journal
-from spca_models.workers import Job, Workers
+from spca_models.runtime.workers import Job, Workers
 from spca_plugins.search.level_search import LevelSearch, proved_by
 from spca_plugins.search.subtree import Subtree
 

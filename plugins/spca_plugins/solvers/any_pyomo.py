@@ -7,7 +7,7 @@ import numpy as np
 
 from spca_callbacks import Session
 from spca_models.errors import SolverError
-from spca_models.solver import Availability, Capability, Limits, Solver, Termination
+from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
 
 _TERMINATIONS = {
     "optimal": Termination.FINISHED,

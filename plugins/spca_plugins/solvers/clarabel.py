@@ -9,8 +9,8 @@ from scipy import sparse
 
 from spca_callbacks.arrays import Indices
 from spca_models import Availability, InputError, Limits, Termination
-from spca_models.conic import ConicAnswer, ConicForm, ConicSolver
 from spca_models.errors import unknown_name
+from spca_models.modeling.conic import ConicAnswer, ConicForm, ConicSolver
 
 _TERMINATIONS = {
     "Solved": Termination.FINISHED,

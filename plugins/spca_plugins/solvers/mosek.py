@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spca_models import Availability, InputError, Limits, SolverError, Termination
-from spca_models.conic import ConicAnswer, ConicForm, ConicSolver
+from spca_models.modeling.conic import ConicAnswer, ConicForm, ConicSolver
 from spca_plugins.solvers.optional import installed
 
 _FREE_SOLVERS = "The solvers clarabel and scs are free, and solve the same models."

@@ -10,7 +10,7 @@ import scs
 from scipy import sparse
 
 from spca_models import Availability, InputError, Limits, Termination
-from spca_models.conic import ConicAnswer, ConicForm, ConicSolver
+from spca_models.modeling.conic import ConicAnswer, ConicForm, ConicSolver
 
 _TERMINATIONS = {
     scs.SOLVED: Termination.FINISHED,

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from spca_callbacks import Session
 from spca_callbacks.cones import Cones, squares_a_factor
-from spca_models.solver import Availability, Capability, Limits, Solver, Termination
+from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
 from spca_plugins.solvers.optional import installed
 
 

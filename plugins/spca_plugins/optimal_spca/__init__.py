@@ -1,0 +1,1 @@
+"""The exact search of Berk and Bertsimas (2019)."""

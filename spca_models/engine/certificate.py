@@ -1,0 +1,67 @@
+"""The one place that evaluates a candidate on the user's own matrix, checks the bound, and builds the result."""
+
+import numpy as np
+
+from spca_models.engine.run import Run
+from spca_models.errors import CertificateError, InputError
+from spca_models.matrices.covariance import to_correlation
+from spca_models.problem import Problem
+from spca_models.problem.loadings import variances
+from spca_models.result import Component, Result, relative_gap, status_of
+
+
+def checked_result(problem: Problem, run: Run, method: str) -> Result:
+    groups = problem.goal.arranged(run.problem, run.groups)
+    loadings = np.hstack([problem.loadings(group) for group in groups])
+    values = variances(problem.entries, loadings).tolist()
+    value, bound, support = sum(values), run.unscaled_bound, run.support.tolist()
+    if bound < value - 1e-9 * max(abs(value), run.unit):
+        raise CertificateError(
+            f"Method {method!r} claimed the bound {bound:.10g}, but the support {support} "
+            f"reaches {value:.10g}. One of its cuts, constraints or pruning rules is invalid."
+        )
+    bound, seconds = max(bound, value), run.clock.seconds
+    status = status_of(relative_gap(value, bound) <= run.settings.gap, run.clock.interrupted, run.timed_out)
+    if len(values) == 1:
+        components = [Component(support=support, value=value, upper_bound=bound, status=status)]
+    else:
+        supports = [group.tolist() for group in groups for _ in range(problem.rank)]
+        components = [Component(support=own, value=each) for own, each in zip(supports, values, strict=True)]
+    result = Result(
+        status=status,
+        value=value,
+        upper_bound=bound,
+        support=support,
+        loadings=loadings,
+        feature_names=list(problem.feature_names),
+        k=reported_k(problem),
+        mode=problem.mode,
+        nonnegative=problem.nonnegative,
+        components=components,
+        total_variance=float(problem.entries.trace()),
+        method=method,
+        solver=run.solver,
+        seconds=seconds,
+        stats=run.stats,
+        notes=[*problem.notes, *run.notes],
+        history=[*run.history, [seconds, value, bound]],
+        correlations=correlations(problem, support),
+        problem=problem,
+    )
+    if run.settings.proof is not None:
+        from spca_models.proofs.writing import write_proof
+
+        try:
+            write_proof(run.settings.proof, problem, run.scaled, run.evidence, result)
+            result.stats["proof"] = str(run.settings.proof)
+        except InputError as error:  # The result may have taken hours, and still stands.
+            result.notes.append(f"The proof was not saved. {error}")
+    return result
+
+
+def correlations(problem: Problem, support: list[int]) -> list[list[float]]:
+    return to_correlation(problem.entries[np.ix_(support, support)]).tolist()
+
+
+def reported_k(problem: Problem) -> int | list[int]:
+    return problem.k if len(set(problem.ks)) == 1 else list(problem.ks)

@@ -1,0 +1,178 @@
+"""The file from which a search resumes. docs/checkpoints.md has the format."""
+
+import math
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spca_callbacks.arrays import Indices
+from spca_models.errors import InputError
+from spca_models.matrices.factored import Factored
+from spca_models.problem import Problem
+from spca_models.proofs.evidence import Evidence
+from spca_models.runtime.archive import read_archive, write_archive
+from spca_models.runtime.destination import check_destination
+from spca_models.runtime.digests import digest
+
+FORMAT_VERSION = 1
+SECONDS_BETWEEN_SAVES = 1.0
+# A large file is saved less often, so that saving takes at most this share of the time.
+_MOST_TIME_SHARE = 0.05
+_MEND = "Delete it to start again, or name another file."
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchState:
+    """In the scaled problem's units. No support exceeds `bound`, nor `level` unless it is in one of `subtrees`.
+
+    With a proof, `journal` holds the steps that cleared the rest, and `evidence` what proves `bound`.
+    """
+
+    support: Indices
+    bound: float
+    level: float
+    nodes: int
+    subtrees: list[tuple[Indices, Indices]]
+    journal: Evidence | None = None
+    evidence: Evidence | None = None
+
+
+class Checkpoint:
+    """One state for each search that has begun. Deflation runs one for each component."""
+
+    def __init__(self, path: Path, problem: Problem, with_proof: bool) -> None:
+        check_destination(path, [])
+        self._path, self._question = path, _question(problem)
+        self._searches: list[tuple[str, SearchState]] = []
+        self._begun, self._matrix, self._due = 0, "", 0.0
+        if path.exists():
+            self._read(problem)
+        if with_proof and any(state.journal is None for _, state in self._searches):
+            raise InputError(
+                f"The checkpoint {path} was saved without a proof, so it lacks the steps that one needs. {_MEND}"
+            )
+
+    def begin(self, problem: Problem) -> SearchState | None:
+        """Move on to the next search, and return what was saved of it."""
+        index, self._begun = self._begun, self._begun + 1
+        self._matrix = _digest(problem) if index else self._question["matrix"]
+        if index < len(self._searches) and self._searches[index][0] == self._matrix:
+            return self._searches[index][1]
+        # A better earlier component has changed this one's matrix.
+        del self._searches[index:]
+        return None
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._due
+
+    def save(self, state: SearchState) -> None:
+        started = time.monotonic()
+        self._searches[self._begun - 1 : self._begun] = [(self._matrix, state)]
+        records, arrays = [], dict[str, Any]()
+        for index, (matrix, each) in enumerate(self._searches):
+            record, own = _packed(each)
+            records.append({"matrix": matrix, **record})
+            arrays |= {f"{index}.{name}": array for name, array in own.items()}
+        header = {"format": "spca-checkpoint", "format_version": FORMAT_VERSION, "question": self._question}
+        try:
+            write_archive(self._path, {**header, "searches": records}, arrays)
+        finally:
+            self._due = started + max(SECONDS_BETWEEN_SAVES, (time.monotonic() - started) / _MOST_TIME_SHARE)
+
+    def _read(self, problem: Problem) -> None:
+        try:
+            header, arrays = read_archive(self._path)
+            self._require_same(header)
+            for index, record in enumerate(header["searches"]):
+                own = _under(arrays, f"{index}.")
+                self._searches.append(
+                    (record["matrix"], _unpacked(record, own, problem.p, problem.ks[index]))
+                )
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:
+            raise InputError(
+                f"{self._path} is not a whole checkpoint: it is truncated, damaged or another kind of file. {_MEND}"
+            ) from error
+
+    def _require_same(self, header: Any) -> None:
+        if header["format"] != "spca-checkpoint":
+            raise ValueError(header["format"])
+        if header["format_version"] not in range(1, FORMAT_VERSION + 1):
+            raise InputError(
+                f"The checkpoint {self._path} has format_version {header['format_version']!r}, and this release "
+                f"reads up to {FORMAT_VERSION}. Upgrade spca-models."
+            )
+        for name, ours in self._question.items():
+            if (theirs := header["question"][name]) != ours:
+                other = "another matrix" if name == "matrix" else f"{name} = {theirs}, not {ours}"
+                raise InputError(f"The checkpoint {self._path} is for {other}. {_MEND}")
+
+
+def _question(problem: Problem) -> dict[str, Any]:
+    several = problem.components > 1
+    return {
+        "matrix": _digest(problem),
+        "k": problem.ks if several else problem.k,
+        "mode": problem.mode if several else None,
+        "deflation": problem.deflation if problem.is_stepwise else None,
+        "include": problem.include,
+        "exclude": problem.exclude,
+    }
+
+
+def _digest(problem: Problem) -> str:
+    if "digest" in problem.memo:
+        return problem.memo["digest"]
+    entries = problem.entries
+    if not isinstance(entries, Factored):
+        return digest([entries])
+    return digest([entries.dense, entries.less, *([] if entries.sparse is None else [entries.sparse])])
+
+
+def _packed(state: SearchState) -> tuple[dict[str, Any], dict[str, Any]]:
+    parts = [state.support, *(part for subtree in state.subtrees for part in subtree)]
+    record: dict[str, Any] = {"bound": state.bound, "level": state.level, "nodes": state.nodes}
+    arrays = {"variables": np.concatenate(parts).astype(np.int32), "sizes": np.array([*map(len, parts)])}
+    for name, evidence in (("journal", state.journal), ("evidence", state.evidence)):
+        record[name] = None if evidence is None else evidence.kind
+        if evidence is not None:
+            arrays |= {f"{name}.{key}": array for key, array in evidence.arrays.items()}
+    return record, arrays
+
+
+def _unpacked(record: dict[str, Any], arrays: dict[str, Any], p: int, k: int) -> SearchState:
+    """The compiled search does not check its indices, so they are checked here."""
+    variables, sizes = arrays["variables"].astype(np.int64), arrays["sizes"]
+    support, *parts = np.split(variables, np.cumsum(sizes)[:-1])
+    subtrees = list(zip(parts[::2], parts[1::2], strict=True))
+    if not (
+        sizes.sum() == len(variables)
+        and 0 <= variables.min() <= variables.max() < p
+        and math.isfinite(record["bound"] + record["level"])
+        and all(
+            len(fixed) <= k and len({*fixed, *free}) == len(fixed) + len(free) for fixed, free in subtrees
+        )
+    ):
+        raise ValueError("The subtrees do not fit the problem.")
+    journal, evidence = (
+        Evidence(record[name], _under(arrays, f"{name}.")) if record[name] else None
+        for name in ("journal", "evidence")
+    )
+    return SearchState(
+        support=support,
+        bound=record["bound"],
+        level=record["level"],
+        nodes=int(record["nodes"]),
+        subtrees=subtrees,
+        journal=journal,
+        evidence=evidence,
+    )
+
+
+def _under(arrays: dict[str, Any], prefix: str) -> dict[str, Any]:
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}

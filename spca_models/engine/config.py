@@ -1,0 +1,245 @@
+"""Settings from a TOML file, and how a caller's own settings override them."""
+
+import io
+import logging
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from spca_models.engine import registry
+from spca_models.engine.lookup import (
+    check_options,
+    goal_of,
+    has_model,
+    option_names,
+    require_name,
+    supported_goals,
+    takes_solver,
+)
+from spca_models.engine.settings import Settings
+from spca_models.errors import InputError, SolverError, unknown_name
+from spca_models.input.text.decoding import as_text
+from spca_models.matrices.validation import whole_number
+from spca_models.problem.shape import SHAPE_ARGUMENTS, check_shape
+from spca_models.wording import listed
+
+FORMAT_VERSION = 1
+DEFAULT_METHOD = "auto"
+SOLVER_SETTINGS = ("solver", "solver_options", "callbacks")
+
+_LIMITS = ("time_limit", "gap", "threads", "seed")
+_TYPES = {
+    "method": (str, "a name in quotes"),
+    "solver": (str, "a name in quotes"),
+    "callbacks": (list, 'a list of names, as in ["trace"]'),
+    "nonnegative": (bool, "true or false"),
+    "options": (dict, "a table"),
+    "solver_options": (dict, "a table"),
+}
+_KEYS = {"version", *_TYPES, *_LIMITS, *SHAPE_ARGUMENTS}
+
+logger = logging.getLogger("spca_models")
+
+
+def load_config(path: str | os.PathLike[str], *, solver: str | None = None) -> dict[str, Any]:
+    """The keyword arguments for `solve` in a TOML file. `solver` replaces the file's, with its own options."""
+    arguments, notes = Config.read(path).overridden({} if solver is None else {"solver": solver})
+    for note in notes:
+        logger.warning(note)
+    return arguments
+
+
+def normalized(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Arguments for `solve` with their shape checked. The option `deflation` is the problem's, so it moves out."""
+    checked = dict(arguments)
+    if isinstance(options := checked.get("options"), dict) and "deflation" in options:
+        checked["options"] = dict(options)
+        checked["deflation"] = checked["options"].pop("deflation")
+    whole_number("components", checked.get("components", 1), least=1)
+    check_shape(**{key: checked[key] for key in ("mode", "deflation") if key in checked})
+    return checked
+
+
+@dataclass(frozen=True)
+class Config:
+    """A checked file. `by_solver` holds the sub-tables of `solver_options`, and `settings` the rest."""
+
+    source: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    by_solver: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str] | None) -> "Config":
+        """No path gives an empty config."""
+        if path is None:
+            return cls()
+        with _naming(path):
+            settings = _parse(Path(path))
+            _check_version(settings.pop("version", FORMAT_VERSION))
+            _check_settings(settings := normalized(settings))
+            native = settings.pop("solver_options", {})
+            by_solver = {name: table for name, table in native.items() if isinstance(table, dict)}
+            if common := {key: value for key, value in native.items() if key not in by_solver}:
+                settings["solver_options"] = common
+            _check_solver_options(common, by_solver)
+        return cls(str(path), settings, by_solver)
+
+    @property
+    def method(self) -> str:
+        return self.settings.get("method", DEFAULT_METHOD)
+
+    def shape(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The settings that belong to the problem, in which `given` wins."""
+        merged = {**self.settings, **normalized(given)}
+        return {key: merged[key] for key in SHAPE_ARGUMENTS if key in merged}
+
+    def overridden(self, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+        """Arguments for `solve`, in which `given` wins, and a note on each part that no longer applies."""
+        given = normalized(given)
+        method = given.get("method", self.method)
+        kept, notes = dict(self.settings), list[str]()
+        registry.methods.load(method)
+        with _naming(self.source):
+            kept["options"] = self._options_for(method, given, notes)
+            if not takes_solver(method):
+                self._drop_solver(kept, method, given, notes)
+        if "solver" in kept and given.get("solver", kept["solver"]) != kept["solver"]:
+            self._drop_native_options(kept, given["solver"], notes)
+        arguments = {**kept, **given}
+        own = self._sub_table(method, arguments, notes)
+        arguments["options"] = {**kept["options"], **given.get("options", {})}
+        arguments["solver_options"] = {
+            **kept.get("solver_options", {}),
+            **own,
+            **given.get("solver_options", {}),
+        }
+        return {key: value for key, value in arguments.items() if value != {}}, notes
+
+    def _options_for(self, method: str, given: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
+        stored = self.settings.get("options", {})
+        kept = {key: value for key, value in stored.items() if key not in given.get("options", {})}
+        goal = goal_of(self.shape(given))
+        is_redirected = "method" in given or goal != goal_of(self.settings)
+        if is_redirected and (foreign := [key for key in kept if key not in option_names(method, goal)]):
+            if "method" not in self.settings:
+                _require_known_options(foreign, goal_of(self.settings))
+            notes.append(f"{self.source}: left out the options that {method} lacks: {listed(foreign)}.")
+            kept = {key: value for key, value in kept.items() if key not in foreign}
+        if kept:
+            check_options(method, kept, goal)
+        return kept
+
+    def _drop_solver(
+        self, kept: dict[str, Any], method: str, given: Mapping[str, Any], notes: list[str]
+    ) -> None:
+        if not (unused := [key for key in SOLVER_SETTINGS if kept.pop(key, None)]):
+            return
+        if "method" not in given:
+            raise InputError(
+                f"Method {method!r} uses no solver. Remove {listed(unused)}, or choose a Pyomo method."
+            )
+        notes.append(f"{self.source}: left out {listed(unused)}, since {method} uses no solver.")
+
+    def _drop_native_options(self, kept: dict[str, Any], solver: str, notes: list[str]) -> None:
+        if native := kept.pop("solver_options", None):
+            notes.append(
+                f"{self.source}: left out {kept['solver']}'s options {listed(list(native))}, since the "
+                f"solver is {solver}. Put its own under [solver_options.{solver}]."
+            )
+
+    def _sub_table(self, method: str, arguments: Mapping[str, Any], notes: list[str]) -> Mapping[str, Any]:
+        if not self.by_solver:
+            return {}
+        if not (has_model(method) or any(arguments.get(key) for key in SOLVER_SETTINGS)):
+            tables = listed([f"[solver_options.{name}]" for name in self.by_solver])
+            notes.append(f"{self.source}: left out {tables}, since {method} runs without a solver.")
+            return {}
+        solver = arguments.get("solver") or getattr(registry.methods.load(method), "default_solver", "scip")
+        # A method that picks its solver by the model's size gets every table, and takes the one that applies.
+        return self.by_solver if solver is None else self.by_solver.get(solver, {})
+
+
+@contextmanager
+def _naming(path: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        text = as_text(io.BytesIO(path.read_bytes()), notes=[]).read()
+    except OSError as error:
+        raise InputError(f"Cannot read the config file: {error.strerror or error}.") from error
+    except InputError as error:
+        raise InputError("The config file is not text. Save it as TOML in UTF-8.") from error
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        has_bare_slash = re.search(r"^[ \t]*\w+/", text, re.MULTILINE)
+        hint = ' A name with a slash needs quotes, as in "limits/nodes" = 100.' if has_bare_slash else ""
+        raise InputError(f"This is not valid TOML: {error}.{hint}") from error
+
+
+def _check_version(version: Any) -> None:
+    if whole_number("version", version, least=1) > FORMAT_VERSION:
+        raise InputError(
+            f"The file has version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade spca-models."
+        )
+
+
+def _check_settings(settings: Mapping[str, Any]) -> None:
+    for key, value in settings.items():
+        if key not in _KEYS:
+            raise unknown_name("key", key, _KEYS)
+        if key in _TYPES and not isinstance(value, _TYPES[key][0]):
+            raise InputError(f"{key} must be {_TYPES[key][1]}, not {value!r}.")
+    Settings(**{key: settings[key] for key in _LIMITS if key in settings})
+    if "solver" in settings:
+        require_name(registry.solvers, settings["solver"])
+    for name in settings.get("callbacks", []):
+        require_name(registry.callbacks, name)
+    if "method" in settings:
+        # A broken plugin matters only if it is run, and a flag may replace it.
+        with suppress(SolverError):
+            _check_options_for_some_goal(settings["method"], settings.get("options", {}), goal_of(settings))
+
+
+def _check_options_for_some_goal(method: str, options: Mapping[str, Any], own: str) -> None:
+    """Flags may still change the goal, and with it the options that the method has."""
+    try:
+        check_options(method, options, own)
+    except InputError:
+        for goal in supported_goals(registry.methods.load(method)):
+            with suppress(InputError, ImportError):
+                return check_options(method, options, goal)
+        raise
+
+
+def _check_solver_options(common: Mapping[str, Any], by_solver: Mapping[str, Mapping[str, Any]]) -> None:
+    for name in by_solver:
+        require_name(registry.solvers, name)
+    for table in (common, *by_solver.values()):
+        for key, value in table.items():
+            if not isinstance(value, str | int | float):
+                raise InputError(
+                    f"Solver option {key!r} must be a number, text, true or false, not {value!r}."
+                )
+
+
+def _require_known_options(keys: list[str], goal: str) -> None:
+    """An option that no method has is a misspelling, and not something to leave out."""
+    known: set[str] = set()
+    for method in registry.methods.names():
+        with suppress(SolverError, InputError):
+            known.update(option_names(method, goal))
+    for key in keys:
+        if key not in known:
+            raise unknown_name("option", key, known)

@@ -1,0 +1,92 @@
+"""Several components, one after another, each on what the earlier ones leave unexplained."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from spca_callbacks.arrays import EPSILON, Floats
+from spca_models.engine.certificate import correlations, reported_k
+from spca_models.matrices.factored import Factored
+from spca_models.problem import Problem
+from spca_models.result import Result, Status
+from spca_models.runtime.clock import Clock
+
+_WORST_FIRST: list[Status] = ["interrupted", "time_limit", "bounded", "optimal"]
+_STEPS_ONLY = (
+    "Each component's bound holds for its own step, given the components before it. The bounds do not hold jointly: "
+    "other choices could explain more in total. The modes shared and disjoint prove joint bounds."
+)
+
+
+def deflate(
+    problem: Problem,
+    solve_step: Callable[[Problem, list[int] | None], Result],
+    clock: Clock,
+    start: list[int] | None,
+) -> Result:
+    time_limit = clock.time_limit
+    steps: list[Result] = []
+    rest = problem.derived(notes=[])
+    noise = np.zeros((0, 0) if isinstance(problem.entries, Factored) else problem.entries.shape)
+    for index, k in enumerate(problem.ks):
+        # A step may use its share of the time that is left, so that a hard one does not starve the later ones.
+        clock.time_limit = clock.seconds + max(0.0, time_limit - clock.seconds) / (problem.components - index)
+        steps.append(solve_step(rest.derived(ks=[k]), None if steps else start))
+        if len(steps) < problem.components:
+            rest = _without(rest, steps[-1].loadings[:, 0], noise)
+    support = sorted({i for step in steps for i in step.support})
+    return dataclasses.replace(
+        steps[-1],
+        status=min((step.status for step in steps), key=_WORST_FIRST.index),
+        value=sum(step.value for step in steps),
+        upper_bound=sum(step.upper_bound for step in steps),
+        support=support,
+        history=[point for step in steps for point in step.history],
+        correlations=correlations(problem, support),
+        problem=problem,
+        loadings=np.hstack([step.loadings for step in steps]),
+        k=reported_k(problem),
+        components=[step.components[0] for step in steps],
+        total_variance=steps[0].total_variance,
+        stats=_combined([{**step.stats, "finished_at": step.seconds} for step in steps]),
+        notes=list(
+            dict.fromkeys([*problem.notes, *(note for step in steps for note in step.notes), _STEPS_ONLY])
+        ),
+    )
+
+
+def _without(problem: Problem, x: Floats, noise: Floats) -> Problem:
+    """Projection: (I - xx') A (I - xx') (Berk and Bertsimas 2019). Schur: A - A x x' A / x'Ax.
+
+    `noise` gathers each entry's rounding error over the steps.
+    """
+    if isinstance(problem.entries, Factored):
+        factors = problem.entries.without(x, schur=problem.deflation == "schur")
+        return problem.derived(matrix=factors, slack=factors.slack)
+    image = problem.matrix @ x
+    variance = float(x @ image)
+    along = x
+    if problem.deflation == "schur":
+        along = image / variance if variance > 0 else np.zeros(problem.p)
+    # Both are (I - u x') A (I - x u') for some u.
+    half = np.outer(along, image - variance / 2 * along)
+    matrix = problem.matrix - (half + half.T)
+    # What cancels leaves rounding noise, which the next step would otherwise scale up and try to explain.
+    magnitude = np.outer(np.abs(along), np.abs(problem.matrix) @ np.abs(x) + abs(variance) * np.abs(along))
+    noise += 8 * (problem.k + 2) * EPSILON * (magnitude + magnitude.T)
+    matrix[np.abs(matrix) <= noise] = 0
+    if problem.slack is None:
+        return problem.derived(matrix=matrix)
+    # By congruence, A + diag(s) >= 0 gives matrix + T diag(s) T' >= 0, and T diag(s) T' <= 2 diag(s) + 2 (x'Sx) uu'.
+    slack = 2 * problem.slack + 2 * (problem.slack @ x**2) * np.abs(along) * np.abs(along).sum()
+    return problem.derived(matrix=matrix, slack=slack + 2 * noise.sum(axis=1))
+
+
+def _combined(steps: list[dict[str, Any]]) -> dict[str, Any]:
+    totals = {name: sum(stats.get(name, 0) for stats in steps) for name in ("nodes", "cuts", "iterations")}
+    return {
+        **{name: total for name, total in totals.items() if any(name in stats for stats in steps)},
+        "steps": steps,
+    }

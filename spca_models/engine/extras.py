@@ -1,0 +1,52 @@
+"""Checks a request for a proof, a checkpoint or a cluster before any work."""
+
+import os
+
+from spca_models.engine.checkpoints import Checkpoint
+from spca_models.engine.method import Method
+from spca_models.engine.settings import SMALLEST_GAP_WITH_PROOF, Settings
+from spca_models.errors import InputError
+from spca_models.problem import Problem
+from spca_models.runtime.destination import check_destination
+from spca_models.runtime.workers import require_client
+
+_SEARCHES = (
+    "auto and bnb can, without a solver, for one component, deflation or a shared support, with free signs"
+)
+_WHO_CAN = {
+    "proof": (
+        "write a proof",
+        "auto, bnb and first-order can, without a solver, for one component with free signs",
+    ),
+    "checkpoint": ("keep a checkpoint", _SEARCHES),
+    "client": ("run on a Dask cluster", _SEARCHES),
+}
+
+
+def honours(method: Method, extra: str, problem: Problem, settings: Settings) -> bool:
+    return (
+        extra in method.extras and not settings.for_models and (extra != "proof" or problem.components == 1)
+    )
+
+
+def prepare_extras(
+    name: str, method: Method, problem: Problem, settings: Settings
+) -> tuple[Problem, Checkpoint | None]:
+    """The problem with any further notes, and the open checkpoint."""
+    for extra in settings.extras:
+        if not honours(method, extra, problem, settings):
+            action, others = _WHO_CAN[extra]
+            raise InputError(f"Method {name!r} cannot {action} for this problem: only {others}.")
+    if settings.client is not None:
+        require_client(settings.client)
+    if settings.proof is not None:
+        check_destination(settings.proof, [])
+        if settings.checkpoint and os.path.realpath(settings.checkpoint) == os.path.realpath(settings.proof):
+            raise InputError(f"proof and checkpoint both name {settings.proof}. Give each its own file.")
+        if settings.gap < SMALLEST_GAP_WITH_PROOF:
+            settings.gap = SMALLEST_GAP_WITH_PROOF
+            note = f"The gap is raised to {settings.gap:g}, the least for which a proof can be checked."
+            problem = problem.derived(notes=[*problem.notes, note])
+    if settings.checkpoint is None:
+        return problem, None
+    return problem, Checkpoint(settings.checkpoint, problem, with_proof=settings.proof is not None)

@@ -1,0 +1,92 @@
+"""What a plugin's name stands for, for those who check a request before they run it."""
+
+import pkgutil
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from spca_models.engine import options, registry
+from spca_models.engine.method import Method
+from spca_models.errors import InputError, SolverError, unknown_name
+from spca_models.problem.goal import DEFLATION, Goal, all_goals, goal_for, goal_named
+from spca_models.runtime.plugins import Registry
+
+
+def load_method(
+    method: str | type[Method], given: Mapping[str, object] | None = None, goal: str = "single"
+) -> Method:
+    """An instance for the goal, with its options set."""
+    name, kind = method_class(method)
+    return options.with_options(class_for_goal(name, kind, goal), name, given or {})
+
+
+def method_class(method: str | type[Method]) -> tuple[str, type[Method]]:
+    if isinstance(method, type) and issubclass(method, Method):
+        return method.__name__, method
+    return method, registry.methods.load(method)
+
+
+def class_for_goal(name: str, kind: type[Method], goal: str) -> type[Method]:
+    if load := _variant(kind, goal):
+        return load()
+    fitting = []
+    for other in registry.methods.names():
+        with suppress(SolverError):
+            fitting += [other] if _variant(registry.methods.load(other), goal) else []
+    raise InputError(
+        f"Method {name!r} does not support {goal_named(goal).words}. These do: {', '.join(fitting)}."
+    )
+
+
+def supported_goals(kind: type[Method]) -> list[str]:
+    return [goal.name for goal in all_goals() if _variant(kind, goal)]
+
+
+def _variant(kind: type[Method], goal: str) -> Callable[[], type[Method]] | None:
+    """What loads the class for this goal. A subclass inherits no variants: they would run other code under its name."""
+    if goal in kind.goals:
+        return lambda: kind
+    if goal in vars(kind).get("variants", ()):
+        return partial(pkgutil.resolve_name, kind.variants[goal])
+    name, variants = registry.methods.name_of(kind), registry.variants(str(goal))
+    return partial(variants.load, name) if name in variants.names() else None
+
+
+def goal_of(arguments: Mapping[str, Any]) -> Goal:
+    """`Problem.goal` for these arguments of `solve`, before any input is read."""
+    components, mode = arguments.get("components", 1), arguments.get("mode", DEFLATION)
+    # A clash of the two is reported once the problem is built, since a flag may still replace either.
+    goal = goal_for(components, mode, nonnegative=False)
+    return goal if goal.is_joint else goal_for(components, mode, bool(arguments.get("nonnegative")))
+
+
+def has_model(method: str) -> bool:
+    """Whether a method is a formulation. Asking `issubclass` would import Pyomo for every method."""
+    return hasattr(registry.methods.load(method), "assemble")
+
+
+def takes_solver(method: str) -> bool:
+    return registry.methods.load(method).takes_solver
+
+
+def option_names(method: str, goal: str) -> list[str]:
+    return list(options.defaults(class_for_goal(method, registry.methods.load(method), goal)))
+
+
+def check_options(method: str, given: Mapping[str, Any], goal: str) -> None:
+    """Refuse unknown options, wrong values and unknown pruners."""
+    load_method(method, given, goal)
+    if has_model(method):
+        pruners = given.get("prune", [])
+        for name in [pruners] if isinstance(pruners, str) else pruners:
+            if name not in (known := [*registry.callbacks.names(), "none", "default"]):
+                raise unknown_name("pruner", name, known)
+
+
+def require_name(plugins: Registry, name: Any) -> None:
+    """Refuse an unknown name without loading the plugin. A solver may go by its Pyomo name."""
+    if name in plugins.names():
+        return
+    if plugins is not registry.solvers or not plugins.load("pyomo").knows(name):
+        raise unknown_name(plugins.kind, name, plugins.names())

@@ -1,0 +1,168 @@
+"""What a method reports to while it works."""
+
+import copy
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spca_callbacks.arrays import Indices
+from spca_models.engine.settings import Settings
+from spca_models.errors import CertificateError
+from spca_models.problem import Problem
+from spca_models.problem.bounds import cheap_bound
+from spca_models.problem.scaling import scale
+from spca_models.proofs.evidence import Evidence
+from spca_models.result import relative_gap
+from spca_models.runtime.clock import Clock
+
+if TYPE_CHECKING:
+    from spca_models.engine.checkpoints import Checkpoint, SearchState
+
+# A support must beat the incumbent by this share, so that rounding never decides between tied ones.
+TIE = 1e-12
+_SECONDS_BETWEEN_REPORTS = 0.1
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A snapshot of a solve, in the user's units."""
+
+    seconds: float
+    value: float
+    upper_bound: float
+    nodes: int
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.value, self.upper_bound)
+
+
+class Run:
+    """The best support and the best bound so far, in the units of the scaled problem.
+
+    A method calls `offer` and `prove` as it learns things, and returns soon after `should_stop` says so.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        clock: Clock,
+        progress: Callable[[Progress], object] | None = None,
+    ) -> None:
+        self.settings = settings
+        self.scaled = scale(problem)
+        self._cheap_bound = cheap_bound(problem)
+        self.bound = self.scaled.from_user_bound(self._cheap_bound)
+        self.value = -math.inf
+        self.support: Indices = np.empty(0, dtype=np.int64)
+        self._error = self.scaled.error
+        self.history: list[list[float]] = []
+        """[seconds, value, bound] in the user's units, at each change."""
+        self.groups: list[Indices] = []
+        self.start: Indices = self.support
+        self.stats: dict[str, Any] = {}
+        self.notes: list[str] = []
+        self.solver: str | None = None
+        self.timed_out = False
+        self.evidence: Evidence | None = None
+        """What proves `bound`, if a proof is wanted and it is tighter than the cheap bounds."""
+        self.checkpoint: Checkpoint | None = None
+        self.resumed: SearchState | None = None
+        # A stored proof states a slightly looser bound, which its checker can reach despite its own rounding.
+        self._room = 0.0 if settings.proof is None else 0.005 * min(settings.gap, 1e-4)
+        self.clock = clock
+        self.progress = progress
+        self._next_report = _SECONDS_BETWEEN_REPORTS
+
+    @property
+    def problem(self) -> Problem:
+        return self.scaled.problem
+
+    @property
+    def unit(self) -> float:
+        """Multiply a value of the scaled problem by this to get the user's units."""
+        return self.scaled.unit
+
+    @property
+    def unscaled_bound(self) -> float:
+        """The bound for the problem that the run was given, before scaling."""
+        bound = min(self._cheap_bound, self.scaled.to_user_bound(self.bound))
+        return bound + self._room * abs(bound)
+
+    @property
+    def target(self) -> float:
+        """Proving that no support exceeds this value ends the solve as optimal."""
+        # The hundredth held back, and the error of scaling, leave room for a method's rounding margin.
+        return max(self.value, self.value * (1 + 0.99 * self.settings.gap) - 2 * self._error)
+
+    @property
+    def closed(self) -> bool:
+        """Whether the incumbent is already proved to be within the gap."""
+        allowed = self.value * (1 + self.settings.gap) * (1 - self._room) - 2 * self._error
+        return len(self.support) > 0 and self.bound <= allowed
+
+    def offer(self, support: Iterable[int]) -> bool:
+        """Keep a support if it is the best so far, and say whether it was.
+
+        For non-negative loadings, offer the variables with positive ones; the included variables are added.
+        """
+        return self.offer_groups([support])
+
+    def offer_groups(self, supports: Iterable[Iterable[int]]) -> bool:
+        """Like `offer`, for disjoint mode: one support for each component, in the order of `problem.ks`."""
+        groups = [np.unique(np.fromiter(support, dtype=np.int64)) for support in supports]
+        problem = self.problem
+        if not problem.goal.allows(problem, groups):
+            offered = " and ".join(str(group.tolist()) for group in groups)
+            raise CertificateError(f"The method offered the support {offered}, which {problem} forbids.")
+        value = sum(map(problem.value, groups))
+        if value - TIE * abs(value) <= self.value:
+            return False
+        self.groups, self.value = groups, value
+        self.support = np.array(sorted(problem.goal.used(problem, groups)))
+        self._error = self.scaled.error_up_to(value * (1 + self.settings.gap))
+        self._remember()
+        return True
+
+    def prove(self, bound: float, evidence: Evidence | None = None) -> None:
+        """Record that no allowed support exceeds `bound`. A weaker bound, or NaN, changes nothing."""
+        if bound < self.bound:
+            self.bound = float(bound)
+            self.evidence = evidence if self.scaled.to_user_bound(bound) < self._cheap_bound else None
+            self._remember()
+
+    def should_stop(self) -> bool:
+        """Whether time is up or Ctrl-C was pressed. Call it often: it also reports progress."""
+        seconds = self.clock.seconds
+        if self.progress is not None and seconds >= self._next_report:
+            self._next_report = seconds + _SECONDS_BETWEEN_REPORTS
+            value = max(self.value, 0.0) * self.unit
+            self.progress(Progress(seconds, value, self.bound * self.unit, self.stats.get("nodes", 0)))
+        if seconds >= self.clock.time_limit:
+            self.timed_out = True
+        return self.timed_out or self.clock.interrupted
+
+    def draft(self) -> "Run":
+        """A copy for trying things out. What it is offered does not count here."""
+        draft = copy.copy(self)
+        draft.stats, draft.notes, draft.history, draft.progress = {}, [], [], None
+        return draft
+
+    def nested(self, problem: Problem) -> "Run":
+        """A run for another problem, on the same clock and with the same settings, stats and notes."""
+        nested = Run(problem, self.settings, self.clock, lambda _: self.should_stop())
+        nested.stats, nested.notes = self.stats, self.notes
+        return nested
+
+    def _remember(self) -> None:
+        if not len(self.support):
+            return
+        seconds, history = self.clock.seconds, self.history
+        # Changes within 2% of the elapsed time replace each other, which keeps the list short.
+        if len(history) > 1 and seconds < 1.02 * history[-2][0]:
+            history.pop()
+        history.append([seconds, self.value * self.unit, max(self.value * self.unit, self.unscaled_bound)])

@@ -1,0 +1,157 @@
+"""`solve`: builds the problem, finds the method, and runs it."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from spca_models.engine.certificate import checked_result
+from spca_models.engine.deflation import deflate
+from spca_models.engine.lookup import class_for_goal, method_class
+from spca_models.engine.method import Method
+from spca_models.engine.options import with_options
+from spca_models.engine.run import Progress, Run
+from spca_models.engine.settings import Settings, file_path
+from spca_models.errors import InputError, SolverError
+from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from spca_models.problem import Problem, Variables
+from spca_models.problem.shape import Deflation, Mode
+from spca_models.result import Result
+from spca_models.runtime.blas import blas_threads
+from spca_models.runtime.clock import Clock
+
+
+def solve(
+    problem: Problem | Any,
+    k: int | Iterable[int] | None = None,
+    *,
+    components: int | None = None,
+    mode: Mode | None = None,
+    deflation: Deflation | None = None,
+    nonnegative: bool | None = None,
+    method: str | type[Method] = "auto",
+    solver: str | None = None,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    gap: float = DEFAULT_GAP,
+    threads: int = 1,
+    seed: int = 0,
+    options: Mapping[str, Any] | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    constraints: Callable[[Any], Any] | None = None,
+    callbacks: Sequence[Any] = (),
+    feature_names: Iterable[object] | None = None,
+    include: Variables = None,
+    exclude: Variables = None,
+    start: Variables = None,
+    progress: Callable[[Progress], object] | None = None,
+    proof: str | os.PathLike[str] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    client: Any = None,
+) -> Result:
+    """Find the k variables that explain most variance, and prove how close to the best they are.
+
+    `problem` is a `Problem`, or a covariance or correlation matrix with `k`. `options` go to the method,
+    and `solver_options` to the solver. `constraints(model)` adds or returns Pyomo constraints on `model.z`;
+    `callbacks` lists further callbacks, by registered name or as classes built from (model, problem).
+    `start` is a first incumbent, and `progress` is called about ten times a second. At `time_limit` seconds
+    (None for no limit) or on Ctrl-C, the result holds the best support so far and a valid bound.
+    `proof` names a file to write for `verify`, `checkpoint` one to save the search in and resume it from, and
+    `client` is a Dask client on whose cluster the search runs.
+    """
+    settings = Settings(
+        solver=solver,
+        time_limit=math.inf if time_limit is None else time_limit,
+        gap=gap,
+        threads=threads,
+        seed=seed,
+        solver_options=solver_options or {},
+        constraints=constraints,
+        callbacks=callbacks,
+        proof=file_path("proof", proof),
+        checkpoint=file_path("checkpoint", checkpoint),
+        client=client,
+    )
+    options = dict(options or {})
+    deflation = options.pop("deflation", deflation)
+    shape = given_arguments(components=components, mode=mode, deflation=deflation, nonnegative=nonnegative)
+    name, kind = method_class(method)
+    clock = Clock(settings.time_limit)
+    with blas_threads(settings.threads):
+        problem = as_problem(
+            problem, k, shape, given_arguments(feature_names=feature_names, include=include, exclude=exclude)
+        )
+        chosen = with_options(class_for_goal(name, kind, problem.goal), name, options)
+        chosen.check(name, problem, settings)
+        saved = None
+        if settings.extras:
+            from spca_models.engine.extras import prepare_extras
+
+            problem, saved = prepare_extras(name, chosen, problem, settings)
+
+        def solve_step(step: Problem, first: list[int] | None) -> Result:
+            run = Run(step, settings, clock, progress)
+            if saved is not None:
+                run.checkpoint, run.resumed = saved, saved.begin(step)
+            _run_method(chosen, run, first)
+            return checked_result(step, run, name)
+
+        first = None if start is None else _starting_support(problem, start)
+        with clock.taking_ctrl_c():
+            return (
+                deflate(problem, solve_step, clock, first)
+                if problem.is_stepwise
+                else solve_step(problem, first)
+            )
+
+
+def _run_method(method: Method, run: Run, start: list[int] | None) -> None:
+    """Afterwards the run holds a solution: if need be, the variables of largest variance."""
+    problem, may_forbid_supports = run.problem, run.settings.may_forbid_supports
+    if start is not None:
+        run.start = np.array(start)
+        if not may_forbid_supports:
+            run.offer(start)
+    with run.clock.watching():
+        method.solve(problem, run)
+    if len(run.support):
+        return
+    if may_forbid_supports:
+        raise SolverError(
+            "The solve stopped before it found a support that satisfies the side constraints. "
+            "Allow more time, or pass one as start."
+        )
+    run.offer_groups(np.split(problem.largest(problem.entries.diagonal()), np.cumsum(problem.sizes)[:-1]))
+
+
+def given_arguments(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+def as_problem(source: Any, k: Any, shape: dict[str, Any], choices: dict[str, Any]) -> Problem:
+    if not isinstance(source, Problem):
+        if k is None:
+            raise InputError("k is missing: say how many variables to choose, as in solve(matrix, k=5).")
+        return Problem(source, k, **shape, **choices)
+    given = (
+        ["k", *choices]
+        if k is not None and not np.array_equal(np.unique(k), np.unique(source.ks))
+        else [*choices]
+    )
+    if given:
+        raise InputError(f"A Problem has its own {' and '.join(given)}. Pass that when you build it.")
+    return source.reshaped(**shape) if shape else source
+
+
+def _starting_support(problem: Problem, start: Variables) -> list[int]:
+    if len(problem.sizes) > 1:
+        raise InputError(f"start is one support, so it cannot be used in {problem.mode} mode.")
+    support, most = sorted({*problem.indices(start, "start"), *problem.include}), problem.ks[0]
+    if barred := sorted(set(support) & set(problem.exclude)):
+        raise InputError(f"start lists the excluded variable {problem.feature_names[barred[0]]!r}.")
+    if not problem.rank <= len(support) <= most:
+        raise InputError(
+            f"start, with include, lists {len(support)} variables; it needs {problem.rank} to {most}."
+        )
+    return support

@@ -1,0 +1,1 @@
+"""The convex integer program of Dey et al."""

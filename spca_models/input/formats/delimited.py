@@ -1,0 +1,77 @@
+"""CSV and its relatives."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import BinaryIO, TextIO
+
+from spca_models.errors import InputError
+from spca_models.input.choices import Choices
+from spca_models.input.limits import require_dense_room
+from spca_models.input.table import Table
+from spca_models.input.text.blocks import parse_blocks
+from spca_models.input.text.body import body_rows
+from spca_models.input.text.decoding import as_text
+from spca_models.input.text.grid import parsed_table, read_cells, read_grid
+from spca_models.input.text.layout import find_layout
+from spca_models.input.text.rows import Row, find_delimiter, split_rows
+from spca_models.input.text.survey import Survey
+from spca_models.input.text.triangle import starts_a_triangle
+
+# The layout is judged on a head of at least this many lines and characters, comments aside.
+_HEAD_LINES = 40
+_HEAD_CHARACTERS = 30_000
+# A cell that is kept as text takes the room of about this many parsed ones.
+_TEXT_CELL_COST = 5
+
+
+def read_delimited(file: BinaryIO, source: str, choices: Choices) -> Table:
+    notes: list[str] = []
+    with as_text(file, notes) as text:
+        return _read(text, source, choices, notes)
+
+
+def _read(text: TextIO, source: str, choices: Choices, notes: list[str]) -> Table:
+    head, has_more = _head(text)
+    delimiter = find_delimiter(head)
+    first_rows = list(split_rows(head, delimiter))
+    if not has_more:
+        return read_grid(first_rows, delimiter, source, choices, notes)
+
+    def rows() -> Iterator[Row]:
+        text.seek(0)
+        return split_rows(text, delimiter)
+
+    height = _count_lines(text)
+    if starts_a_triangle(first_rows):
+        require_dense_room(height, _TEXT_CELL_COST * height)
+        return read_grid(list(rows()), delimiter, source, choices, notes)
+    layout = find_layout(first_rows, notes)
+    survey = Survey(islice(body_rows(rows(), layout, delimiter, []), _HEAD_LINES), layout, choices)
+    require_dense_room(height - layout.first_line + 1, len(survey.chosen))
+    try:
+        notation = survey.notation(delimiter)
+    except InputError:
+        pass  # A number further down may settle the notation.
+    else:
+        if parsed := parse_blocks(text, delimiter, layout, survey, notation):
+            return parsed_table(parsed, survey, notation, source, notes)
+    return read_cells(rows, layout, delimiter, source, choices, notes)
+
+
+def _count_lines(text: TextIO) -> int:
+    text.seek(0)
+    return sum(1 for _ in text)
+
+
+def _head(text: TextIO) -> tuple[list[str], bool]:
+    """The first lines, and whether more follow."""
+    head: list[str] = []
+    lines = characters = 0
+    for line in text:
+        if lines >= _HEAD_LINES and characters >= _HEAD_CHARACTERS:
+            return head, True
+        head.append(line)
+        if line.strip() and not line.startswith("# "):
+            lines += 1
+            characters += len(line)
+    return head, False

@@ -1,0 +1,102 @@
+"""Parquet files."""
+
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from spca_models.errors import InputError
+from spca_models.input.choices import Choices
+from spca_models.input.limits import reporting_damage, require_dense_room
+from spca_models.input.table import Table
+from spca_models.input.text.cells import POINT, is_missing
+from spca_models.input.text.survey import Column
+from spca_models.wording import listed, quoted
+
+_NUMERIC_TYPES = ("int", "uint", "halffloat", "float", "double", "decimal")
+
+
+def read_parquet(file: BinaryIO, source: str, choices: Choices) -> Table:
+    import pyarrow.parquet
+
+    with reporting_damage("Parquet file"):
+        parquet = pyarrow.parquet.ParquetFile(file)
+        require_dense_room(parquet.metadata.num_rows, parquet.metadata.num_columns)
+        return _table(parquet.read(use_threads=False), source, choices)
+
+
+def _table(frame: Any, source: str, choices: Choices) -> Table:
+    if not frame.num_rows:
+        raise InputError("The file has no rows. Give a table with a variable in each column.")
+    names = frame.column_names
+    index = index_columns(frame.schema)
+    contents = ["row labels" if name in index else _content(frame[i]) for i, name in enumerate(names)]
+    numeric = [i for i, content in enumerate(contents) if content == "numbers"]
+    columns = choices.pick(names, numeric)
+    values = np.empty((frame.num_rows, len(columns)), order="F")
+    for position, i in enumerate(columns):
+        values[:, position] = numbers(frame[i], names[i])
+    labels = [i for i, content in enumerate(contents) if content == "row labels"]
+    labels += [i for i in range(min(numeric, default=0)) if contents[i] in ("text", "dates")]
+    return Table(
+        source=source,
+        values=values,
+        names=[names[i] for i in columns],
+        row_labels=_cells(frame[labels[0]]) if labels else None,
+        picked=np.isin(numeric, columns).tolist(),
+        notes=left_out_notes(names, contents, columns),
+    )
+
+
+def index_columns(schema: Any) -> list[Any]:
+    return (schema.pandas_metadata or {}).get("index_columns", [])
+
+
+def left_out_notes(names: list[str], contents: list[str], picked: list[int]) -> list[str]:
+    left_out = [
+        f"{quoted(names[i])} ({'as asked' if contents[i] == 'numbers' else contents[i]})"
+        for i in sorted(set(range(len(names))).difference(picked))
+    ]
+    return [f"Left out: {listed(left_out)}."] if left_out else []
+
+
+def _content(column: Any) -> str:
+    content = type_content(column.type)
+    return text_content(column) if content == "text" else content
+
+
+def type_content(arrow_type: Any) -> str:
+    kind = str(arrow_type)
+    if kind.startswith(_NUMERIC_TYPES):
+        return "numbers"
+    if kind.startswith(("date", "time")):
+        return "dates"
+    if kind.startswith(("string", "large_string", "dictionary")):
+        return "text"
+    return {"null": "empty", "bool": "true or false"}.get(kind, kind)
+
+
+def text_content(column: Any) -> str:
+    """One stray word makes a writer store a whole column of numbers as text."""
+    survey = Column()
+    for row, cell in enumerate(_cells(column)):
+        survey.add(cell, row)
+    return "numbers" if survey.is_numeric else "text"
+
+
+def _cells(column: Any) -> list[str]:
+    return ["" if cell is None else str(cell).strip() for cell in column.to_pylist()]
+
+
+def numbers(column: Any, name: str, first_row: int = 0) -> Any:
+    if str(column.type).startswith(_NUMERIC_TYPES):
+        return column.cast("float64", safe=False).to_numpy(zero_copy_only=False)
+    parsed = []
+    for row, cell in enumerate(_cells(column), start=first_row):
+        number = np.nan if is_missing(cell) else None if "," in cell else POINT.parse(cell)
+        if number is None:
+            raise InputError(
+                f"Row {row} (counting from 0), column {quoted(name)} has {quoted(cell)}, which is not a plain "
+                "number. Mend the cell, or leave the column out with --drop."
+            )
+        parsed.append(number)
+    return parsed

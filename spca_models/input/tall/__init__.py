@@ -1,0 +1,1 @@
+"""The moments of samples that need not fit in memory."""

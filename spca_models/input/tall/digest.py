@@ -1,0 +1,92 @@
+"""What one pass keeps of the rows that it has seen: their moments, and where their faults are."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from spca_callbacks.arrays import Floats, Indices
+from spca_models.input.choices import Missing
+from spca_models.matrices.moments import Moments
+from spca_models.runtime.memory import needed_bytes, require_room
+from spca_models.wording import LONGEST_LIST
+
+_CELLS_PER_BATCH = 1_000_000
+_HEAD_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Faults:
+    """Cells of one kind: how many each column has, how many rows have one, and the first cell in the first few."""
+
+    by_column: Indices
+    rows: int
+    first: list[tuple[int, int]]
+
+    @classmethod
+    def of(cls, marked: np.ndarray) -> Self:
+        rows = np.flatnonzero(marked.any(axis=1))
+        first = [(int(row), int(marked[row].argmax())) for row in rows[:LONGEST_LIST]]
+        return cls(marked[rows].sum(axis=0), len(rows), first)
+
+    def followed_by(self, other: Self, rows_before: int) -> Self:
+        first = [*self.first, *((rows_before + row, column) for row, column in other.first)]
+        return type(self)(self.by_column + other.by_column, self.rows + other.rows, first[:LONGEST_LIST])
+
+
+@dataclass(frozen=True)
+class Digest:
+    """Adding two puts the rows of the second after those of the first."""
+
+    rows: int
+    head: Floats
+    moments: Moments
+    gaps: Faults
+    infinities: Faults
+
+    @classmethod
+    def of(cls, batch: Floats, missing: Missing | None) -> Self:
+        gaps, usable = np.isnan(batch), batch
+        faults = Faults.of(gaps), Faults.of(np.isinf(batch))
+        if faults[0].rows and missing is Missing.DROP_ROWS:
+            usable = batch[~gaps.any(axis=1)]
+        # Otherwise a fault spoils only its own column, which ends in an error or is dropped.
+        moments = Moments.of(usable, has_gaps=bool(faults[0].rows) and missing is Missing.MEAN)
+        return cls(len(batch), batch[:_HEAD_ROWS].copy(), moments, *faults)
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(
+            self.rows + other.rows,
+            np.vstack([self.head, other.head[: _HEAD_ROWS - len(self.head)]]),
+            self.moments + other.moments,
+            self.gaps.followed_by(other.gaps, self.rows),
+            self.infinities.followed_by(other.infinities, self.rows),
+        )
+
+
+def merged(digests: Iterable[Digest]) -> Digest:
+    """Pairwise and in order, so that both the rounding error and the memory grow with the logarithm."""
+    stack: list[Digest] = []
+    for count, digest in enumerate(digests, start=1):
+        stack.append(digest)
+        while count % 2 == 0:
+            stack[-2:] = [stack[-2] + stack[-1]]
+            count //= 2
+    while len(stack) > 1:
+        stack[-2:] = [stack[-2] + stack[-1]]
+    return stack[0]
+
+
+def batch_rows(columns: int) -> int:
+    # Wide data takes longer batches, since each one costs several passes over a p x p matrix.
+    return max(_CELLS_PER_BATCH // columns, min(columns, 2000))
+
+
+def require_pass_room(rows: int, columns: int, missing: Missing | None = None, waiting: int = 0) -> None:
+    """`waiting` is how many digests may have arrived before their turn."""
+    held = math.ceil(math.log2(max(rows / batch_rows(columns), 1))) + waiting
+    matrices = held * (3 if missing is Missing.MEAN else 1)
+    needed = needed_bytes(columns) + matrices * 8.0 * columns**2
+    require_room(f"The covariance of {columns:,} variables", needed, "Use fewer variables.")

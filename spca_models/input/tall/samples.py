@@ -1,0 +1,116 @@
+"""Reads samples that need not fit in memory, in one pass."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from spca_callbacks.arrays import Floats, Indices
+from spca_models.errors import InputError
+from spca_models.input.choices import Choices, Missing
+from spca_models.input.missing import Gaps, without_mean
+from spca_models.input.tall.dask_data import checked_width, dask_digest
+from spca_models.input.tall.digest import Digest
+from spca_models.input.tall.folder import Folder, naming, open_folder
+from spca_models.input.tall.folder_rows import folder_digest
+from spca_models.matrices.covariance import Standardizer
+from spca_models.matrices.validation import variable_names
+from spca_models.wording import counted, quoted
+
+
+@dataclass(frozen=True)
+class Samples:
+    """What one pass kept. `names` are those of the `columns` of the digest that are variables."""
+
+    digest: Digest
+    columns: Indices
+    names: list[str]
+    notes: list[str]
+
+    def covariance(self, scale: bool) -> tuple[Floats, Standardizer]:
+        if (rows := self.digest.moments.rows) < 2:
+            raise InputError(
+                f"The data has {counted(rows, 'row')}, and a covariance needs at least 2 samples."
+            )
+        return self.digest.moments.covariance(self.columns, self.names, scale)
+
+
+def read_samples(
+    data: object, feature_names: Iterable[object] | None, rehearse: Callable[[list[str]], None]
+) -> Samples:
+    """`data` is a Parquet folder's path, or a Dask array or DataFrame. `rehearse` gets the names before the pass."""
+    if isinstance(data, str | os.PathLike):
+        if not os.path.isdir(data):
+            raise InputError(
+                f"There is no folder {os.fspath(data)!r}. Give a folder of Parquet files, or the samples themselves."
+            )
+        with naming(data):
+            folder = open_folder(data, Choices())
+        names = variable_names(
+            None, folder.names if feature_names is None else feature_names, len(folder.names)
+        )
+        rehearse(names)
+        with naming(data):
+            return replace(read_folder(folder, None, None), names=names)
+    if (width := checked_width(data)) is not None:
+        rehearse(variable_names(data, feature_names, width))
+    digest = dask_digest(data)
+    names = variable_names(data, feature_names, digest.head.shape[1])
+    _require_finite(digest, names)
+    return Samples(digest, np.arange(len(names)), names, [])
+
+
+def fixed_shrinkage(shrinkage: object) -> float:
+    if shrinkage is None:
+        return 0.0
+    if isinstance(shrinkage, Real) and not isinstance(shrinkage, bool) and 0 <= float(shrinkage) <= 1:
+        return float(shrinkage)
+    raise InputError(
+        f"shrinkage must be a number from 0 to 1 for data that is read in one pass, not {shrinkage!r}. "
+        "The estimate 'ledoit-wolf' needs the samples in memory."
+    )
+
+
+def read_folder(folder: Folder, missing: Missing | None, client: Any) -> Samples:
+    notes, names = list(folder.notes), folder.names
+    digest, columns = folder_digest(folder, missing, client, notes), np.arange(len(names))
+
+    def place(row: int, column: int) -> str:
+        return f"{folder.row_place(row)} (from 0), column {quoted(names[column])}"
+
+    if digest.infinities.rows:
+        count = int(digest.infinities.by_column.sum())
+        raise InputError(
+            f"The table has {counted(count, 'infinite number')}. The first is at "
+            f"{place(*digest.infinities.first[0])}. Mend such cells, or leave their columns out with --drop."
+        )
+    if digest.gaps.rows:
+        gaps = Gaps(
+            names=names,
+            by_column=digest.gaps.by_column,
+            rows=digest.rows,
+            holed_rows=digest.gaps.rows,
+            first_rows=[folder.row_place(row) for row, _ in digest.gaps.first],
+            first_cell=place(*digest.gaps.first[0]),
+        )
+        notes.append(gaps.treatment_note(missing))
+        if missing is Missing.DROP_COLUMNS:
+            columns = np.flatnonzero(gaps.by_column == 0)
+        elif gaps.by_column.max() == digest.rows:
+            raise without_mean(f"column {quoted(names[gaps.by_column.argmax()])}")
+    return Samples(digest, columns, [names[i] for i in columns], notes)
+
+
+def _require_finite(digest: Digest, names: list[str]) -> None:
+    kinds = {"NaN": digest.gaps, "infinity": digest.infinities}
+    if firsts := [(faults.first[0], kind) for kind, faults in kinds.items() if faults.rows]:
+        (row, column), found = min(firsts)
+        more = sum(int(faults.by_column.sum()) for faults in kinds.values()) - 1
+        others = f", and {more} more cells that are not finite" if more else ""
+        raise InputError(
+            f"The data has {found} at row {row}, column {column} ({names[column]!r}), counting from 0{others}. "
+            "Remove or fill such cells."
+        )

@@ -1,0 +1,1 @@
+"""Dense and factored covariances, and checks on arrays."""

@@ -1,0 +1,212 @@
+"""Covariance and correlation matrices, from dense or sparse samples, without a centred copy of the data."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from spca_callbacks.arrays import Floats
+from spca_models.errors import InputError
+from spca_models.matrices.factored import Entries, Factored
+from spca_models.runtime.memory import needed_bytes, require_room
+
+_CELLS_PER_BLOCK = 2_000_000
+# Up to this many variables, the covariance takes 32 MB or less and is simply formed.
+MOST_NARROW = 2000
+_LEAST_VARIANCE = 1e-305
+# The neighbour lists, and the arrays of one node.
+_SEARCH_BYTES_PER_VARIABLE = 5000
+
+
+@dataclass(frozen=True)
+class Standardizer:
+    """Takes samples to the centred, and perhaps scaled, variables of a problem."""
+
+    means: Floats
+    spreads: Floats
+
+    def scores(self, data: Any, loadings: Floats) -> Floats:
+        """Each sample's position along each component. Only the chosen columns are read."""
+        used = np.flatnonzero(loadings.any(axis=1))
+        columns = data[:, used]
+        columns = columns.toarray() if hasattr(columns, "toarray") else columns
+        return (columns - self.means[used]) / self.spreads[used] @ loadings[used]
+
+    def squared_lengths(self, data: Any) -> Floats:
+        """Each standardised sample's squared length."""
+        if not hasattr(data, "toarray"):
+            return np.concatenate(
+                [(((rows - self.means) / self.spreads) ** 2).sum(axis=1) for rows in _blocks(data)]
+            )
+        shifted, shift = _shift_full_columns(data, self.means)
+        rest, weights = self.means - shift, self.spreads**-2.0
+        return shifted.power(2) @ weights - 2 * (shifted @ (rest * weights)) + rest**2 @ weights
+
+
+def is_wide(data: Any) -> bool:
+    """Whether the covariance is large, and larger than the data."""
+    stored = 2 * data.nnz if hasattr(data, "toarray") else data.size
+    return data.shape[1] > MOST_NARROW and stored < data.shape[1] ** 2
+
+
+def sample_covariance(data: Any, names: Sequence[str], scale: bool) -> tuple[Floats, Standardizer]:
+    """The covariance (divisor n - 1) or correlation of the columns. Constant columns give exact zeros."""
+    _require_samples(data)
+    require_room(
+        f"The covariance of {len(names):,} variables", needed_bytes(len(names)), "Use fewer variables."
+    )
+    with np.errstate(over="ignore", invalid="ignore"):
+        scatter, means, reach = (_sparse_scatter if hasattr(data, "toarray") else _dense_scatter)(data)
+    return covariance_from_scatter(scatter, data.shape[0], means, reach, names, scale)
+
+
+def covariance_from_scatter(
+    scatter: Floats, samples: int, means: Floats, reach: Floats, names: Sequence[str], scale: bool
+) -> tuple[Floats, Standardizer]:
+    """`scatter` holds the centred cross products of the columns divided by `reach`."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        covariance = scatter / (samples - 1)
+        spreads = np.sqrt(covariance.diagonal()) * reach
+        if not scale:
+            covariance *= np.outer(reach, reach)
+    _require_in_range(covariance.diagonal(), spreads, names)
+    standardizer = Standardizer(means, np.where(scale & (spreads > 0), spreads, 1.0))
+    return (to_correlation(covariance) if scale else covariance), standardizer
+
+
+def sample_factors(data: Any, names: Sequence[str], scale: bool) -> tuple[Factored, Standardizer]:
+    """Like `sample_covariance`, without forming it."""
+    _require_samples(data)
+    stored = data.data.nbytes if hasattr(data, "toarray") else data.nbytes
+    needed = 4 * stored + _SEARCH_BYTES_PER_VARIABLE * len(names)
+    require_room(f"Data with {len(names):,} variables", needed, "Use fewer variables.")
+    samples, nothing = data.shape[0], np.empty((len(names), 0))
+    with np.errstate(over="ignore", invalid="ignore"):
+        if hasattr(data, "toarray"):
+            shifted, offsets, means, reach = _shifted_sparse(data)
+            dense, sparse, less = nothing, shifted.T.tocsr(), np.sqrt(samples) * offsets[:, None]
+            squares = sparse.power(2).sum(axis=1) - samples * offsets**2
+        else:
+            dense, sparse, less = np.subtract(data.T, data[0][:, None], order="C"), None, nothing
+            offsets, reach = dense.mean(axis=1), reach_of(np.ptp(dense, axis=1))
+            dense -= offsets[:, None]
+            dense /= reach[:, None]
+            means, squares = data[0] + offsets, np.einsum("ij,ij->i", dense, dense)
+        varies, spreads = squares > 0, np.sqrt(squares / (samples - 1)) * reach
+        multipliers = (
+            varies / np.sqrt(np.where(varies, squares, 1.0)) if scale else reach / np.sqrt(samples - 1)
+        )
+        factors = Factored(dense, sparse, less, squares).rescaled(multipliers)
+    _require_in_range(factors.variances, spreads, names)
+    if scale:
+        factors = Factored(factors.dense, factors.sparse, factors.less, varies.astype(float))
+    return factors, Standardizer(means, np.where(scale & varies, spreads, 1.0))
+
+
+def _require_samples(data: Any) -> None:
+    if data.shape[0] < 2:
+        raise InputError("The data has 1 row, and a covariance needs at least 2 samples.")
+
+
+def _require_in_range(variances: Floats, spreads: Floats, names: Sequence[str]) -> None:
+    if not np.isfinite(variances).all():
+        name = names[int(np.isfinite(variances).argmin())]
+        raise InputError(f"The variance of column {name!r} overflows a 64-bit float. Rescale it.")
+    if spreads.any() and variances.max() < _LEAST_VARIANCE:
+        raise InputError(
+            "The variances are too small for a 64-bit float. Rescale the data, or use scale (--scale)."
+        )
+
+
+def _dense_scatter(data: Floats) -> tuple[Floats, Floats, Floats]:
+    """The centred cross products of the columns divided by `reach`, their means, and `reach`."""
+    # Taking off the first row is exact for a huge mean with a small spread; the mean alone is not.
+    first, reach = data[0], reach_of(data.max(axis=0) - data.min(axis=0))
+    offsets = sum((rows - first).sum(axis=0) for rows in _blocks(data)) / len(data)
+    scatter = np.zeros((len(first), len(first)))
+    for rows in _blocks(data):
+        centred = rows - first
+        centred -= offsets
+        centred /= reach
+        scatter += centred.T @ centred
+    return scatter, first + offsets, reach
+
+
+def _sparse_scatter(data: Any) -> tuple[Floats, Floats, Floats]:
+    shifted, offsets, means, reach = _shifted_sparse(data)
+    scatter = (shifted.T @ shifted).toarray() - data.shape[0] * np.outer(offsets, offsets)
+    return (scatter + scatter.T) / 2, means, reach
+
+
+def _shifted_sparse(data: Any) -> tuple[Any, Floats, Floats, Floats]:
+    """The columns, partly centred and divided by `reach`; their remaining means; the data's means; and `reach`."""
+    samples = data.shape[0]
+    low, high = (np.ravel(extreme(axis=0).toarray()) for extreme in (data.min, data.max))
+    shifted, shift = _shift_full_columns(
+        data, np.where(low == high, low, np.ravel(data.sum(axis=0)) / samples)
+    )
+    reach = reach_of(high - low)
+    offsets = np.ravel(shifted.sum(axis=0)) / samples
+    return shifted.multiply(1 / reach).tocsc(), offsets / reach, shift + offsets, reach
+
+
+def _shift_full_columns(data: Any, means: Floats) -> tuple[Any, Floats]:
+    """Centre the columns that are over half full, which at most doubles their size.
+
+    In any other column the mean is below the standard deviation, so subtracting it later loses no accuracy.
+    """
+    from scipy import sparse
+
+    data = sparse.csc_array(data)
+    shift = np.where(2 * np.diff(data.indptr) > data.shape[0], means, 0.0)
+    return data - sparse.csc_array(np.ones((data.shape[0], 1))) @ sparse.csc_array(shift[None, :]), shift
+
+
+def reach_of(ranges: Floats) -> Floats:
+    """A power of two near each range. Dividing by it is exact, and keeps the squares from overflowing."""
+    return np.ldexp(0.5, np.frexp(ranges)[1])
+
+
+def _blocks(data: Floats) -> Iterator[Floats]:
+    # Wide data takes longer blocks, since each one costs a pass over the p x p result.
+    rows = max(_CELLS_PER_BLOCK // data.shape[1], min(data.shape[1], 2000))
+    return (data[start : start + rows] for start in range(0, len(data), rows))
+
+
+def to_correlation(covariance: Floats) -> Floats:
+    """Scale each variable to unit variance. A variable with none keeps a zero row and column."""
+    varies = covariance.diagonal() > 0
+    inverse = np.zeros(len(covariance))
+    inverse[varies] = 1 / np.sqrt(covariance.diagonal()[varies])
+    correlation = covariance * np.outer(inverse, inverse)
+    np.fill_diagonal(correlation, varies)
+    return correlation
+
+
+def shrinkage_weight(shrinkage: Any, covariance: Entries, data: Any, standardizer: Standardizer) -> float:
+    """The given weight, or the estimate of Ledoit and Wolf (2004).
+
+    It equals scikit-learn's `ledoit_wolf_shrinkage`, which would need the data dense and centred.
+    """
+    if isinstance(shrinkage, Real) and not isinstance(shrinkage, bool) and 0 <= float(shrinkage) <= 1:
+        return float(shrinkage)
+    if not (isinstance(shrinkage, str) and shrinkage == "ledoit-wolf"):
+        raise InputError(f"shrinkage must be 'ledoit-wolf' or a number from 0 to 1, not {shrinkage!r}.")
+    samples, unit = data.shape[0], covariance.trace() or 1.0
+    bias = (samples - 1) / samples / unit
+    if isinstance(covariance, Factored):
+        squared_norm = covariance.rescaled(np.full(len(covariance), np.sqrt(bias))).squared_norm()
+    else:
+        squared_norm = float(((covariance * bias) ** 2).sum())
+    distance = squared_norm - (covariance.trace() * bias) ** 2 / len(covariance)
+    noise = (float(((standardizer.squared_lengths(data) / unit) ** 2).mean()) - squared_norm) / samples
+    return float(np.clip(noise / distance, 0, 1)) if distance > 0 else 0.0
+
+
+def shrunk(covariance: Entries, weight: float) -> Entries:
+    """A mix with the multiple of the identity that has the same trace."""
+    if isinstance(covariance, Factored):
+        return covariance.shrunk(weight)
+    return (1 - weight) * covariance + weight * covariance.diagonal().mean() * np.eye(len(covariance))

@@ -1,0 +1,1 @@
+"""Any Pyomo model on any solver. Nothing here knows of PCA."""

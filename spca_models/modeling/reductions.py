@@ -1,0 +1,97 @@
+"""Rewrites a model's cones and special ordered sets into what a solver takes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+
+from spca_callbacks import PsdCone, RotatedCones, SecondOrderCones, Session
+from spca_callbacks.cones import declared_cones
+from spca_models.errors import InputError
+from spca_models.modeling.solver import Capability, Solver
+
+
+@contextmanager
+def temporary_constraints(model: Any, name: str) -> Iterator[Any]:
+    """A constraint list that is part of the model only within the block."""
+    constraints = pyo.ConstraintList()
+    model.add_component(unique_component_name(model, name), constraints)
+    try:
+        yield constraints
+    finally:
+        model.del_component(constraints)
+
+
+@contextmanager
+def bridge_cones(session: Session, solver: Solver) -> Iterator[None]:
+    """A conic solver reads cones itself. For others they become quadratic constraints, or else lazy cuts."""
+    with temporary_constraints(session.model, "cones") as constraints:
+        for _, cones in declared_cones(session.model):
+            if not solver.takes(cones, session.model):
+                from spca_callbacks.cone_cuts import ConeCuts
+
+                session.lazy.append(ConeCuts(cones, session.columns))
+            elif not isinstance(cones, PsdCone) and Capability.PSD not in solver.capabilities:
+                add_as_quadratics(cones, constraints)
+        yield
+
+
+@contextmanager
+def bridge_special_sets(model: Any, solver: Solver) -> Iterator[None]:
+    """For a solver that lacks them, binaries stand in for the model's SOS constraints within the block."""
+    special_sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
+    if not special_sets or Capability.SOS2 in solver.capabilities:
+        yield
+        return
+    blocks = pyo.Block(range(len(special_sets)))
+    model.add_component(unique_component_name(model, "special_sets"), blocks)
+    try:
+        for block, special_set in zip(blocks.values(), special_sets, strict=True):
+            _add_as_binaries(special_set, block)
+            special_set.deactivate()
+        yield
+    finally:
+        model.del_component(blocks)
+        for special_set in special_sets:
+            special_set.activate()
+
+
+def _add_as_binaries(special_set: Any, block: Any) -> None:
+    """One window of consecutive members is open, and the members outside it are zero."""
+    members = [member for member, _ in sorted(special_set.get_items(), key=lambda item: item[1])]
+    level = special_set.level
+    if len(members) <= level:
+        return
+    block.window = pyo.Var(range(len(members) - level + 1), domain=pyo.Binary)
+    block.one_window = pyo.Constraint(expr=pyo.quicksum(block.window.values()) == 1)
+    block.zero_outside = pyo.ConstraintList()
+    for i, member in enumerate(members):
+        lower, upper = (member.value,) * 2 if member.fixed else member.bounds
+        if lower is None or upper is None:
+            raise InputError(
+                f"This solver takes the SOS constraint {special_set.name} through binaries, which needs both "
+                f"bounds on {member.name}. Bound it, or use the solver scip."
+            )
+        is_open = sum(block.window[start] for start in range(i - level + 1, i + 1) if start in block.window)
+        if upper > 0:
+            block.zero_outside.add(member <= upper * is_open)
+        if lower < 0:
+            block.zero_outside.add(member >= lower * is_open)
+
+
+def add_as_quadratics(cones: SecondOrderCones | RotatedCones, constraints: Any) -> None:
+    factors = 2 if isinstance(cones, RotatedCones) else 1
+    for cone in cones.cones:
+        squares = pyo.quicksum(entry**2 for entry in cone[factors:])
+        for inequality in (*(side >= 0 for side in cone[:factors]), squares <= cone[0] * cone[factors - 1]):
+            add_constraint(constraints, inequality)
+
+
+def add_constraint(constraints: Any, inequality: Any) -> None:
+    """Like `constraints.add`, which refuses an inequality that Python has already reduced to True or False."""
+    if hasattr(inequality, "is_expression_type"):
+        constraints.add(inequality)
+    elif not inequality:
+        constraints.add(pyo.Constraint.Infeasible)

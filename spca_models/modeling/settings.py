@@ -1,0 +1,39 @@
+"""The solver and the limits, checked."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+from spca_models.errors import InputError
+from spca_models.matrices.validation import whole_number
+
+DEFAULT_GAP = 1e-4
+DEFAULT_TIME_LIMIT = 60.0
+# Below this, rounding in 64-bit floats could decide a proof.
+SMALLEST_GAP = 1e-9
+
+
+@dataclass(kw_only=True)
+class SolverSettings:
+    solver: str | None = None
+    time_limit: float = DEFAULT_TIME_LIMIT
+    gap: float = DEFAULT_GAP
+    threads: int = 1
+    seed: int = 0
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.time_limit = _not_negative("time_limit", self.time_limit)
+        self.gap = max(_not_negative("gap", self.gap), SMALLEST_GAP)
+        if math.isinf(self.gap):
+            raise InputError("gap must be finite: 0.01 means 1%.")
+        self.threads = whole_number("threads", self.threads, least=1)
+        self.seed = whole_number("seed", self.seed, least=0)
+
+
+def _not_negative(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
+        raise InputError(f"{name} must be a number of at least 0, not {value!r}.")
+    return float(value)

@@ -1,0 +1,119 @@
+"""The report: HTML with no scripts and nothing to fetch."""
+
+from collections.abc import Sequence
+from html import escape
+
+from spca_models.output.escaping import printable
+from spca_models.output.report import charts, svg
+from spca_models.output.report.contents import Contents, contents
+from spca_models.output.report.style import STYLE
+from spca_models.output.tables import TextTable, path_table, ranking_table
+from spca_models.output.wording import gap_text, heaviest_first, percent
+from spca_models.result import Result
+from spca_models.studies.path import Path
+
+
+def document(found: Result | Path, share: float | None = None, ranked: Sequence[Result] = ()) -> str:
+    return (
+        '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>Sparse PCA report</title>\n<style>{STYLE}</style>\n</head>\n"
+        f"<body>\n{_body(found, contents(found, share), ranked)}\n</body>\n</html>\n"
+    )
+
+
+def fragment(found: Result | Path) -> str:
+    """For a notebook, where showing a value must not start a search."""
+    return f"<style>{STYLE}</style>\n{_body(found, contents(found, search=False), ())}"
+
+
+def _body(found: Result | Path, shown: Contents, ranked: Sequence[Result]) -> str:
+    result, correlations = shown.result, charts.correlations(shown.result)
+    curves = "".join(_section(each.title, svg.line_chart(each), each.caption) for each in shown.curves)
+    # What the headline rests on comes first: the loadings for a result, and the curve for a path.
+    evidence = [_loadings(result), f'<div class="pair">{curves}</div>']
+    parts = [
+        '<p class="quiet">Sparse PCA</p>',
+        f"<h1>{_text(shown.verdicts[0])}</h1>",
+        *(f"<p>{_text(sentence)}</p>" for sentence in shown.verdicts[1:]),
+        _facts(result),
+        *(reversed(evidence) if isinstance(found, Path) else evidence),
+        _section(correlations.title, svg.heat_map(correlations), correlations.caption),
+    ]
+    if ranked:
+        parts.append(_table("How unique the choice is", ranking_table(ranked, result)))
+    if isinstance(found, Path):
+        parts.append(_table("Each k", path_table(found), chosen=str(result.k)))
+    if shown.notes:
+        parts.append(
+            _section("Notes", f"<ul>{''.join(f'<li>{_text(note)}</li>' for note in shown.notes)}</ul>")
+        )
+    # The other two classes stop a notebook's MathJax from typesetting a name such as $x$.
+    return "\n".join(['<div class="spca tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
+
+
+def _facts(result: Result) -> str:
+    facts = {"Variance explained": f"{result.value:.7g} of {result.total_variance:.7g}"}
+    status = result.status.replace("_", " ")
+    if result.is_stepwise:
+        facts |= {"Joint bound": "none", "Status of the steps": status}
+    else:
+        facts |= {"Upper bound": f"{result.upper_bound:.7g}", "Gap": gap_text(result.gap), "Status": status}
+    solver = f" on {result.solver}" if result.solver else ""
+    facts["Method"] = f"{result.method}{solver}, {result.seconds:.2f} s"
+    items = "".join(f"<div><dt>{name}</dt><dd>{_text(fact)}</dd></div>" for name, fact in facts.items())
+    return f'<dl class="{"proved" if result.status == "optimal" else "open"}">{items}</dl>'
+
+
+def _loadings(result: Result) -> str:
+    grid, count = charts.loadings(result), len(result.components)
+    largest, signed = float(abs(grid.values).max()) or 1.0, bool(grid.values.min() < 0)
+    headings = "".join(f'<th colspan="2">{_component_heading(result, index)}</th>' for index in range(count))
+    rows = [f'<thead><tr><th></th><th style="width: 30%">Variable</th>{headings}</tr></thead><tbody>']
+    for place, variable in enumerate(heaviest_first(result)):
+        cells = [
+            f'<td class="number">{weight:z.4f}</td>'
+            f'<td style="width: {48 // count}%">{svg.bar(weight, largest, signed)}</td>'
+            if variable in component.support
+            else "<td></td><td></td>"
+            for component, weight in zip(result.components, grid.values[place].tolist(), strict=True)
+        ]
+        name = f'<td class="number quiet">{place + 1}</td><td class="name">{_text(grid.names[place])}</td>'
+        rows.append(f"<tr>{name}{''.join(cells)}</tr>")
+    return _section(grid.title, "\n".join(["<table>", *rows, "</tbody></table>"]))
+
+
+def _component_heading(result: Result, index: int) -> str:
+    if len(result.components) == 1:
+        return "Loading"
+    component = result.components[index]
+    share = percent(component.value / result.total_variance if result.total_variance > 0 else 0.0)
+    lines = [f"{share} of the variance"]
+    if component.gap is not None:
+        lines.append(
+            "step proved" if component.status == "optimal" else f"step's gap {gap_text(component.gap)}"
+        )
+    return f"Component {index + 1}<br><small>{'<br>'.join(lines)}</small>"
+
+
+def _table(title: str, table: TextTable, chosen: str | None = None) -> str:
+    def row(cells: tuple[str, ...], tag: str) -> str:
+        kinds = ["number" if column in table.numeric else "word" for column in range(len(cells) - 1)]
+        inner = "".join(
+            f'<{tag} class="{kind}">{_text(cell)}</{tag}>'
+            for kind, cell in zip([*kinds, "name"], cells, strict=True)
+        )
+        return f'<tr class="chosen">{inner}</tr>' if cells[0] == chosen else f"<tr>{inner}</tr>"
+
+    body = "\n".join(row(cells, "td") for cells in table.rows[1:])
+    html = f"<table><thead>{row(table.rows[0], 'th')}</thead><tbody>\n{body}\n</tbody></table>"
+    return _section(title, html, table.caption)
+
+
+def _section(title: str, html: str, caption: str = "") -> str:
+    below = f'<p class="quiet">{_text(caption)}</p>' if caption else ""
+    return f"<section><h2>{_text(title)}</h2>{html}{below}</section>"
+
+
+def _text(text: str) -> str:
+    return escape(printable(text, None))

@@ -1,0 +1,110 @@
+"""Upper bounds that cost about one pass over the matrix. Every result is at least this tight."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from spca_callbacks.arrays import EPSILON, FREE, IN, OUT, Floats
+from spca_models.problem.problem import Problem
+
+_LARGEST_FULL_EIGENPROBLEM = 800
+_ROWS_PER_PASS = 256
+
+EntrySizes = Callable[[Floats], Floats]
+"""For each entry A_ij, the most that it can add for each unit of |x_i x_j|."""
+
+
+def cheap_bound(problem: Problem) -> float:
+    """The goal's bound, with a margin for rounding."""
+    bound = problem.goal.cheap_bound(problem)
+    return bound + 8 * int(np.count_nonzero(problem.state != OUT)) * EPSILON * abs(bound)
+
+
+def one_component_bound(problem: Problem, sizes: EntrySizes = np.abs) -> float:
+    """The least of the trace, Gershgorin and dense-eigenvalue bounds."""
+    matrix = _allowed_block(problem)
+    # Weighted discs are as tight as the trace, without having to prove that the matrix is semidefinite.
+    is_unproved = problem.slack is None
+    bound = gershgorin_bound(problem, disc_weights(problem), sizes) if is_unproved else trace_bound(problem)
+    bound = min(bound, gershgorin_bound(problem, sizes=sizes))
+    if bound > 0 and _eigenvalue_estimate(matrix, bound) < 1:
+        bound = min(bound, largest_eigenvalue_bound(matrix))
+    return bound
+
+
+def joint_bound(problem: Problem) -> float:
+    """The same three bounds, for orthonormal components."""
+    discs = sum(gershgorin_bound(problem.derived(ks=[k], include=[])) for k in problem.ks)
+    dense = float(np.linalg.eigvalsh(_allowed_block(problem))[-problem.components :].sum())
+    return min(trace_bound(problem), discs, dense)
+
+
+def _allowed_block(problem: Problem) -> Floats:
+    allowed = np.flatnonzero(problem.state != OUT)
+    return problem.matrix if len(allowed) == problem.p else problem.matrix[allowed[:, None], allowed]
+
+
+def trace_bound(problem: Problem) -> float:
+    variances = problem.entries.diagonal()
+    support = problem.largest(variances)
+    # Each eigenvalue that is left out may be as low as -psd_shift.
+    hidden = len(support) - problem.rank * len(problem.sizes)
+    return float(variances[support].sum()) + hidden * problem.psd_shift
+
+
+def disc_weights(problem: Problem) -> Floats:
+    """The standard deviations, kept positive. They make Gershgorin's discs as tight as the trace."""
+    variances = np.maximum(problem.entries.diagonal(), 0)
+    shift = 1e-12 * float(variances.max()) if problem.slack is None else problem.psd_shift
+    return np.sqrt(variances + max(shift, 1e-300))
+
+
+def gershgorin_bound(problem: Problem, weights: Floats | None = None, sizes: EntrySizes = np.abs) -> float:
+    state = problem.state
+    allowed, included, is_free = np.flatnonzero(state != OUT), np.flatnonzero(state == IN), state == FREE
+    places, bound = min(problem.k - len(included), int(is_free.sum())), 0.0
+    for start in range(0, len(allowed), _ROWS_PER_PASS):
+        own = allowed[start : start + _ROWS_PER_PASS]
+        rows = sizes(problem.matrix[own])
+        if weights is not None:
+            with np.errstate(over="ignore"):
+                rows *= weights / weights[own, None]
+        sums = rows[:, included].sum(axis=1)
+        if places:
+            free = rows if is_free.all() else rows[:, is_free]
+            free.partition(-places, axis=1)
+            sums += free[:, -places:].sum(axis=1)
+        bound = max(bound, float(sums.max()))
+    return bound
+
+
+def largest_eigenvalue_bound(matrix: Floats) -> float:
+    """The largest eigenvalue of a symmetric matrix, never understated by more than rounding."""
+    size = len(matrix)
+    if size > _LARGEST_FULL_EIGENPROBLEM:
+        from scipy.sparse.linalg import ArpackError, eigsh
+
+        try:
+            start = np.random.default_rng(0).standard_normal(size)
+            estimate = float(eigsh(matrix, k=1, which="LA", v0=start, return_eigenvectors=False)[0])
+            # Lanczos can miss an eigenvalue; a Cholesky factor proves that it did not.
+            bound = estimate + 8 * size * EPSILON * abs(estimate)
+            shifted = -matrix
+            shifted.flat[:: size + 1] += bound
+            np.linalg.cholesky(shifted)
+            return bound
+        except (ArpackError, np.linalg.LinAlgError):
+            pass
+    return float(np.linalg.eigvalsh(matrix)[-1])
+
+
+def _eigenvalue_estimate(matrix: Floats, unit: float) -> float:
+    """A few power steps on matrix / unit: enough to see, most of the time, that its eigenvalue would not help."""
+    sample = matrix[:: max(len(matrix) // 1000, 1)] / unit
+    vector, length = sample[np.einsum("ij,ij->i", sample, sample).argmax()], 0.0
+    for _ in range(6):
+        if not vector.any() or length >= 1:
+            break
+        vector = matrix @ (vector / np.linalg.norm(vector)) / unit
+        length = float(np.linalg.norm(vector))
+    return length

@@ -1,0 +1,127 @@
+"""What is maximised. Each goal is one class in one file of `goals/`, where it is found by its name."""
+
+import functools
+import importlib
+import pkgutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar, Self
+
+import numpy as np
+
+from spca_callbacks.arrays import Floats, Indices
+from spca_models.errors import InputError, unknown_name
+from spca_models.problem.loadings import leading_vectors
+
+if TYPE_CHECKING:
+    from spca_models.problem.problem import Problem
+
+DEFLATION = "deflation"
+"""The mode that needs no goal of its own: it solves for one component at a time."""
+
+
+class Goal(str):
+    """Says which solutions are allowed, evaluates one, and gives a cheap bound on the best.
+
+    A solution is a list of supports, called groups. The defaults are for one group that carries one component.
+    Like a member of a `StrEnum`, a goal equals its name.
+    """
+
+    name: ClassVar[str]
+    words: ClassVar[str]
+    """Completes "This method does not support ..."."""
+    choice: ClassVar[str] = "choice"
+    """Completes "No allowed ... explains more"."""
+    place: ClassVar[float] = float("inf")
+    """Where listings show it."""
+    is_joint: ClassVar[bool] = False
+    """Whether it finds several components at once. Its name is then a `mode`."""
+    default_pruner: ClassVar[str] = "none"
+    takes_factors: ClassVar[bool] = False
+    """Whether wide data is solved without forming its covariance."""
+    ranks_supports: ClassVar[bool] = False
+    """Whether a solution is one support that a further variable never harms, as `best_supports` needs."""
+
+    def __new__(cls, *_: object, **__: object) -> Self:
+        return super().__new__(cls, cls.name)
+
+    def rank(self, problem: "Problem") -> int:
+        """How many components one group carries."""
+        return 1
+
+    def sizes(self, problem: "Problem") -> list[int]:
+        """The most variables in each group."""
+        return [problem.k]
+
+    def check(self, problem: "Problem") -> None:
+        """Raise `InputError` if the problem has no solution of this kind."""
+
+    def used(self, problem: "Problem", groups: Sequence[Indices]) -> set[int]:
+        """The variables that count as chosen."""
+        return {i for group in groups for i in group.tolist()}
+
+    def allows(self, problem: "Problem", groups: Sequence[Indices]) -> bool:
+        used, sizes = self.used(problem, groups), self.sizes(problem)
+        return (
+            len(groups) == len(sizes)
+            and all(problem.rank <= len(group) <= k for group, k in zip(groups, sizes, strict=True))
+            and len(used) <= sum(sizes)
+            and 0 <= min(used) <= max(used) < problem.p
+            and used.issuperset(problem.include)
+            and used.isdisjoint(problem.exclude)
+        )
+
+    def loadings(self, problem: "Problem", support: Indices) -> Floats:
+        """The best unit columns on one group."""
+        return leading_vectors(problem.entries, support, self.rank(problem))
+
+    def value(self, problem: "Problem", support: Indices) -> float:
+        """What `loadings` reaches."""
+        block = problem.entries[support[:, None], support]
+        return float(np.linalg.eigvalsh(block)[-self.rank(problem) :].sum())
+
+    def arranged(self, problem: "Problem", groups: Sequence[Indices]) -> list[Indices]:
+        """The groups in the order in which a result lists them."""
+        return list(groups)
+
+    def cheap_bound(self, problem: "Problem") -> float:
+        """No allowed solution exceeds this, up to rounding. It may cost about one pass over the matrix."""
+        raise NotImplementedError(f"{type(self).__name__} must define cheap_bound.")
+
+
+def goal_for(components: int, mode: str, nonnegative: bool) -> Goal:
+    """The goal that these arguments of `Problem` stand for."""
+    if components > 1 and mode != DEFLATION:
+        if nonnegative:
+            raise InputError(
+                f"Non-negative loadings are not supported in {mode} mode. Use the mode 'deflation'."
+            )
+        return goal_named(mode)
+    return goal_named("nonnegative" if nonnegative else "single")
+
+
+def is_stepwise(components: int, mode: str) -> bool:
+    """Whether this is a deflation, whose bounds hold for each step and not jointly."""
+    return components > 1 and mode == DEFLATION
+
+
+@functools.cache
+def goal_named(name: str) -> Goal:
+    if name not in _goal_files():
+        raise unknown_name("goal", name, _goal_files())
+    members = vars(importlib.import_module(f"{__package__}.goals.{name}")).values()
+    return next(item() for item in members if isinstance(item, type) and vars(item).get("name") == name)
+
+
+@functools.cache
+def all_goals() -> tuple[Goal, ...]:
+    return tuple(sorted(map(goal_named, _goal_files()), key=lambda goal: goal.place))
+
+
+def modes() -> list[str]:
+    return [DEFLATION, *(goal.name for goal in all_goals() if goal.is_joint)]
+
+
+@functools.cache
+def _goal_files() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules([str(Path(__file__).with_name("goals"))])]

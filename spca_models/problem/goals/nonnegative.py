@@ -1,0 +1,32 @@
+"""The goal `nonnegative`."""
+
+from collections.abc import Sequence
+
+from spca_callbacks.arrays import Floats, Indices
+from spca_models.problem.bounds import one_component_bound
+from spca_models.problem.goal import Goal
+from spca_models.problem.loadings import nonnegative_vector, variances
+from spca_models.problem.problem import Problem
+
+
+class Nonnegative(Goal):
+    """One component with x >= 0. A group lists the variables with positive loadings."""
+
+    name = "nonnegative"
+    words = "non-negative loadings"
+    choice = "non-negative choice"
+    place = 1
+    default_pruner = "schur"
+
+    def used(self, problem: Problem, groups: Sequence[Indices]) -> set[int]:
+        """An included variable takes its place even if its loading is zero."""
+        return super().used(problem, groups) | set(problem.include)
+
+    def loadings(self, problem: Problem, support: Indices) -> Floats:
+        return nonnegative_vector(problem.entries, support)
+
+    def value(self, problem: Problem, support: Indices) -> float:
+        return float(variances(problem.entries, self.loadings(problem, support))[0])
+
+    def cheap_bound(self, problem: Problem) -> float:
+        return one_component_bound(problem, sizes=lambda rows: rows.clip(0))

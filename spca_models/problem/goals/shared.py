@@ -1,0 +1,34 @@
+"""The goal `shared`."""
+
+from spca_models.errors import InputError
+from spca_models.problem.bounds import joint_bound
+from spca_models.problem.goal import Goal
+from spca_models.problem.problem import Problem
+
+
+class Shared(Goal):
+    """Orthonormal components that all use the same k variables."""
+
+    name = "shared"
+    words = "the mode 'shared'"
+    place = 2
+    is_joint = True
+    default_pruner = "subspace"
+    ranks_supports = True
+
+    def rank(self, problem: Problem) -> int:
+        return problem.components
+
+    def check(self, problem: Problem) -> None:
+        ks = problem.ks
+        if len(set(ks)) > 1:
+            raise InputError(
+                f"In shared mode all components use the same variables, so give one k, not {ks}."
+            )
+        if len(ks) > ks[0]:
+            raise InputError(
+                f"{len(ks)} orthogonal components cannot share only k = {ks[0]} variables. Raise k or lower components."
+            )
+
+    def cheap_bound(self, problem: Problem) -> float:
+        return joint_bound(problem)

@@ -1,0 +1,76 @@
+"""The best loadings on a given support."""
+
+import numpy as np
+
+from spca_callbacks.arrays import Floats, Indices
+from spca_models.matrices.factored import Entries
+
+# Within this share of the largest entry, rounding can turn the leading eigenvector far enough to change its signs.
+_NEARLY_TIED = 1e-4
+
+
+def leading_vectors(matrix: Entries, support: Indices, count: int) -> Floats:
+    """Orthonormal columns, the heaviest first, each with its largest entry positive."""
+    vectors = np.linalg.eigh(matrix[support[:, None], support])[1][:, : -count - 1 : -1]
+    loadings = np.zeros((len(matrix), count))
+    loadings[support] = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(count)]) + 0.0
+    return loadings
+
+
+def nonnegative_vector(matrix: Entries, support: Indices) -> Floats:
+    """A good non-negative unit column within `support`; the best one, if that uses all of `support`."""
+    block = matrix[support[:, None], support]
+    block = block / (np.abs(block).max() or 1.0)
+    values, vectors = np.linalg.eigh(block)
+    best = vectors[:, -1] * np.sign(vectors[np.abs(vectors[:, -1]).argmax(), -1])
+    if best.min() < 0:
+        starts = [best.clip(0), (-best).clip(0)]
+        if values[-1] - values[-2] <= _NEARLY_TIED:
+            starts.append(_nearest_to_leading(values, vectors))
+        candidates = np.column_stack([climb(block, start) for start in starts if start.any()])
+        reached = variances(block, candidates)
+        best = candidates[:, np.argmax(reached >= reached.max() - 1e-13)]
+    loadings = np.zeros((len(matrix), 1))
+    loadings[support, 0] = best + 0.0
+    return loadings
+
+
+def climb(matrix: Floats, start: Floats) -> Floats:
+    """From a non-negative vector to one that is no worse, and is the leading eigenvector of its own support.
+
+    The variance only rises on the way to the leading eigenvector. A variable that reaches zero first is dropped.
+    """
+    used = np.flatnonzero(start > 0)
+    point = start[used]
+    while True:
+        point = point / point.max()
+        goal = np.linalg.eigh(matrix[used[:, None], used])[1][:, -1]
+        goal = goal if goal @ point >= 0 else -goal
+        falling = np.flatnonzero(goal < 0)
+        if not len(falling):
+            break
+        shares = point[falling] / (point[falling] - goal[falling])
+        point += shares.min() * (goal - point)
+        point[falling[shares.argmin()]] = 0
+        used, point = used[point > 0], point[point > 0]
+    vector = np.zeros(len(matrix))
+    vector[used] = goal
+    return vector
+
+
+def _nearest_to_leading(values: Floats, vectors: Floats) -> Floats:
+    """The non-negative x of unit sum with the least x'(top I - A)x, which is a convex problem."""
+    from scipy.optimize import nnls
+
+    size = len(values)
+    system = np.vstack([np.sqrt(values[-1] - values)[:, None] * vectors.T, np.ones(size)])
+    try:
+        return nnls(system, np.append(np.zeros(size), 1.0), maxiter=100 * size)[0]
+    except RuntimeError:
+        return np.ones(size)
+
+
+def variances(matrix: Entries, loadings: Floats) -> Floats:
+    """x'Ax for each column x."""
+    used = np.flatnonzero(loadings.any(axis=1))
+    return np.einsum("ij,ij->j", loadings[used], matrix[used[:, None], used] @ loadings[used])

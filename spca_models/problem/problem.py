@@ -1,0 +1,347 @@
+"""The question to answer: which k variables explain most variance?"""
+
+import os
+from collections.abc import Iterable, Iterator
+from numbers import Integral
+from typing import Any, Self, TypeVar, cast
+
+import numpy as np
+
+from spca_callbacks.arrays import FREE, IN, OUT, Floats, Indices, States
+from spca_models.errors import InputError, unknown_name
+from spca_models.matrices import validation
+from spca_models.matrices.covariance import (
+    Standardizer,
+    is_wide,
+    sample_covariance,
+    sample_factors,
+    shrinkage_weight,
+    shrunk,
+    to_correlation,
+)
+from spca_models.matrices.factored import Entries, Factored
+from spca_models.problem.goal import Goal, goal_for, is_stepwise
+from spca_models.problem.shape import Deflation, Mode, check_shape, sparsities
+from spca_models.runtime.digests import digest
+from spca_models.runtime.memory import needed_bytes, require_room
+
+Variables = Iterable[int | str] | int | str | None
+T = TypeVar("T")
+_ONCE_PRIVATE = ("_origin", "_memo", "_slack")
+
+
+class Problem:
+    """Maximise x'Ax over unit vectors x that use at most k variables.
+
+    `matrix` is a covariance or correlation matrix, as an array or a DataFrame. `include` and `exclude` list,
+    by name or 0-based index, variables that must or must not be chosen; included ones count towards k.
+    For several `components`, `k` may list one value for each; docs/components.md describes the modes.
+    """
+
+    def __init__(
+        self,
+        matrix: Any,
+        k: int | Iterable[int],
+        *,
+        components: int | None = None,
+        mode: Mode = "deflation",
+        deflation: Deflation = "projection",
+        nonnegative: bool = False,
+        feature_names: Iterable[object] | None = None,
+        include: Variables = None,
+        exclude: Variables = None,
+    ) -> None:
+        check_shape(mode, deflation, nonnegative)
+        self.ks, self.mode, self.deflation = sparsities(k, components), mode, deflation
+        self.nonnegative = bool(nonnegative)
+        self.notes: list[str] = []
+        self.standardizer: Standardizer | None = None
+        self.shrinkage = 0.0
+        self.origin: dict[str, object] = {"kind": "matrix", "scale": False}
+        """How the matrix came from the input, which a proof records."""
+        self.memo: dict[str, Any] = {}
+        """What has been derived from `entries`. Copies with the same entries share it."""
+        self.entries: Entries
+        """The matrix or, for wide data, factors that are indexed like it."""
+        self.slack: Floats | None
+        """A diagonal that makes the matrix semidefinite, or None until a method asks for `psd_shift`."""
+        if isinstance(matrix, Factored):
+            self.feature_names = validation.variable_names(matrix, feature_names, len(matrix))
+            self.entries, self.slack = matrix, matrix.slack
+        else:
+            self._set_matrix(matrix, feature_names)
+        self.include = self.indices(include, "include")
+        self.exclude = self.indices(exclude, "exclude")
+        self.check()
+
+    def _set_matrix(self, matrix: Any, feature_names: Iterable[object] | None) -> None:
+        table = validation.as_table(matrix, "matrix")
+        if table.shape[0] != table.shape[1]:
+            raise InputError(
+                f"The matrix is not square: it has {table.shape[0]} rows and {table.shape[1]} columns. "
+                "If the rows are samples, use Problem.from_data (--kind data)."
+            )
+        self.feature_names = validation.variable_names(matrix, feature_names, len(table))
+        require_room(
+            f"A matrix of {len(table):,} variables", needed_bytes(len(table)), "Use fewer variables."
+        )
+        validation.require_finite(table, self.feature_names, "matrix")
+        table = validation.symmetrized(table, self.feature_names, self.notes)
+        table.flags.writeable = False
+        self.entries, self.slack = (
+            table,
+            validation.require_semidefinite(table, self.feature_names, self.notes),
+        )
+
+    @classmethod
+    def from_matrix(
+        cls, matrix: Any, k: int | Iterable[int], *, scale: bool = False, **arguments: Any
+    ) -> Self:
+        """Like the constructor; `scale` turns a covariance matrix into a correlation matrix."""
+        problem = cls(matrix, k, **arguments)
+        if not scale:
+            return problem
+        arguments.update(
+            feature_names=problem.feature_names, include=problem.include, exclude=problem.exclude
+        )
+        scaled = cls(to_correlation(problem.matrix), problem.ks, **arguments)
+        scaled.origin["scale"] = True
+        scaled.notes = list(dict.fromkeys(problem.notes + scaled.notes))
+        return scaled
+
+    @classmethod
+    def from_data(
+        cls,
+        data: Any,
+        k: int | Iterable[int],
+        *,
+        scale: bool = False,
+        shrinkage: str | float | None = None,
+        feature_names: Iterable[object] | None = None,
+        **arguments: Any,
+    ) -> Self:
+        """From samples in rows: their covariance (divisor n - 1) or, with `scale`, their correlation.
+
+        `data` may be a SciPy sparse matrix. A Dask array or DataFrame, or the path of a folder of Parquet files,
+        is read in one pass and need not fit in memory. `shrinkage` is "ledoit-wolf", or a weight from 0 to 1.
+        """
+        if isinstance(data, str | os.PathLike) or hasattr(type(data), "to_delayed"):
+            return cls._from_tall_data(data, k, scale, shrinkage, feature_names, arguments)
+        table = validation.as_samples(data)
+        names = validation.variable_names(data, feature_names, table.shape[1])
+        validation.require_finite(table, names, "data")
+        covariance, standardizer = (sample_factors if is_wide(table) else sample_covariance)(
+            table, names, scale
+        )
+        weight = 0.0 if shrinkage is None else shrinkage_weight(shrinkage, covariance, table, standardizer)
+        problem = cls.from_covariance(covariance, k, standardizer, names, scale, weight, **arguments)
+        # For checkpoints. The covariance's last bits depend on BLAS and its threads; the data's do not.
+        problem.memo["digest"] = digest([table], str(bool(scale)), str(shrinkage or 0))
+        return problem
+
+    @classmethod
+    def _from_tall_data(
+        cls,
+        data: object,
+        k: int | Iterable[int],
+        scale: bool,
+        shrinkage: str | float | None,
+        feature_names: Iterable[object] | None,
+        arguments: dict[str, Any],
+    ) -> Self:
+        from spca_models.input.tall.samples import fixed_shrinkage, read_samples
+
+        weight = fixed_shrinkage(shrinkage)
+        # An iterator would be used up by the rehearsal.
+        k, feature_names = _reusable(k), _reusable(feature_names)
+        arguments = {name: _reusable(value) for name, value in arguments.items()}
+        samples = read_samples(data, feature_names, lambda names: rehearse(names, k, arguments))
+        covariance, standardizer = samples.covariance(scale)
+        problem = cls.from_covariance(covariance, k, standardizer, samples.names, scale, weight, **arguments)
+        problem.notes[:0] = samples.notes
+        return problem
+
+    @classmethod
+    def from_covariance(
+        cls,
+        covariance: Entries,
+        k: int | Iterable[int],
+        standardizer: Standardizer,
+        names: list[str],
+        scale: bool,
+        weight: float,
+        **arguments: Any,
+    ) -> Self:
+        """From the covariance of samples, with what centred and scaled them, and the weight of shrinkage."""
+        problem = cls(
+            shrunk(covariance, weight) if weight else covariance, k, feature_names=names, **arguments
+        )
+        problem.standardizer, problem.shrinkage = standardizer, weight
+        problem.origin = {"kind": "data", "scale": bool(scale)}
+        if constant := [repr(names[i]) for i in np.flatnonzero(covariance.diagonal() == 0)]:
+            more = f" and {len(constant) - 5} more" if len(constant) > 5 else ""
+            problem.notes.append(f"Constant columns explain no variance: {', '.join(constant[:5])}{more}.")
+        return problem
+
+    @property
+    def matrix(self) -> Floats:
+        """The p x p matrix. For wide data it is formed on first use, if it fits in memory."""
+        if not isinstance(self.entries, Factored):
+            return self.entries
+        if "matrix" not in self.memo:
+            self.memo["matrix"] = self.entries.formed()
+        return self.memo["matrix"]
+
+    @property
+    def p(self) -> int:
+        """The number of variables."""
+        return len(self.entries)
+
+    @property
+    def k(self) -> int:
+        """The most variables that a component may use."""
+        return max(self.ks)
+
+    @property
+    def components(self) -> int:
+        return len(self.ks)
+
+    @property
+    def goal(self) -> Goal:
+        """What a method has to solve."""
+        return goal_for(len(self.ks), self.mode, self.nonnegative)
+
+    @property
+    def is_stepwise(self) -> bool:
+        """Whether this is a deflation, whose bounds hold for each step and not jointly."""
+        return is_stepwise(self.components, self.mode)
+
+    @property
+    def sizes(self) -> list[int]:
+        """The most variables in each support of one solution."""
+        return self.goal.sizes(self)
+
+    @property
+    def rank(self) -> int:
+        """How many components one support carries: all of them in shared mode, and otherwise one."""
+        return self.goal.rank(self)
+
+    @property
+    def capacity(self) -> int:
+        """The most variables that one solution of the goal may use."""
+        return sum(self.sizes)
+
+    @property
+    def state(self) -> States:
+        """For each variable, 1 if it must be chosen, -1 if it cannot be, and 0 if it is free."""
+        state = np.full(self.p, FREE if len(self.include) < self.capacity else OUT, dtype=np.int8)
+        state[self.exclude] = OUT
+        state[self.include] = IN
+        return state
+
+    @property
+    def psd_shift(self) -> float:
+        """A tiny s that makes A + sI positive semidefinite on the variables that can be chosen.
+
+        Rounded input may be slightly indefinite, so a bound that needs semidefiniteness must pay for s.
+        """
+        if self.slack is not None:
+            return float(self.slack[self.state != OUT].max())
+        # A large matrix is factorised only for the methods that ask.
+        if "slack" not in self.memo:
+            self.memo["slack"] = validation.semidefinite_slack(self.matrix)
+        return float(self.memo["slack"][self.state != OUT].max())
+
+    def indices(self, variables: Variables, what: str = "variables") -> list[int]:
+        """Sorted 0-based indices for variables given by name or index."""
+        if variables is None:
+            return []
+        listed = (
+            variables if isinstance(variables, Iterable) and not isinstance(variables, str) else [variables]
+        )
+        return sorted({self._index(variable, what) for variable in listed})
+
+    def largest(self, scores: Floats) -> Indices:
+        """The allowed support with the largest scores, sorted; a tie goes to the lower index."""
+        state = self.state
+        ranked = np.lexsort((-scores, -state))
+        return np.sort(ranked[: min(self.capacity, np.count_nonzero(state != OUT))])
+
+    def value(self, support: Iterable[int]) -> float:
+        """The variance that `loadings(support)` explains."""
+        return self.goal.value(self, np.fromiter(support, dtype=np.int64))
+
+    def loadings(self, support: Iterable[int]) -> Floats:
+        """The best components on one support, as `rank` unit columns whose largest entries are positive."""
+        return self.goal.loadings(self, np.fromiter(support, dtype=np.int64))
+
+    def __repr__(self) -> str:
+        shape = f"k={self.k}" if self.components == 1 else f"k={self.ks}, mode={self.mode!r}"
+        return f"Problem(p={self.p}, {shape}, include={self.include}, exclude={self.exclude})"
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Earlier releases pickled `origin`, `memo` and `slack` with a leading underscore."""
+        vars(self).update(
+            {name.removeprefix("_") if name in _ONCE_PRIVATE else name: state[name] for name in state}
+        )
+
+    def reshaped(self, **changes: Any) -> Self:
+        """The same matrix with another `k`, `components`, `mode`, `deflation` or `nonnegative`."""
+        k = changes.pop("k", self.k if len(set(self.ks)) == 1 else self.ks)
+        count = changes.pop("components", self.components if isinstance(k, Integral) else None)
+        check_shape(**changes)
+        changed = self.derived(ks=sparsities(k, count), **changes)
+        changed.nonnegative = bool(changed.nonnegative)
+        changed.check()
+        return changed
+
+    def derived(self, **attributes: object) -> Self:
+        """An unchecked copy with other attributes, for a method's subproblems. A new `matrix` needs its `slack`."""
+        changed = object.__new__(type(self))
+        if "matrix" in attributes:
+            attributes.update(entries=attributes.pop("matrix"), memo={})
+        vars(changed).update(vars(self), **attributes)
+        return changed
+
+    def _index(self, variable: object, what: str) -> int:
+        if isinstance(variable, str):
+            matches = [i for i, name in enumerate(self.feature_names) if name == variable]
+            if not matches:
+                raise unknown_name(f"variable in {what}:", variable, self.feature_names)
+            if len(matches) > 1:
+                raise InputError(f"{what} names {variable!r}, which columns {matches} share. Use an index.")
+            return matches[0]
+        if isinstance(variable, bool) or not isinstance(variable, Integral):
+            raise InputError(f"{what} takes names or 0-based indices, not {variable!r}.")
+        if not 0 <= int(variable) < self.p:
+            raise InputError(f"{what} has index {variable}, but the indices run from 0 to {self.p - 1}.")
+        return int(variable)
+
+    def check(self) -> None:
+        """Raise `InputError` unless the limits leave a solution."""
+        if both := sorted(set(self.include) & set(self.exclude)):
+            listed = ", ".join(f"{self.feature_names[i]!r} (index {i})" for i in both)
+            raise InputError(f"include and exclude both list {listed}. Keep each variable in only one.")
+        if len(self.include) > (room := min(self.ks) if self.is_stepwise else self.capacity):
+            total = "k, summed over the components," if len(self.sizes) > 1 else "k"
+            raise InputError(
+                f"include lists {len(self.include)} variables, but {total} is {room}. Raise k or include fewer."
+            )
+        if len(self.exclude) == self.p:
+            raise InputError(f"exclude lists all {self.p} variables. Leave at least one to choose.")
+        available = self.p - len(self.exclude)
+        if self.components > available:
+            raise InputError(
+                f"{self.components} components need as many variables, and there are only {available}."
+            )
+        self.goal.check(self)
+
+
+def rehearse(names: list[str], k: int | Iterable[int], arguments: dict[str, Any]) -> None:
+    """Meets a wrong k or a misspelt name before a long pass over the data, on a matrix that takes no room."""
+    ones = np.ones((len(names), 1))
+    Problem(Factored(ones, None, ones[:, :0], ones[:, 0]), k, feature_names=names, **arguments)
+
+
+def _reusable(value: T) -> T:
+    return cast(T, list(value)) if isinstance(value, Iterator) else value

@@ -1,0 +1,94 @@
+"""Builds a problem from a table or a Parquet folder, and says how it was read."""
+
+from typing import Any
+
+from spca_models.input.choices import Choices, names_or_indices
+from spca_models.input.kind import Kind, choose_kind
+from spca_models.input.limits import dense
+from spca_models.input.table import Table
+from spca_models.problem.advice import date_warnings, row_number_warnings, scale_suggestions
+from spca_models.problem.problem import Problem, Variables, rehearse
+from spca_models.wording import counted
+
+
+def problem_from_table(
+    table: Table,
+    k: int | list[int],
+    *,
+    kind: Kind | None = None,
+    scale: bool = False,
+    include: Variables = None,
+    exclude: Variables = None,
+    **shape: Any,
+) -> Problem:
+    """`shape` holds further arguments of `Problem`, such as `components` and `mode`."""
+    if table.values.shape[0] == table.values.shape[1]:
+        table = dense(table)  # It may be a matrix, and is no larger than its covariance if not.
+    chosen = choose_kind(table, kind)
+    build = Problem.from_matrix if chosen is Kind.MATRIX else Problem.from_data
+    problem = build(
+        table.values, k, scale=scale, feature_names=table.names, include=include, exclude=exclude, **shape
+    )
+    problem.notes[:0] = [_reading(table, chosen, scale, guessed=kind is None), *table.notes]
+    if chosen is Kind.DATA:
+        problem.notes += row_number_warnings(table, problem) + date_warnings(table, problem)
+    if not scale:
+        problem.notes += scale_suggestions(problem)
+    return problem
+
+
+def problem_from_folder(
+    path: str,
+    choices: Choices,
+    k: int | list[int],
+    *,
+    scale: bool,
+    include: list[str],
+    exclude: list[str],
+    client: Any = None,
+    **shape: Any,
+) -> Problem:
+    """Like `problem_from_table`, in one pass, with `include` and `exclude` as on the command line."""
+    from spca_models.input.tall.folder import naming, open_folder
+    from spca_models.input.tall.samples import read_folder
+
+    def arguments(names: list[str]) -> dict[str, Any]:
+        return {
+            "include": names_or_indices(include, names),
+            "exclude": names_or_indices(exclude, names),
+            **shape,
+        }
+
+    with naming(path):
+        folder = open_folder(path, choices)
+    rehearse(folder.names, k, arguments(folder.names))
+    with naming(path):
+        samples = read_folder(folder, choices.missing, client)
+    (covariance, standardizer), names, digest = samples.covariance(scale), samples.names, samples.digest
+    problem = Problem.from_covariance(covariance, k, standardizer, names, scale, 0.0, **arguments(names))
+    problem.notes[:0] = [_data_reading(folder.source, digest.moments.rows, len(names), scale), *samples.notes]
+    head, least = (
+        Table(source=folder.source, values=rows[:, samples.columns], names=names)
+        for rows in (digest.head, digest.moments.low[None, :])
+    )
+    problem.notes += row_number_warnings(head, problem) + date_warnings(least, problem)
+    if not scale:
+        problem.notes += scale_suggestions(problem)
+    return problem
+
+
+def _reading(table: Table, kind: Kind, scale: bool, guessed: bool) -> str:
+    rows, columns = table.values.shape
+    if kind is Kind.MATRIX:
+        scaled = ", scaled to correlations" if scale else ""
+        why = " It is square and symmetric; pass --kind data if its rows are samples." if guessed else ""
+        return f"Read {table.source} as a matrix of {counted(columns, 'variable')}{scaled}.{why}"
+    why = " It is square but not symmetric, so it is not a matrix." if guessed and rows == columns else ""
+    return _data_reading(table.source, rows, columns, scale) + why
+
+
+def _data_reading(source: str, rows: int, columns: int, scale: bool) -> str:
+    return (
+        f"Read {source} as data: {counted(rows, 'sample')} of {counted(columns, 'variable')}, "
+        f"using their {'correlation' if scale else 'covariance'}."
+    )

@@ -1,0 +1,194 @@
+"""Where a solve's tasks run: on threads here, or on a Dask cluster. A task is a pure function of shared data."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from spca_models.errors import InputError
+from spca_models.runtime.blas import blas_threads, one_blas_thread
+
+_POLL_SECONDS = 0.05
+_TRANSFER_SECONDS = 10
+_WAIT_FOR_WORKERS_SECONDS = 5
+_MOST_ATTEMPTS = 4
+
+
+@dataclass
+class Job:
+    """The call function(shared, *arguments), and in time its `result`."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    future: Any = None
+    attempts: int = 0
+    result: Any = None
+
+
+class Workers(ABC):
+    """Nothing is started or sent before the first task. Close it when done."""
+
+    count: int
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Job:
+        job = Job(function, arguments)
+        self._start(job)
+        return job
+
+    def wait(self, job: Job, should_stop: Callable[[], bool]) -> bool:
+        """Whether the job has its result; False if `should_stop` said so first. A task's exception is raised."""
+        while not self._poll(job):
+            if should_stop():
+                return False
+        return True
+
+    @abstractmethod
+    def cancel(self, job: Job) -> None: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    def _start(self, job: Job) -> None: ...
+
+    @abstractmethod
+    def _poll(self, job: Job) -> bool: ...
+
+
+class Threads(Workers):
+    def __init__(self, shared: Any, count: int) -> None:
+        self.count, self._shared = count, shared
+        self._pool: ThreadPoolExecutor | None = None
+        self._held = ExitStack()
+
+    def cancel(self, job: Job) -> None:
+        job.future.cancel()
+
+    def close(self) -> None:
+        self._held.close()
+
+    def _start(self, job: Job) -> None:
+        if self._pool is None:
+            self._held.enter_context(one_blas_thread())
+            self._pool = ThreadPoolExecutor(self.count, thread_name_prefix="spca")
+            self._held.callback(self._pool.shutdown, cancel_futures=True)
+        job.future = self._pool.submit(job.function, self._shared, *job.arguments)
+
+    def _poll(self, job: Job) -> bool:
+        if not wait([job.future], _POLL_SECONDS).done:
+            return False
+        job.result = job.future.result()
+        return True
+
+
+class Cluster(Workers):
+    """A task that is lost is sent again. If the cluster keeps failing, the rest run here, and `notes` says so."""
+
+    def __init__(self, shared: Any, client: Any, notes: list[str]) -> None:
+        self._shared, self._client, self._notes = shared, client, notes
+        self._scattered: Any = None
+        self._futures: set[Any] = set()
+        self._has_failed = False
+        self.count = 1
+        try:
+            self.count = max(sum(client.nthreads().values()), 1)
+        except (OSError, RuntimeError) as error:
+            self._give_up(error)
+
+    def cancel(self, job: Job) -> None:
+        self._forget(job.future)
+
+    def close(self) -> None:
+        for future in [*self._futures, self._scattered]:
+            self._forget(future)
+
+    def _forget(self, future: Any) -> None:
+        self._futures.discard(future)
+        if future is not None:
+            with suppress(Exception):  # The client may be closed.
+                future.release()
+
+    def _start(self, job: Job) -> None:
+        self._forget(job.future)
+        job.future = None
+        if self._has_failed:
+            return
+        try:
+            # Dask can run a task again, but it cannot bring back scattered data whose last holder died.
+            if self._scattered is None or self._scattered.status != "finished":
+                if not self._client.nthreads():
+                    return  # Scattering would block. Polling tries again.
+                [self._scattered] = self._client.scatter(
+                    [self._shared], broadcast=True, hash=False, timeout=_WAIT_FOR_WORKERS_SECONDS
+                )
+            job.future = self._client.submit(
+                _on_one_core, job.function, self._scattered, _Sealed(job.arguments), pure=False
+            )
+            self._futures.add(job.future)
+        except (OSError, RuntimeError, CancelledError) as error:
+            self._retry(job, error)
+
+    def _poll(self, job: Job) -> bool:
+        if self._has_failed:
+            job.result = job.function(self._shared, *job.arguments)
+            return True
+        if job.future is None:
+            time.sleep(_POLL_SECONDS)
+            self._start(job)
+            return False
+        # Short timeouts on `result` race with the answer inside Dask, and are costly.
+        deadline = time.monotonic() + _POLL_SECONDS
+        while not job.future.done() and self._client.status == "running":
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(_POLL_SECONDS / 10)
+        try:
+            job.result, fault = job.future.result(timeout=_TRANSFER_SECONDS)
+        except Exception as error:  # Not the task's own, which is `fault`.
+            self._retry(job, error)
+            return False
+        self._forget(job.future)
+        if fault is not None:
+            raise fault
+        return True
+
+    def _retry(self, job: Job, error: BaseException) -> None:
+        job.attempts += 1
+        if job.attempts >= _MOST_ATTEMPTS or self._client.status != "running":
+            self._give_up(error)
+        self._start(job)
+
+    def _give_up(self, error: BaseException) -> None:
+        if not self._has_failed:
+            self._notes.append(
+                f"The cluster failed ({type(error).__name__}), so the rest ran in this process."
+            )
+        self._has_failed = True
+
+
+class _Sealed:
+    """Dask looks inside lists, tuples and dataclasses for futures and keys, and would rebuild them."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _on_one_core(
+    function: Callable[..., Any], shared: Any, arguments: _Sealed
+) -> tuple[Any, Exception | None]:
+    """A task's own exception travels as a value, so that it is not taken for a failure of the cluster."""
+    try:
+        with blas_threads(1):
+            return function(shared, *arguments.content), None
+    except Exception as error:
+        return None, error
+
+
+def require_client(client: Any) -> None:
+    if not all(hasattr(client, name) for name in ("submit", "scatter", "nthreads")):
+        raise InputError(f"client must be a dask.distributed.Client, not {client!r}.")
+    if client.asynchronous or client.status != "running":
+        raise InputError("The Dask client must be running, and not asynchronous. Make a new one.")

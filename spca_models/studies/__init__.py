@@ -1,0 +1,1 @@
+"""Many solves: the path over k, runners-up and comparisons."""

@@ -1,0 +1,167 @@
+"""The best variables for each k, to help choose k."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from spca_callbacks.arrays import Floats
+from spca_models.errors import InputError
+from spca_models.matrices.factored import Factored
+from spca_models.matrices.validation import whole_number
+from spca_models.problem import Problem
+from spca_models.result import Result
+from spca_models.studies.series import Series, take_problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+DEFAULT_SHARE = 0.9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Path:
+    """A `Result` for each k, rising. `dense_value` is what plain PCA explains with as many components."""
+
+    results: list[Result]
+    dense_value: float
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __iter__(self) -> Iterator[Result]:
+        return iter(self.results)
+
+    def __getitem__(self, position: int) -> Result:
+        return self.results[position]
+
+    @property
+    def ks(self) -> list[int]:
+        return [int(np.max(result.k)) for result in self]
+
+    @property
+    def values(self) -> Floats:
+        return np.array([result.value for result in self])
+
+    @property
+    def upper_bounds(self) -> Floats:
+        return np.array([result.upper_bound for result in self])
+
+    @property
+    def shares(self) -> Floats:
+        """Each value as a share of `dense_value`."""
+        return self.values / self.dense_value if self.dense_value > 0 else np.ones(len(self))
+
+    def at(self, k: int) -> Result:
+        if k not in self.ks:
+            raise InputError(f"The path has no k = {k}. It has {', '.join(map(str, self.ks))}.")
+        return self.results[self.ks.index(k)]
+
+    def smallest_k(self, share: float) -> int | None:
+        """The least k on the path whose value reaches this share of dense PCA's, or None."""
+        require_share(share)
+        return next(
+            (k for k, reached in zip(self.ks, self.shares, strict=True) if reached >= share - 1e-12), None
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        results = [result.to_dict() for result in self]
+        return {
+            "format": "path",
+            "format_version": FORMAT_VERSION,
+            "dense_value": self.dense_value,
+            "results": results,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        if stored.get("format") != "path" or stored.get("format_version") not in range(1, FORMAT_VERSION + 1):
+            raise InputError(
+                f"This is not a path of format_version up to {FORMAT_VERSION}. Upgrade spca-models."
+            )
+        return cls([Result.from_dict(result) for result in stored["results"]], stored["dense_value"])
+
+    def save(self, file: str | os.PathLike[str], *, share: float = DEFAULT_SHARE) -> None:
+        """Write everything to a .json file, the loadings to .csv, or the report to .html."""
+        from spca_models.output.saving import save
+
+        save(self, file, share=share)
+
+    @classmethod
+    def load(cls, file: str | os.PathLike[str]) -> Self:
+        """Read a .json file that `save` or `--output` wrote."""
+        from spca_models.output.saving import load
+
+        return load(file, "path", cls.from_dict)
+
+    def plot(self, *, share: float = DEFAULT_SHARE) -> "Figure":
+        """The report's charts, for the smallest k that reaches `share`. It needs the extra `plot`."""
+        from spca_models.output.report.figure import figure
+
+        return figure(self, share)
+
+    def _repr_html_(self) -> str:
+        from spca_models.output.report.page import fragment
+
+        return fragment(self)
+
+    def __repr__(self) -> str:
+        return f"Path(ks={self.ks}, dense_value={self.dense_value:.7g})"
+
+
+def require_share(share: Any) -> None:
+    if isinstance(share, bool) or not isinstance(share, Real) or not 0 < float(share) <= 1:
+        raise InputError(f"share must be above 0 and at most 1, as in 0.9 for 90%, not {share!r}.")
+
+
+def path(problem: Problem | Any, k: int | Iterable[int] | None = None, **arguments: Any) -> Path:
+    """Solve for each k of a list or range. A single k, or by default the problem's own, means every k up to it.
+
+    It takes the arguments of `solve`. `time_limit` is for the whole path, and `client` spreads the sizes
+    over its cluster, whatever the method.
+    """
+    if "start" in arguments:
+        raise InputError("path starts each k from its neighbours, so it takes no start.")
+    if k is None and not isinstance(problem, Problem):
+        raise InputError("k is missing: say which sizes to try, as in path(matrix, k=range(1, 11)).")
+    listed = None if k is None or isinstance(k, Integral) else _listed(k)
+    largest = listed[-1] if listed else k
+    if isinstance(problem, Problem) and largest is not None:
+        problem = problem.reshaped(k=largest)
+    problem = take_problem(problem, largest, arguments)  # type: ignore[arg-type]
+    problems = [problem.reshaped(k=each) for each in listed or range(least_k(problem), problem.k + 1)]
+    # A plain solve never pays for this import.
+    from spca_models.studies.path_passes import solve_here, solve_on_cluster
+
+    series, results = Series(arguments), dict[int, Result]()
+    with series.clock.watching():
+        (solve_here if series.client is None else solve_on_cluster)(series, problems, results)
+    return Path([results[index] for index in sorted(results)], dense_value(problem))
+
+
+def least_k(problem: Problem) -> int:
+    """The smallest k that has room for the included variables and the components."""
+    return max(-(-len(problem.include) // len(problem.sizes)), problem.rank)
+
+
+def most_k(problem: Problem) -> int:
+    """The largest k that the allowed variables can fill."""
+    return (problem.p - len(problem.exclude)) // len(problem.sizes)
+
+
+def dense_value(problem: Problem) -> float:
+    allowed = np.setdiff1d(np.arange(problem.p), problem.exclude)
+    if isinstance(problem.entries, Factored) and len(allowed) > 2 * problem.components:
+        return float(problem.entries.leading_eigenvalues(allowed, problem.components).sum())
+    return float(np.linalg.eigvalsh(problem.entries[np.ix_(allowed, allowed)])[-problem.components :].sum())
+
+
+def _listed(ks: Any) -> list[int]:
+    listed = sorted({whole_number("k", each, least=1) for each in (ks if isinstance(ks, Iterable) else [ks])})
+    if not listed:
+        raise InputError("k lists no sizes.")
+    return listed

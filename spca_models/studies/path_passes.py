@@ -1,0 +1,136 @@
+"""The order in which a path solves its sizes, here or on a cluster, and what they learn from each other."""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from spca_models.engine.run import Progress
+from spca_models.engine.solve import solve
+from spca_models.problem import Problem
+from spca_models.result import Result, with_bound
+from spca_models.studies.cluster_tasks import SolveTasks, may_use_pyomo, own_turn, spreads_itself
+from spca_models.studies.series import Series
+
+# A search that outlasts this is better off with the whole cluster.
+_MOST_SECONDS_AT_FIRST = 2.0
+_SHARE_AT_FIRST = 0.25
+
+Results = dict[int, Result]
+"""By position on the path. It is filled in place, so that a second Ctrl-C keeps what there is."""
+
+
+def solve_here(series: Series, problems: list[Problem], results: Results) -> None:
+    _fill(series, problems, results)
+    if not problems[0].is_stepwise:
+        _revisit(series, problems, results)
+
+
+def solve_on_cluster(series: Series, problems: list[Problem], results: Results) -> None:
+    """Each k is a task. Those left open then take the cluster in turn or, if they cannot, are tasks again."""
+    clock, is_stepwise = series.clock, problems[0].is_stepwise
+    spreads = spreads_itself(problems[0], series.arguments)
+    with closing(SolveTasks(problems[-1], series.client, lambda: not series.has_time)) as tasks:
+        _run_tasks(series, tasks, problems, results, dict.fromkeys(range(len(problems))), briefly=spreads)
+        _fill(series.without_client(), problems, results)
+        if not spreads and not is_stepwise:
+            starts = {i: _restart(problems, results, i) for i in _open(results)}
+            _run_tasks(series, tasks, problems, results, starts, briefly=False)
+    if spreads:
+        _revisit(series, problems, results)
+    elif not is_stepwise:
+        _revisit(series, problems, results, solving=False)
+    if clock.interrupted:
+        for index in _open(results):
+            results[index] = series.marked(results[index])
+
+
+def _open(results: Results) -> list[int]:
+    return [index for index in sorted(results) if results[index].status != "optimal"]
+
+
+def _fill(series: Series, problems: list[Problem], results: Results) -> None:
+    """Upwards, each k without a result starts from the one before."""
+    for index, problem in enumerate(problems):
+        if index not in results:
+            start = _start(problem, results[index - 1]) if index else None
+            results[index] = series.solve(problem, len(problems) - len(results), start)
+
+
+def _revisit(series: Series, problems: list[Problem], results: Results, solving: bool = True) -> None:
+    """Downwards, an open k tries again from a neighbour's support, and takes over the next larger k's bound."""
+    for still_open, index in reversed(list(enumerate(_open(results), start=1))):
+        if solving and series.has_time:
+            new = series.solve(problems[index], still_open, _restart(problems, results, index))
+            results[index] = _better(results[index], new, problems[index], series.gap)
+        if not problems[index].is_stepwise:
+            own, above = results[index], results.get(index + 1, results[index])
+            results[index] = with_bound(own, min(own.upper_bound, above.upper_bound), series.gap, own.status)
+
+
+def _better(old: Result, new: Result, problem: Problem, gap: float) -> Result:
+    best = new if new.value >= old.value else old
+    if problem.is_stepwise:
+        return new if new.status == "optimal" else best
+    return with_bound(best, min(old.upper_bound, new.upper_bound), gap, new.status)
+
+
+def _restart(problems: list[Problem], results: Results, index: int) -> list[int] | None:
+    """From the next larger k, unless the next smaller one already explains more than this one."""
+    own = results[index]
+    below, above = results.get(index - 1, own), results.get(index + 1, own)
+    return _start(problems[index], below if below.value > own.value else above)
+
+
+def _start(problem: Problem, neighbour: Result) -> list[int] | None:
+    """A neighbour's first support, less its lightest variables if it is too large."""
+    if len(problem.sizes) > 1:
+        return None
+    support, weights = (
+        neighbour.components[0].support,
+        (neighbour.loadings[:, : problem.rank] ** 2).sum(axis=1),
+    )
+    return sorted(support, key=lambda i: (i not in problem.include, -round(weights[i], 12)))[: problem.k]
+
+
+def _run_tasks(
+    series: Series,
+    tasks: SolveTasks,
+    problems: list[Problem],
+    results: Results,
+    starts: Mapping[int, list[int] | None],
+    briefly: bool,
+) -> None:
+    """A task is sent only when a thread is free, so its share includes the time that earlier ones left."""
+    waiting, latest = list(starts), Progress(0.0, 0.0, math.inf, 0)
+    slots = tasks.slots(one_per_process=may_use_pyomo(problems[0], series.arguments))
+
+    def keep(index: int, result: Result) -> Progress:
+        result = tasks.brought_home(result, problems[index])
+        if result.status == "interrupted" and not series.clock.interrupted:
+            result = replace(result, status="time_limit")  # It was stopped at the path's limit.
+        old = results.get(index)
+        results[index] = result if old is None else _better(old, result, problems[index], series.gap)
+        return Progress(0.0, result.value, result.upper_bound, result.stats.get("nodes", 0))
+
+    while (waiting or tasks) and series.has_time:
+        while waiting and len(tasks) < slots:
+            limit = series.clock.remaining / math.ceil(len(waiting) / slots)
+            if briefly:
+                limit = min(_SHARE_AT_FIRST * limit, _MOST_SECONDS_AT_FIRST)
+            index = waiting.pop(0)
+            arguments = {**series.arguments, "time_limit": limit, "start": starts[index]}
+            tasks.start(index, _solve_task, problems[index].k, arguments)
+        for index, result in tasks.finished():
+            latest = keep(index, result)
+        series.report(latest)
+    for index, result in tasks.stop():
+        keep(index, result)
+
+
+def _solve_task(
+    problem: Problem, progress: Callable[[Progress], object], k: int, arguments: dict[str, Any]
+) -> Result:
+    with own_turn(problem, arguments):
+        return replace(solve(problem.reshaped(k=k), progress=progress, **arguments), problem=None)

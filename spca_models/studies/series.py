@@ -1,0 +1,84 @@
+"""Several solves of one matrix under one time limit, where a Ctrl-C cuts all of the rest short."""
+
+import copy
+import dataclasses
+import math
+from typing import Any, Self
+
+from spca_models.engine.run import Progress
+from spca_models.engine.settings import Settings
+from spca_models.engine.solve import as_problem, given_arguments, solve
+from spca_models.errors import InputError
+from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from spca_models.problem import Problem
+from spca_models.problem.shape import SHAPE_ARGUMENTS
+from spca_models.result import Result
+from spca_models.runtime.clock import Clock
+
+_CHOICES = ("feature_names", "include", "exclude")
+
+
+def take_problem(source: Any, k: int | None, arguments: dict[str, Any]) -> Problem:
+    """The problem, checked once. The arguments that describe it are removed from `arguments`."""
+    shape, choices = (
+        given_arguments(**{name: arguments.pop(name, None) for name in names})
+        for names in (SHAPE_ARGUMENTS, _CHOICES)
+    )
+    return as_problem(source, k, shape, choices)
+
+
+class Series:
+    """Use it inside `clock.watching()`, which takes the Ctrl-C that falls within or between its solves."""
+
+    def __init__(self, arguments: dict[str, Any]) -> None:
+        if files := [name for name in ("proof", "checkpoint") if arguments.get(name) is not None]:
+            raise InputError(f"A {files[0]} is for one solve, and this runs many. Pass it to solve.")
+        self.arguments = dict(arguments)
+        """Those that every solve gets, wherever it runs."""
+        limit = self.arguments.pop("time_limit", DEFAULT_TIME_LIMIT)
+        self._progress = self.arguments.pop("progress", None)
+        self.client = self.arguments.pop("client", None)
+        settings = Settings(
+            time_limit=math.inf if limit is None else limit, gap=arguments.get("gap", DEFAULT_GAP)
+        )
+        self.clock, self.gap = Clock(settings.time_limit), settings.gap
+
+    @property
+    def has_time(self) -> bool:
+        return self.clock.remaining > 0 and not self.clock.interrupted
+
+    def without_client(self) -> Self:
+        """The same series, on the same clock, solved in this process."""
+        local = copy.copy(self)
+        local.client = None
+        return local
+
+    def solve(self, problem: Problem, solves_left: int, start: list[int] | None = None) -> Result:
+        """Solve with an equal share of the time that is left; after a Ctrl-C, with none."""
+        limit = 0.0 if self.clock.interrupted else self.clock.remaining / solves_left
+        # The Ctrl-C may have reached the cluster too.
+        client = None if self.clock.interrupted else self.client
+        result = solve(
+            problem, time_limit=limit, start=start, progress=self._watch, client=client, **self.arguments
+        )
+        self.clock.interrupted |= result.status == "interrupted"
+        return self.marked(result)
+
+    def marked(self, result: Result) -> Result:
+        """After a Ctrl-C, that is why a result had no more time."""
+        if self.clock.interrupted and result.status == "time_limit":
+            return dataclasses.replace(result, status="interrupted")
+        return result
+
+    def report(self, progress: Progress) -> None:
+        """Pass on the progress of solves that run elsewhere."""
+        try:
+            self._watch(progress)
+        except KeyboardInterrupt:
+            self.clock.interrupted = True
+
+    def _watch(self, progress: Progress) -> None:
+        if self.clock.interrupted:
+            raise KeyboardInterrupt
+        if self._progress is not None:
+            self._progress(dataclasses.replace(progress, seconds=self.clock.seconds))
