@@ -13,7 +13,7 @@ from spca_models.modeling.sessions import ModelResult, solve_model
 from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
 from spca_models.moved import new_name
 from spca_models.problem import Problem
-from spca_models.proofs.verifying import Verified, verify
+from spca_models.proofs.verification import Verified, verify
 from spca_models.result import Component, Result
 from spca_models.runtime.version import __version__ as __version__
 from spca_models.studies.path import Path, path

@@ -9,8 +9,8 @@ from spca_models import datasets
 from spca_models.errors import InputError
 from spca_models.input.arrays import array_table
 from spca_models.input.choices import Choices, Missing, names_or_indices
+from spca_models.input.cleanup import cleaned
 from spca_models.input.files import is_folder, read_table
-from spca_models.input.finishing import finished
 from spca_models.input.kind import Kind
 from spca_models.input.table import Table
 from spca_models.problem import Problem
@@ -130,7 +130,7 @@ class InputFlags:
             raise InputError("There is no input. Give a file, such as a CSV, or try --dataset wine.")
         dataset = datasets.load(self.dataset)
         choices.refuse_sheet()
-        return finished(array_table(dataset.data, self.dataset, choices, dataset.feature_names), choices)
+        return cleaned(array_table(dataset.data, self.dataset, choices, dataset.feature_names), choices)
 
     def _choices(self) -> Choices:
         if self.file is not None and self.dataset is not None:

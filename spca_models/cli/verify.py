@@ -13,7 +13,7 @@ from spca_models.input.choices import Missing
 from spca_models.input.kind import Kind
 from spca_models.input.table import Table
 from spca_models.output.wording import gap_text
-from spca_models.proofs.verifying import Verified, check_proof, read_proof
+from spca_models.proofs.verification import Verified, check_proof, read_proof
 from spca_models.wording import counted
 
 _REJECTED = 1

@@ -49,7 +49,7 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         problem=problem,
     )
     if run.settings.proof is not None:
-        from spca_models.proofs.writing import write_proof
+        from spca_models.proofs.writer import write_proof
 
         try:
             write_proof(run.settings.proof, problem, run.scaled, run.evidence, result)

@@ -23,7 +23,7 @@ from spca_models.engine.lookup import (
 )
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError, SolverError, unknown_name
-from spca_models.input.text.decoding import as_text
+from spca_models.input.text.encoding import as_text
 from spca_models.matrices.validation import whole_number
 from spca_models.problem.shape import SHAPE_ARGUMENTS, check_shape
 from spca_models.wording import listed

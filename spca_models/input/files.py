@@ -12,8 +12,8 @@ from typing import BinaryIO, cast
 
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices
-from spca_models.input.finishing import finished
-from spca_models.input.formats.delimited import read_delimited
+from spca_models.input.cleanup import cleaned
+from spca_models.input.formats.csv import read_delimited
 from spca_models.input.formats.matlab import read_mat
 from spca_models.input.formats.matrix_market import read_matrix_market
 from spca_models.input.formats.npy import read_npy, read_npz
@@ -64,7 +64,7 @@ def read_table(path: Path | str, choices: Choices | None = None) -> Table:
                 with reporting_damage("gzip file"), gzip.open(file) as packed:
                     file = _copied(packed, stack)
             table = _read(file, Path(shown).name, choices)
-        return finished(table, choices)
+        return cleaned(table, choices)
     except OSError as error:
         raise InputError(
             f"Cannot read {shown}: {error.strerror or error}. Give the path of a readable file."

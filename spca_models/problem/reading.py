@@ -64,12 +64,15 @@ def problem_from_folder(
     rehearse(folder.names, k, arguments(folder.names))
     with naming(path):
         samples = read_folder(folder, choices.missing, client)
-    (covariance, standardizer), names, digest = samples.covariance(scale), samples.names, samples.digest
+    (covariance, standardizer), names, summary = samples.covariance(scale), samples.names, samples.summary
     problem = Problem.from_covariance(covariance, k, standardizer, names, scale, 0.0, **arguments(names))
-    problem.notes[:0] = [_data_reading(folder.source, digest.moments.rows, len(names), scale), *samples.notes]
+    problem.notes[:0] = [
+        _data_reading(folder.source, summary.moments.rows, len(names), scale),
+        *samples.notes,
+    ]
     head, least = (
         Table(source=folder.source, values=rows[:, samples.columns], names=names)
-        for rows in (digest.head, digest.moments.low[None, :])
+        for rows in (summary.head, summary.moments.low[None, :])
     )
     problem.notes += row_number_warnings(head, problem) + date_warnings(least, problem)
     if not scale:

@@ -6,10 +6,18 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from spca_models.errors import InputError
 from spca_models.runtime.blas import blas_threads, one_blas_thread
+
+if TYPE_CHECKING:
+    import distributed
+
+    Client: TypeAlias = distributed.Client
+    Future: TypeAlias = distributed.Future
+else:
+    Client = Future = object  # Dask is optional, and slow to import.
 
 _POLL_SECONDS = 0.05
 _TRANSFER_SECONDS = 10
@@ -21,8 +29,8 @@ _MOST_ATTEMPTS = 4
 class Job:
     """The call function(shared, *arguments), and in time its `result`."""
 
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
+    function: Callable[..., object]
+    arguments: tuple[object, ...]
     future: Any = None
     attempts: int = 0
     result: Any = None
@@ -33,7 +41,7 @@ class Workers(ABC):
 
     count: int
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Job:
+    def submit(self, function: Callable[..., object], *arguments: object) -> Job:
         job = Job(function, arguments)
         self._start(job)
         return job
@@ -59,7 +67,7 @@ class Workers(ABC):
 
 
 class Threads(Workers):
-    def __init__(self, shared: Any, count: int) -> None:
+    def __init__(self, shared: object, count: int) -> None:
         self.count, self._shared = count, shared
         self._pool: ThreadPoolExecutor | None = None
         self._held = ExitStack()
@@ -87,10 +95,10 @@ class Threads(Workers):
 class Cluster(Workers):
     """A task that is lost is sent again. If the cluster keeps failing, the rest run here, and `notes` says so."""
 
-    def __init__(self, shared: Any, client: Any, notes: list[str]) -> None:
+    def __init__(self, shared: object, client: Client, notes: list[str]) -> None:
         self._shared, self._client, self._notes = shared, client, notes
-        self._scattered: Any = None
-        self._futures: set[Any] = set()
+        self._scattered: Future | None = None
+        self._futures: set[Future] = set()
         self._has_failed = False
         self.count = 1
         try:
@@ -105,9 +113,9 @@ class Cluster(Workers):
         for future in [*self._futures, self._scattered]:
             self._forget(future)
 
-    def _forget(self, future: Any) -> None:
-        self._futures.discard(future)
+    def _forget(self, future: Future | None) -> None:
         if future is not None:
+            self._futures.discard(future)
             with suppress(Exception):  # The client may be closed.
                 future.release()
 
@@ -172,13 +180,13 @@ class Cluster(Workers):
 class _Sealed:
     """Dask looks inside lists, tuples and dataclasses for futures and keys, and would rebuild them."""
 
-    def __init__(self, content: Any) -> None:
+    def __init__(self, content: tuple[object, ...]) -> None:
         self.content = content
 
 
 def _on_one_core(
-    function: Callable[..., Any], shared: Any, arguments: _Sealed
-) -> tuple[Any, Exception | None]:
+    function: Callable[..., object], shared: object, arguments: _Sealed
+) -> tuple[object, Exception | None]:
     """A task's own exception travels as a value, so that it is not taken for a failure of the cluster."""
     try:
         with blas_threads(1):
@@ -187,7 +195,7 @@ def _on_one_core(
         return None, error
 
 
-def require_client(client: Any) -> None:
+def require_client(client: Client) -> None:
     if not all(hasattr(client, name) for name in ("submit", "scatter", "nthreads")):
         raise InputError(f"client must be a dask.distributed.Client, not {client!r}.")
     if client.asynchronous or client.status != "running":

@@ -6,7 +6,7 @@ import pytest
 
 from spca_models import InputError
 from spca_models.input.files import read_table
-from spca_models.input.text import blocks, parsing
+from spca_models.input.text import long_files, numbers
 
 NAMES = ["größe", "mass", "n"]
 VALUES = [[1.5, -20.25, 3], [2.5, 1200.5, 7], [0.125, 4, 1], [9, 8.5, 2]]
@@ -155,7 +155,7 @@ LONG = pd.DataFrame(np.random.default_rng(0).standard_normal((900, 3)), columns=
     ids=["plain", "german", "text-column", "spaces"],
 )
 def test_long_clean_files_skip_the_cell_by_cell_parser(read, content, monkeypatch):
-    monkeypatch.delattr(parsing.Parsed, "add_rows")
+    monkeypatch.delattr(numbers.Parsed, "add_rows")
     table = read(content)
     np.testing.assert_array_equal(table.values, LONG)
     assert table.names == NAMES
@@ -173,7 +173,7 @@ def test_a_column_that_fills_up_late_is_not_dropped(read):
 
 
 def test_plain_and_odd_blocks_join_up(read, monkeypatch):
-    monkeypatch.setattr(blocks, "_BLOCK_CHARACTERS", 500)
+    monkeypatch.setattr(long_files, "_BLOCK_CHARACTERS", 500)
     labels = [f"r{i}" if i % 50 else f"two\nlines {i}" for i in range(900)]
     text = LONG.set_axis(labels).to_csv().replace("\nr301,", "\n\n# checked\nr301,")
     table = read(text + 'last,"1,200.5",2,3\n\nSource: us\n')

@@ -19,7 +19,7 @@ import spca_models as spca
 from spca_models.cli import main
 from spca_models.cli.input_flags import InputFlags
 from spca_models.input.choices import Missing
-from spca_models.input.tall import digest, folder_rows
+from spca_models.input.tall import folder_rows, summary
 from spca_models.runtime import memory
 
 RANDOM = np.random.default_rng(0)
@@ -37,13 +37,13 @@ HARD = {
 
 @pytest.fixture(autouse=True)
 def _small_batches(monkeypatch):
-    monkeypatch.setattr(digest, "_CELLS_PER_BATCH", 42)
+    monkeypatch.setattr(summary, "_CELLS_PER_BATCH", 42)
     monkeypatch.setattr(folder_rows, "_LEAST_CELLS_PER_PIECE", 100)
 
 
 @pytest.fixture
 def no_pass(monkeypatch):
-    monkeypatch.setattr(digest.Digest, "of", lambda *_: pytest.fail("rows were read"))
+    monkeypatch.setattr(summary.Summary, "of", lambda *_: pytest.fail("rows were read"))
 
 
 def write(folder, frame=FRAME, **options):
@@ -256,7 +256,7 @@ def test_only_the_covariance_has_to_fit(tmp_path, monkeypatch):
     with pytest.raises(spca.InputError, match="A table of 120 rows and 6 columns would need"):
         source.table()
     monkeypatch.setattr(memory, "fits", lambda needed: False)
-    monkeypatch.setattr(digest.Digest, "of", None)
+    monkeypatch.setattr(summary.Summary, "of", None)
     with pytest.raises(spca.InputError, match="The covariance of 6 variables would need"):
         source.problem(2)
 

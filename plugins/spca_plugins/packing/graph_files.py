@@ -12,7 +12,7 @@ from typing import Any
 from scipy import sparse
 
 from spca_models import InputError
-from spca_models.input.text.decoding import as_text
+from spca_models.input.text.encoding import as_text
 from spca_models.wording import counted, quoted
 from spca_plugins.packing.program import require_room_for
 

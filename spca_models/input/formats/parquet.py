@@ -9,7 +9,7 @@ from spca_models.input.choices import Choices
 from spca_models.input.limits import reporting_damage, require_dense_room
 from spca_models.input.table import Table
 from spca_models.input.text.cells import POINT, is_missing
-from spca_models.input.text.survey import Column
+from spca_models.input.text.columns import Column
 from spca_models.wording import listed, quoted
 
 _NUMERIC_TYPES = ("int", "uint", "halffloat", "float", "double", "decimal")

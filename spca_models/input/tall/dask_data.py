@@ -1,4 +1,4 @@
-"""The digest of a Dask array or DataFrame, as one graph for whichever scheduler is current."""
+"""The summary of a Dask array or DataFrame, as one graph for whichever scheduler is current."""
 
 import math
 import operator
@@ -8,7 +8,7 @@ import numpy as np
 
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
-from spca_models.input.tall.digest import Digest, batch_rows, merged, require_pass_room
+from spca_models.input.tall.summary import Summary, batch_rows, merged, require_pass_room
 from spca_models.matrices import validation
 from spca_models.wording import quoted
 
@@ -34,12 +34,12 @@ def checked_width(data: Any) -> int | None:
     return int(width)
 
 
-def dask_digest(data: Any) -> Digest:
+def dask_summary(data: Any) -> Summary:
     from dask import delayed
 
     chunks = data.to_delayed()
     strips = [[partition] for partition in chunks] if hasattr(data, "columns") else chunks.tolist()
-    level = [delayed(_digest_strip)(*strip) for strip in strips]
+    level = [delayed(_strip_summary)(*strip) for strip in strips]
     while len(level) > 1:
         pairs = zip(level[::2], level[1::2], strict=False)
         level = [*(delayed(operator.add)(*pair) for pair in pairs), *level[len(level) // 2 * 2 :]]
@@ -52,13 +52,13 @@ def _require_width(rows: int, width: int) -> None:
     require_pass_room(rows, width)
 
 
-def _digest_strip(*chunks: Any) -> Digest:
+def _strip_summary(*chunks: Any) -> Summary:
     """The chunks lie side by side. Only a batch of their rows is copied at a time."""
     rows, width = chunks[0].shape[0], sum(chunk.shape[1] for chunk in chunks)
     _require_width(rows, width)
     step = batch_rows(width)
     return merged(
-        Digest.of(np.hstack([_floats(chunk, slice(start, start + step)) for chunk in chunks]), None)
+        Summary.of(np.hstack([_floats(chunk, slice(start, start + step)) for chunk in chunks]), None)
         for start in range(0, max(rows, 1), step)
     )
 

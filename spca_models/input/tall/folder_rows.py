@@ -13,13 +13,13 @@ import numpy as np
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices, Missing
-from spca_models.input.finishing import finished
+from spca_models.input.cleanup import cleaned
 from spca_models.input.formats.parquet import numbers
 from spca_models.input.kind import Kind
 from spca_models.input.limits import require_dense_room
 from spca_models.input.table import Table
-from spca_models.input.tall.digest import Digest, batch_rows, merged, require_pass_room
 from spca_models.input.tall.folder import Folder, naming, open_folder, opened
+from spca_models.input.tall.summary import Summary, batch_rows, merged, require_pass_room
 from spca_models.runtime.workers import Cluster, Job
 
 # Each piece costs a task, and a reading of its file's footer, so small row groups go together.
@@ -44,15 +44,15 @@ class _Reading:
     missing: Missing | None
 
 
-def folder_digest(folder: Folder, missing: Missing | None, client: Any, notes: list[str]) -> Digest:
+def folder_summary(folder: Folder, missing: Missing | None, client: Any, notes: list[str]) -> Summary:
     """With a client, its workers read the files. The pieces, and the order of merging, stay the same."""
     reading, width = _Reading(folder.path, folder.names, missing), len(folder.names)
     if client is None:
         require_pass_room(folder.rows, width, missing)
-        return merged(_digest(reading, piece) for piece in _pieces(folder))
+        return merged(_summary(reading, piece) for piece in _pieces(folder))
     with closing(Cluster(reading, client, notes)) as cluster:
         require_pass_room(folder.rows, width, missing, waiting=1)
-        return merged(_digests_from(cluster, _pieces(folder)))
+        return merged(_summaries_from(cluster, _pieces(folder)))
 
 
 def read_folder(path: str | os.PathLike[str], choices: Choices) -> Table:
@@ -67,7 +67,7 @@ def read_folder(path: str | os.PathLike[str], choices: Choices) -> Table:
                 values[row : row + len(batch)] = batch
                 row += len(batch)
         table = Table(source=folder.source, values=values, names=folder.names, notes=folder.notes)
-        return finished(table, replace(choices, kind=Kind.DATA))
+        return cleaned(table, replace(choices, kind=Kind.DATA))
 
 
 def _pieces(folder: Folder) -> Iterator[_Piece]:
@@ -93,25 +93,25 @@ def _batches(reading: _Reading, piece: _Piece) -> Iterator[Floats]:
             yield values
 
 
-def _digest(reading: _Reading, piece: _Piece) -> Digest:
-    return merged(Digest.of(batch, reading.missing) for batch in _batches(reading, piece))
+def _summary(reading: _Reading, piece: _Piece) -> Summary:
+    return merged(Summary.of(batch, reading.missing) for batch in _batches(reading, piece))
 
 
-def _digest_on_worker(reading: _Reading, piece: _Piece) -> Digest:
+def _summary_on_worker(reading: _Reading, piece: _Piece) -> Summary:
     if not (reading.root / piece.file).exists():
         raise InputError(
             f"A worker cannot find {reading.root / piece.file}. "
             "Put the folder where every worker has it under the same path."
         )
-    return _digest(reading, piece)
+    return _summary(reading, piece)
 
 
-def _digests_from(cluster: Cluster, pieces: Iterator[_Piece]) -> Iterator[Digest]:
+def _summaries_from(cluster: Cluster, pieces: Iterator[_Piece]) -> Iterator[Summary]:
     """Only a few tasks run ahead, since each leaves a p x p matrix on its worker."""
     jobs: deque[Job] = deque()
     while True:
         while len(jobs) < _JOBS_PER_THREAD * cluster.count and (piece := next(pieces, None)):
-            jobs.append(cluster.submit(_digest_on_worker, piece))
+            jobs.append(cluster.submit(_summary_on_worker, piece))
         if not jobs:
             return
         cluster.wait(jobs[0], lambda: False)

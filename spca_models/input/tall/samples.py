@@ -12,10 +12,10 @@ from spca_callbacks.arrays import Floats, Indices
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices, Missing
 from spca_models.input.missing import Gaps, without_mean
-from spca_models.input.tall.dask_data import checked_width, dask_digest
-from spca_models.input.tall.digest import Digest
+from spca_models.input.tall.dask_data import checked_width, dask_summary
 from spca_models.input.tall.folder import Folder, naming, open_folder
-from spca_models.input.tall.folder_rows import folder_digest
+from spca_models.input.tall.folder_rows import folder_summary
+from spca_models.input.tall.summary import Summary
 from spca_models.matrices.covariance import Standardizer
 from spca_models.matrices.validation import variable_names
 from spca_models.wording import counted, quoted
@@ -23,19 +23,19 @@ from spca_models.wording import counted, quoted
 
 @dataclass(frozen=True)
 class Samples:
-    """What one pass kept. `names` are those of the `columns` of the digest that are variables."""
+    """What one pass kept. `names` are those of the `columns` of the summary that are variables."""
 
-    digest: Digest
+    summary: Summary
     columns: Indices
     names: list[str]
     notes: list[str]
 
     def covariance(self, scale: bool) -> tuple[Floats, Standardizer]:
-        if (rows := self.digest.moments.rows) < 2:
+        if (rows := self.summary.moments.rows) < 2:
             raise InputError(
                 f"The data has {counted(rows, 'row')}, and a covariance needs at least 2 samples."
             )
-        return self.digest.moments.covariance(self.columns, self.names, scale)
+        return self.summary.moments.covariance(self.columns, self.names, scale)
 
 
 def read_samples(
@@ -57,10 +57,10 @@ def read_samples(
             return replace(read_folder(folder, None, None), names=names)
     if (width := checked_width(data)) is not None:
         rehearse(variable_names(data, feature_names, width))
-    digest = dask_digest(data)
-    names = variable_names(data, feature_names, digest.head.shape[1])
-    _require_finite(digest, names)
-    return Samples(digest, np.arange(len(names)), names, [])
+    summary = dask_summary(data)
+    names = variable_names(data, feature_names, summary.head.shape[1])
+    _require_finite(summary, names)
+    return Samples(summary, np.arange(len(names)), names, [])
 
 
 def fixed_shrinkage(shrinkage: object) -> float:
@@ -76,36 +76,36 @@ def fixed_shrinkage(shrinkage: object) -> float:
 
 def read_folder(folder: Folder, missing: Missing | None, client: Any) -> Samples:
     notes, names = list(folder.notes), folder.names
-    digest, columns = folder_digest(folder, missing, client, notes), np.arange(len(names))
+    summary, columns = folder_summary(folder, missing, client, notes), np.arange(len(names))
 
     def place(row: int, column: int) -> str:
         return f"{folder.row_place(row)} (from 0), column {quoted(names[column])}"
 
-    if digest.infinities.rows:
-        count = int(digest.infinities.by_column.sum())
+    if summary.infinities.rows:
+        count = int(summary.infinities.by_column.sum())
         raise InputError(
             f"The table has {counted(count, 'infinite number')}. The first is at "
-            f"{place(*digest.infinities.first[0])}. Mend such cells, or leave their columns out with --drop."
+            f"{place(*summary.infinities.first[0])}. Mend such cells, or leave their columns out with --drop."
         )
-    if digest.gaps.rows:
+    if summary.gaps.rows:
         gaps = Gaps(
             names=names,
-            by_column=digest.gaps.by_column,
-            rows=digest.rows,
-            holed_rows=digest.gaps.rows,
-            first_rows=[folder.row_place(row) for row, _ in digest.gaps.first],
-            first_cell=place(*digest.gaps.first[0]),
+            by_column=summary.gaps.by_column,
+            rows=summary.rows,
+            holed_rows=summary.gaps.rows,
+            first_rows=[folder.row_place(row) for row, _ in summary.gaps.first],
+            first_cell=place(*summary.gaps.first[0]),
         )
         notes.append(gaps.treatment_note(missing))
         if missing is Missing.DROP_COLUMNS:
             columns = np.flatnonzero(gaps.by_column == 0)
-        elif gaps.by_column.max() == digest.rows:
+        elif gaps.by_column.max() == summary.rows:
             raise without_mean(f"column {quoted(names[gaps.by_column.argmax()])}")
-    return Samples(digest, columns, [names[i] for i in columns], notes)
+    return Samples(summary, columns, [names[i] for i in columns], notes)
 
 
-def _require_finite(digest: Digest, names: list[str]) -> None:
-    kinds = {"NaN": digest.gaps, "infinity": digest.infinities}
+def _require_finite(summary: Summary, names: list[str]) -> None:
+    kinds = {"NaN": summary.gaps, "infinity": summary.infinities}
     if firsts := [(faults.first[0], kind) for kind, faults in kinds.items() if faults.rows]:
         (row, column), found = min(firsts)
         more = sum(int(faults.by_column.sum()) for faults in kinds.values()) - 1

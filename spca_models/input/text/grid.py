@@ -10,10 +10,10 @@ from spca_models.input.kind import Kind
 from spca_models.input.table import Table
 from spca_models.input.text.body import body_rows
 from spca_models.input.text.cells import Notation
+from spca_models.input.text.columns import Survey
 from spca_models.input.text.layout import Layout, find_layout
-from spca_models.input.text.parsing import Parsed
+from spca_models.input.text.numbers import Parsed
 from spca_models.input.text.rows import Row
-from spca_models.input.text.survey import Survey
 from spca_models.input.text.triangle import MIRRORED, mirrored_rows
 from spca_models.wording import counted, quoted
 

@@ -11,10 +11,10 @@ from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
 from spca_models.input.text.body import body_rows
 from spca_models.input.text.cells import MISSING, Notation
+from spca_models.input.text.columns import Survey
 from spca_models.input.text.layout import Layout
-from spca_models.input.text.parsing import Parsed
+from spca_models.input.text.numbers import Parsed
 from spca_models.input.text.rows import WHITESPACE, split_rows, trimmed
-from spca_models.input.text.survey import Survey
 
 _BLOCK_CHARACTERS = 1 << 22
 _LONGEST_QUOTE_LINES = 1000

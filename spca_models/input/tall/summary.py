@@ -37,7 +37,7 @@ class Faults:
 
 
 @dataclass(frozen=True)
-class Digest:
+class Summary:
     """Adding two puts the rows of the second after those of the first."""
 
     rows: int
@@ -66,11 +66,11 @@ class Digest:
         )
 
 
-def merged(digests: Iterable[Digest]) -> Digest:
+def merged(summaries: Iterable[Summary]) -> Summary:
     """Pairwise and in order, so that both the rounding error and the memory grow with the logarithm."""
-    stack: list[Digest] = []
-    for count, digest in enumerate(digests, start=1):
-        stack.append(digest)
+    stack: list[Summary] = []
+    for count, summary in enumerate(summaries, start=1):
+        stack.append(summary)
         while count % 2 == 0:
             stack[-2:] = [stack[-2] + stack[-1]]
             count //= 2
@@ -85,7 +85,7 @@ def batch_rows(columns: int) -> int:
 
 
 def require_pass_room(rows: int, columns: int, missing: Missing | None = None, waiting: int = 0) -> None:
-    """`waiting` is how many digests may have arrived before their turn."""
+    """`waiting` is how many summaries may have arrived before their turn."""
     held = math.ceil(math.log2(max(rows / batch_rows(columns), 1))) + waiting
     matrices = held * (3 if missing is Missing.MEAN else 1)
     needed = needed_bytes(columns) + matrices * 8.0 * columns**2

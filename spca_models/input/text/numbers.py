@@ -13,9 +13,9 @@ from spca_models.input.text.cells import (
     is_number,
     is_quantity,
 )
+from spca_models.input.text.columns import Survey
 from spca_models.input.text.layout import Layout
 from spca_models.input.text.rows import Row
-from spca_models.input.text.survey import Survey
 from spca_models.wording import quoted
 
 

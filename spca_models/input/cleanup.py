@@ -14,7 +14,7 @@ from spca_models.input.table import Table, default_name
 from spca_models.input.text.triangle import MIRRORED
 
 
-def finished(table: Table, choices: Choices) -> Table:
+def cleaned(table: Table, choices: Choices) -> Table:
     if choices.kind is not Kind.DATA and (choices.columns or choices.drop):
         table = _without_dropped_variables(table, choices)
     if not np.isfinite(table.values.data if table.is_sparse else table.values).all():
