@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 
 class SpcaError(Exception):
-    """Base of every error below. The message names the cause and, where there is one, the mend."""
+    """Base of every error here. The message names the cause and, where there is one, the mend."""
 
 
 class InputError(SpcaError, ValueError):
@@ -13,7 +13,7 @@ class InputError(SpcaError, ValueError):
 
 
 class SolverError(SpcaError, RuntimeError):
-    """A solver or plugin is missing, unlicensed or broken."""
+    """A solver or plugin is missing, unlicensed or broken, or a limit came before any feasible support."""
 
 
 class InfeasibleError(SpcaError, ValueError):
@@ -21,7 +21,10 @@ class InfeasibleError(SpcaError, ValueError):
 
 
 class CertificateError(SpcaError, RuntimeError):
-    """A method claimed a bound that a known solution beats, so one of its cuts or rules is invalid."""
+    """A method claimed a bound that a known solution beats, so one of its cuts or rules is invalid.
+
+    `verify` raises it too, for a proof that it rejects.
+    """
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

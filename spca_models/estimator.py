@@ -21,7 +21,18 @@ from spca_models.problem.shape import Deflation, Mode
 class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Principal components of at most k variables each, with a proof of how good they are.
 
-    The parameters are those of `Problem.from_data` and `solve`. docs/estimator.md lists the fitted attributes.
+    `n_components` is how many components, and `k` the most variables in each, or a list. The other parameters
+    are those of `Problem.from_data` and `solve`; names in `include` and `exclude` refer to a frame's columns.
+
+    Attributes:
+        components_: The loadings, one unit row for each component.
+        explained_variance_: Each component's variance, adjusted for overlap.
+        explained_variance_ratio_: The same, as shares of the total.
+        support_: The indices of the variables that any component uses.
+        upper_bound_: The bound on the summed variance. For deflation it sums the steps' bounds, and is not joint.
+        gap_: The relative gap to that bound.
+        mean_: What was subtracted. `scale_` is what was divided by, and `shrinkage_` the weight mixed in.
+        result_: The whole `Result`, with each component's own bound.
     """
 
     def __init__(
@@ -62,6 +73,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.seed = seed
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Gives a `ConvergenceWarning` if it stops short of `gap`: at a limit, on Ctrl-C, or with a heuristic."""
         data = validate_data(self, X, accept_sparse=("csr", "csc"), dtype=np.float64, ensure_min_samples=2)
         if isinstance(self.n_components, int) and self.n_components > data.shape[1]:
             raise ValueError(f"n_components={self.n_components} is more than n_features={data.shape[1]}.")

@@ -49,7 +49,22 @@ class Component:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """What `solve` returns. The fields are described in docs/python.md."""
+    """What `solve` returns. `feature_names`, `k`, `mode` and `nonnegative` are the problem's.
+
+    Attributes:
+        status: "optimal" (within the gap), "bounded" (finished with a wider gap), "time_limit" or "interrupted".
+        value: x'Ax, recomputed from the loadings.
+        upper_bound: No support does better. It is never above the trace, Gershgorin or largest-eigenvalue bound.
+        support: The chosen variables, by sorted 0-based index. One that adds nothing has loading 0.
+        loadings: A p x components array of unit columns, each with its largest entry positive.
+        components: A `Component` for each column.
+        total_variance: The trace of A.
+        method: What ran, on which `solver`, and for how many `seconds`.
+        stats: Counts such as "nodes" and "cuts"; under "callbacks", each callback's calls, cuts and seconds.
+        notes: Remarks on the input and the solve.
+        history: [seconds, value, bound] as they changed.
+        correlations: Among the chosen variables.
+    """
 
     status: Status
     value: float

@@ -1,4 +1,4 @@
-"""The file from which a search resumes. docs/checkpoints.md has the format."""
+"""The file from which a search resumes. docs/guides/checkpoints.md has the format."""
 
 import math
 import time

@@ -52,13 +52,26 @@ def solve(
 ) -> Result:
     """Find the k variables that explain most variance, and prove how close to the best they are.
 
-    `problem` is a `Problem`, or a covariance or correlation matrix with `k`. `options` go to the method,
-    and `solver_options` to the solver. `constraints(model)` adds or returns Pyomo constraints on `model.z`;
-    `callbacks` lists further callbacks, by registered name or as classes built from (model, problem).
-    `start` is a first incumbent, and `progress` is called about ten times a second. At `time_limit` seconds
-    (None for no limit) or on Ctrl-C, the result holds the best support so far and a valid bound.
-    `proof` names a file to write for `verify`, `checkpoint` one to save the search in and resume it from, and
-    `client` is a Dask client on whose cluster the search runs.
+    At the time limit or on Ctrl-C, the result holds the best support so far and a valid bound.
+    `components`, `mode`, `deflation` and `nonnegative` override the problem's.
+
+    Args:
+        problem: A `Problem`, or its matrix, with `k`, `feature_names`, `include` and `exclude`.
+        method: A name from ``spca methods``, or a `Method` class. `options` go to it.
+        solver: For a Pyomo method, a name from ``spca solvers``; most default to "scip".
+        time_limit: Seconds, or None. Compiling and loading kernels does not count.
+        gap: Stop once (bound - value) / value is at most this. Values under 1e-9 count as 1e-9.
+        threads: For the search, BLAS and the solver.
+        seed: The same input, settings and seed give the same answer unless a limit cuts in.
+            From a quarter of the time limit on, effort shifts towards the bound.
+        solver_options: The solver's own parameters, by its own names.
+        constraints: A function of the model that adds or returns Pyomo constraints on `model.z`.
+        callbacks: Further callbacks, by registered name or as classes built from (model, problem).
+        start: A first support.
+        progress: Called up to ten times a second with a `Progress`.
+        proof: A file for a proof of the bound, which `verify` checks.
+        checkpoint: A file to save the search in and resume it from.
+        client: A Dask client on whose cluster the search runs.
     """
     settings = Settings(
         solver=solver,

@@ -35,7 +35,8 @@ class Problem:
 
     `matrix` is a covariance or correlation matrix, as an array or a DataFrame. `include` and `exclude` list,
     by name or 0-based index, variables that must or must not be chosen; included ones count towards k.
-    For several `components`, `k` may list one value for each; docs/components.md describes the modes.
+    For several `components`, `k` may list one value for each. `mode` is "deflation" (one after another),
+    "shared" (on one support) or "disjoint" (no variable in common).
     """
 
     def __init__(

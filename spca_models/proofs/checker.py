@@ -1,4 +1,4 @@
-"""Checks a stored proof. docs/proofs.md has the format, and says why each rule holds.
+"""Checks a stored proof. docs/reference/proof-format.md has the format, and says why each rule holds.
 
 This file needs only NumPy, so that it can be copied and audited: `check(*read(path), data)`.
 The proof is not trusted, and every test is written so that NaN fails it.

@@ -1,4 +1,4 @@
-"""What a method hands over with a bound, so that a proof can be written. docs/proofs.md has the format."""
+"""What a method hands over with a bound, so that a proof can be written. See docs/reference/proof-format.md."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

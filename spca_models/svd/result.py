@@ -15,7 +15,14 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SvdResult:
-    """What `sparse_svd` returns. The fields are described in docs/svd.md."""
+    """What `sparse_svd` returns. Other fields are as in `Result`, but `k` is always a pair.
+
+    Attributes:
+        value: u'Av, computed from the vectors and the matrix as given.
+        left: u, at full length.
+        right: v, at full length, with its largest entry positive.
+        row_support: The chosen rows, as 0-based indices into `row_names`. `column_support` is alike.
+    """
 
     status: Status
     value: float

@@ -37,9 +37,9 @@ def check(
 ) -> dict[str, int]:
     """Check a formulation, method, cut or pruner against enumeration, and return counts of what was judged.
 
-    `plugin` is a class or a registered name. A method or formulation takes `solver` and `options`. A cut or
-    pruner is built as `plugin(model, problem, **options)` on the model of `formulation`, by default
-    `variance_model`. Each family of matrices is tried `seeds` times at each size up to `largest`.
+    `plugin` is a class or a registered name. A method or formulation takes `solver` ("scip") and `options`. A cut
+    or pruner is built as `plugin(model, problem, **options)` on the model of `formulation`, by default
+    `variance_model`. Each family of matrices is tried `seeds` times at each size up to `largest` variables.
 
     If the plugin is wrong, this prints the smallest counterexample and raises `CounterexampleError`. If it
     gave nothing to judge, this raises `InconclusiveError`.

@@ -1,4 +1,4 @@
-"""Nodes of the Schur-pivot search and their bounds. docs/exact-search.md has the proofs.
+"""Nodes of the Schur-pivot search and their bounds. docs/how-it-works/exact-search.md has the proofs.
 
 A node asks whether adding at most `places` free variables to the fixed ones can lift the top eigenvalue above
 a level. It is held as a symmetric block R with a zero diagonal, over the first `size` free variables, such

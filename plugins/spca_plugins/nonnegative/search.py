@@ -1,4 +1,4 @@
-"""A resumable proof that no non-negative vector exceeds the run's target. docs/nonnegative.md has the argument."""
+"""A resumable proof that no non-negative vector exceeds the run's target. docs/guides/nonnegative.md says why."""
 
 from enum import IntEnum
 

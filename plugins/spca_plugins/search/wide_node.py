@@ -1,4 +1,4 @@
-"""A node with too many free variables to hold as a block. docs/large-problems.md has the argument.
+"""A node with too many free variables to hold as a block. docs/guides/large-problems.md has the argument.
 
 Its rows are bounded from three parts: the columns of a few heavy variables, each row's listed neighbours, and one
 ceiling for all of the row's other entries.
