@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -128,15 +128,7 @@ class Result:
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`, for this format version and every earlier one."""
-        version = stored.get("format_version")
-        if version not in range(1, FORMAT_VERSION + 1):
-            raise InputError(
-                f"This result has format_version {version!r}, and this release reads up to {FORMAT_VERSION}. "
-                "Upgrade spca-models, or check that it is a result."
-            )
-        if missing := [item.name for item in _stored_fields() if item.name not in stored]:
-            raise InputError(f"This result lacks {', '.join(missing)}.")
-        values = {item.name: stored[item.name] for item in _stored_fields()}
+        values = stored_values(stored, _stored_fields(), FORMAT_VERSION, "a result")
         values["loadings"] = np.array(stored["loadings"], dtype=np.float64)
         values["components"] = [
             Component(**{item.name: each[item.name] for item in fields(Component)})
@@ -187,6 +179,20 @@ def with_bound(result: Result, bound: float, gap: float, status_if_open: Status)
 
 def _stored_fields() -> list[Field[Any]]:
     return [item for item in fields(Result) if item.name != "problem"]
+
+
+def stored_values(
+    stored: Mapping[str, Any], wanted: Sequence[Field[Any]], newest: int, kind: str, if_lacking: str = ""
+) -> dict[str, Any]:
+    """The fields of a result that was stored in a format version up to `newest`."""
+    if (version := stored.get("format_version")) not in range(1, newest + 1):
+        raise InputError(
+            f"This result has format_version {version!r}, and this release reads up to {newest}. "
+            f"Upgrade spca-models, or check that it is {kind}."
+        )
+    if missing := [item.name for item in wanted if item.name not in stored]:
+        raise InputError(f"This result lacks {', '.join(missing)}.{if_lacking}")
+    return {item.name: stored[item.name] for item in wanted}
 
 
 def plain(value: Any) -> Any:

@@ -1,13 +1,12 @@
 """Seeded covariance matrices with planted sparse components."""
 
 import math
-from numbers import Real
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
-from spca_models.matrices.validation import whole_number
+from spca_models.matrices.validation import is_real, whole_number
 
 
 def block_spiked_covariance(
@@ -44,7 +43,7 @@ def spiked_covariance(p: int = 150, strength: float = 2, seed: int = 0) -> Float
     falls as 1, 1/2, 1/3, ... on the second, and is zero on the rest.
     """
     p = whole_number("p", p, least=3)
-    if isinstance(strength, bool) or not isinstance(strength, Real) or not 0 <= float(strength) < math.inf:
+    if not is_real(strength) or not 0 <= float(strength) < math.inf:
         raise InputError(f"strength must be a finite number of at least 0, not {strength!r}.")
     noise = np.random.default_rng(whole_number("seed", seed, least=0)).random((p, p))
     third = p // 3

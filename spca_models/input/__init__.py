@@ -1,1 +1,1 @@
-"""Turns users' files into problems: a reader makes a `Table`, and `problem_from_table` interprets it."""
+"""Files to a `Table` or its moments. Start at `files.read_table`; `text/header.py` detects a CSV header."""

@@ -1,17 +1,18 @@
 """Makes a table of a dense or sparse array."""
 
-from typing import Any
-
 import numpy as np
 
 from spca_models.input.choices import Choices
-from spca_models.input.table import Table, default_name
+from spca_models.input.table import Table, default_name, left_out_notes
 from spca_models.matrices import validation
-from spca_models.wording import listed, quoted
 
 
 def array_table(
-    array: Any, source: str, choices: Choices, names: list[str] | None = None, notes: list[str] | None = None
+    array: validation.Tabular,
+    source: str,
+    choices: Choices,
+    names: list[str] | None = None,
+    notes: list[str] | None = None,
 ) -> Table:
     if hasattr(array, "check_format"):
         # SciPy trusts the indices, and crashes on damaged ones.
@@ -23,12 +24,10 @@ def array_table(
     columns = choices.pick(names, everything)
     if columns == everything:
         return Table(source=source, values=values, names=names, notes=notes)
-    picked = np.isin(everything, columns)
-    left_out = [f"{quoted(names[i])} (as asked)" for i in np.flatnonzero(~picked)]
     return Table(
         source=source,
         values=values[:, columns],
         names=[names[i] for i in columns],
-        picked=picked.tolist(),
-        notes=[*notes, f"Left out: {listed(left_out)}."],
+        picked=np.isin(everything, columns).tolist(),
+        notes=notes + left_out_notes(names, ["numbers"] * len(names), columns),
     )

@@ -19,7 +19,7 @@ from spca_models.input.formats.matrix_market import read_matrix_market
 from spca_models.input.formats.npy import read_npy, read_npz
 from spca_models.input.formats.parquet import read_parquet
 from spca_models.input.formats.workbook import read_workbook
-from spca_models.input.limits import reporting_damage, require_unpacked_room
+from spca_models.input.limits import naming, reporting_damage, require_unpacked_room
 from spca_models.input.table import Table
 
 STANDARD_INPUT = "-"
@@ -50,12 +50,12 @@ def read_table(path: Path | str, choices: Choices | None = None) -> Table:
     """The finite numbers in a file or a folder of Parquet files, or on standard input if `path` is "-"."""
     choices = choices or Choices()
     if is_folder(path):
-        from spca_models.input.tall.folder_rows import read_folder
+        from spca_models.input.tall.folder_rows import folder_table
 
-        return read_folder(path, choices)
+        return folder_table(path, choices)
     is_piped = path == STANDARD_INPUT
     shown = "standard input" if is_piped else str(path)
-    try:
+    with naming(shown, "Give the path of a readable file."):
         with ExitStack() as stack:
             file = _standard_input() if is_piped else stack.enter_context(open(path, "rb"))
             if is_piped or not file.seekable():
@@ -65,12 +65,6 @@ def read_table(path: Path | str, choices: Choices | None = None) -> Table:
                     file = _copied(packed, stack)
             table = _read(file, Path(shown).name, choices)
         return cleaned(table, choices)
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {shown}: {error.strerror or error}. Give the path of a readable file."
-        ) from error
-    except InputError as error:
-        raise InputError(f"{shown}: {error}") from error
 
 
 def _standard_input() -> BinaryIO:

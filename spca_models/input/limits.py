@@ -1,4 +1,4 @@
-"""The size limit, which available memory sets, and the error for a file that a library cannot parse."""
+"""The size limit, which available memory sets, and the errors for a file that cannot be opened or parsed."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from spca_models.errors import InputError
 from spca_models.input.table import Table
+from spca_models.matrices.validation import densified
 from spca_models.runtime.memory import require_room
 from spca_models.wording import counted
 
@@ -35,7 +36,7 @@ def dense(table: Table) -> Table:
     if not table.is_sparse:
         return table
     require_dense_room(*table.values.shape)
-    return replace(table, values=table.values.toarray())
+    return replace(table, values=densified(table.values))
 
 
 @contextmanager
@@ -48,3 +49,14 @@ def reporting_damage(what: str) -> Iterator[None]:
     except Exception as error:
         cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
         raise InputError(f"The {what} is damaged or cut short ({cause}). Save or copy it again.") from error
+
+
+@contextmanager
+def naming(path: object, advice: str = "Check that it is there and readable.") -> Iterator[None]:
+    """An error within the block names the file or folder."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}. {advice}") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from spca_callbacks.arrays import Indices
+from spca_callbacks.arrays import Floats, Indices
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices, Missing
 from spca_models.input.table import Table
@@ -25,7 +25,7 @@ class Gaps:
     first_cell: str
 
     @classmethod
-    def of(cls, table: Table, gaps: Any) -> Self:
+    def of(cls, table: Table, gaps: np.ndarray) -> Self:
         holed = np.flatnonzero(gaps.any(axis=1))
         return cls(
             names=table.names,
@@ -71,13 +71,13 @@ class Gaps:
         return f"{counted(len(names), 'column')} ({listed(names)})"
 
 
-def without_gaps(table: Table, gaps: Any, choices: Choices) -> Table:
+def without_gaps(table: Table, gaps: np.ndarray, choices: Choices) -> Table:
     note = Gaps.of(table, gaps).treatment_note(choices.missing)
     if choices.missing is Missing.MEAN:
         return table.noted(note, values=_filled(table, gaps, by_row=choices.transpose))
     if choices.missing is Missing.DROP_ROWS:
         return table.with_rows(np.flatnonzero(~gaps.any(axis=1)).tolist()).noted(note)
-    whole = ~gaps.any(axis=0)
+    whole = np.ravel(~gaps.any(axis=0))
     return table.noted(note, values=table.values[:, whole], names=list(compress(table.names, whole)))
 
 
@@ -85,7 +85,7 @@ def without_mean(variable: str) -> InputError:
     return InputError(f"Every cell of {variable} is missing, so it has no mean. Leave it out.")
 
 
-def _filled(table: Table, gaps: Any, by_row: bool) -> Any:
+def _filled(table: Table, gaps: np.ndarray, by_row: bool) -> Floats:
     values = table.values.copy()
     variables, holes = (values, gaps) if by_row else (values.T, gaps.T)
     for i in np.flatnonzero(holes.any(axis=1)):

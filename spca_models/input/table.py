@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from spca_models.wording import quoted
+from spca_callbacks.arrays import Matrix
+from spca_models.wording import listed, quoted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +18,7 @@ class Table:
     """
 
     source: str
-    values: Any
+    values: Matrix
     names: list[str]
     row_labels: list[str] | None = None
     lines: Sequence[int] | None = None
@@ -55,3 +56,11 @@ class Table:
 
 def default_name(index: int) -> str:
     return f"x{index}"
+
+
+def left_out_notes(names: list[str], contents: list[str], picked: list[int]) -> list[str]:
+    left_out = [
+        f"{quoted(names[i])} ({'as asked' if contents[i] == 'numbers' else contents[i]})"
+        for i in sorted(set(range(len(names))).difference(picked))
+    ]
+    return [f"Left out: {listed(left_out)}."] if left_out else []

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
-from spca_callbacks.arrays import Floats
+from spca_callbacks.arrays import Floats, Matrix, Sparse
 from spca_models.errors import InputError
 from spca_models.matrices.factored import Entries, Factored
-from spca_models.runtime.memory import needed_bytes, require_room
+from spca_models.matrices.validation import densified, is_real
+from spca_models.runtime.memory import require_covariance_room, require_room
+from spca_models.wording import counted
 
 _CELLS_PER_BLOCK = 2_000_000
 # Up to this many variables, the covariance takes 32 MB or less and is simply formed.
@@ -27,14 +27,12 @@ class Standardizer:
     means: Floats
     spreads: Floats
 
-    def scores(self, data: Any, loadings: Floats) -> Floats:
+    def scores(self, data: Matrix, loadings: Floats) -> Floats:
         """Each sample's position along each component. Only the chosen columns are read."""
         used = np.flatnonzero(loadings.any(axis=1))
-        columns = data[:, used]
-        columns = columns.toarray() if hasattr(columns, "toarray") else columns
-        return (columns - self.means[used]) / self.spreads[used] @ loadings[used]
+        return (densified(data[:, used]) - self.means[used]) / self.spreads[used] @ loadings[used]
 
-    def squared_lengths(self, data: Any) -> Floats:
+    def squared_lengths(self, data: Matrix) -> Floats:
         """Each standardised sample's squared length."""
         if not hasattr(data, "toarray"):
             return np.concatenate(
@@ -45,18 +43,16 @@ class Standardizer:
         return shifted.power(2) @ weights - 2 * (shifted @ (rest * weights)) + rest**2 @ weights
 
 
-def is_wide(data: Any) -> bool:
+def is_wide(data: Matrix) -> bool:
     """Whether the covariance is large, and larger than the data."""
-    stored = 2 * data.nnz if hasattr(data, "toarray") else data.size
+    stored = 2 * data.nnz if hasattr(data, "nnz") else data.size
     return data.shape[1] > MOST_NARROW and stored < data.shape[1] ** 2
 
 
-def sample_covariance(data: Any, names: Sequence[str], scale: bool) -> tuple[Floats, Standardizer]:
+def sample_covariance(data: Matrix, names: Sequence[str], scale: bool) -> tuple[Floats, Standardizer]:
     """The covariance (divisor n - 1) or correlation of the columns. Constant columns give exact zeros."""
-    _require_samples(data)
-    require_room(
-        f"The covariance of {len(names):,} variables", needed_bytes(len(names)), "Use fewer variables."
-    )
+    require_samples(data.shape[0])
+    require_covariance_room(len(names))
     with np.errstate(over="ignore", invalid="ignore"):
         scatter, means, reach = (_sparse_scatter if hasattr(data, "toarray") else _dense_scatter)(data)
     return covariance_from_scatter(scatter, data.shape[0], means, reach, names, scale)
@@ -76,9 +72,9 @@ def covariance_from_scatter(
     return (to_correlation(covariance) if scale else covariance), standardizer
 
 
-def sample_factors(data: Any, names: Sequence[str], scale: bool) -> tuple[Factored, Standardizer]:
+def sample_factors(data: Matrix, names: Sequence[str], scale: bool) -> tuple[Factored, Standardizer]:
     """Like `sample_covariance`, without forming it."""
-    _require_samples(data)
+    require_samples(data.shape[0])
     stored = data.data.nbytes if hasattr(data, "toarray") else data.nbytes
     needed = 4 * stored + _SEARCH_BYTES_PER_VARIABLE * len(names)
     require_room(f"Data with {len(names):,} variables", needed, "Use fewer variables.")
@@ -105,9 +101,9 @@ def sample_factors(data: Any, names: Sequence[str], scale: bool) -> tuple[Factor
     return factors, Standardizer(means, np.where(scale & varies, spreads, 1.0))
 
 
-def _require_samples(data: Any) -> None:
-    if data.shape[0] < 2:
-        raise InputError("The data has 1 row, and a covariance needs at least 2 samples.")
+def require_samples(rows: int) -> None:
+    if rows < 2:
+        raise InputError(f"The data has {counted(rows, 'row')}, and a covariance needs at least 2 samples.")
 
 
 def _require_in_range(variances: Floats, spreads: Floats, names: Sequence[str]) -> None:
@@ -134,13 +130,13 @@ def _dense_scatter(data: Floats) -> tuple[Floats, Floats, Floats]:
     return scatter, first + offsets, reach
 
 
-def _sparse_scatter(data: Any) -> tuple[Floats, Floats, Floats]:
+def _sparse_scatter(data: Sparse) -> tuple[Floats, Floats, Floats]:
     shifted, offsets, means, reach = _shifted_sparse(data)
     scatter = (shifted.T @ shifted).toarray() - data.shape[0] * np.outer(offsets, offsets)
     return (scatter + scatter.T) / 2, means, reach
 
 
-def _shifted_sparse(data: Any) -> tuple[Any, Floats, Floats, Floats]:
+def _shifted_sparse(data: Sparse) -> tuple[Sparse, Floats, Floats, Floats]:
     """The columns, partly centred and divided by `reach`; their remaining means; the data's means; and `reach`."""
     samples = data.shape[0]
     low, high = (np.ravel(extreme(axis=0).toarray()) for extreme in (data.min, data.max))
@@ -152,7 +148,7 @@ def _shifted_sparse(data: Any) -> tuple[Any, Floats, Floats, Floats]:
     return shifted.multiply(1 / reach).tocsc(), offsets / reach, shift + offsets, reach
 
 
-def _shift_full_columns(data: Any, means: Floats) -> tuple[Any, Floats]:
+def _shift_full_columns(data: Sparse, means: Floats) -> tuple[Sparse, Floats]:
     """Centre the columns that are over half full, which at most doubles their size.
 
     In any other column the mean is below the standard deviation, so subtracting it later loses no accuracy.
@@ -185,12 +181,14 @@ def to_correlation(covariance: Floats) -> Floats:
     return correlation
 
 
-def shrinkage_weight(shrinkage: Any, covariance: Entries, data: Any, standardizer: Standardizer) -> float:
+def shrinkage_weight(
+    shrinkage: object, covariance: Entries, data: Matrix, standardizer: Standardizer
+) -> float:
     """The given weight, or the estimate of Ledoit and Wolf (2004).
 
     It equals scikit-learn's `ledoit_wolf_shrinkage`, which would need the data dense and centred.
     """
-    if isinstance(shrinkage, Real) and not isinstance(shrinkage, bool) and 0 <= float(shrinkage) <= 1:
+    if is_real(shrinkage) and 0 <= float(shrinkage) <= 1:
         return float(shrinkage)
     if not (isinstance(shrinkage, str) and shrinkage == "ledoit-wolf"):
         raise InputError(f"shrinkage must be 'ledoit-wolf' or a number from 0 to 1, not {shrinkage!r}.")

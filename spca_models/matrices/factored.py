@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from spca_callbacks.arrays import EPSILON, Floats, Indices
-from spca_models.runtime.memory import needed_bytes, require_room
+from spca_callbacks.arrays import EPSILON, Floats, Indices, Matrix, Sparse
+from spca_models.matrices.validation import densified
+from spca_models.runtime.memory import require_covariance_room
 
 _LARGEST_GRAM = 2000
 _POWER_STEPS = 6
@@ -22,7 +23,7 @@ class Factored:
     """
 
     dense: Floats
-    sparse: Any
+    sparse: Sparse | None
     less: Floats
     variances: Floats
 
@@ -63,14 +64,14 @@ class Factored:
         return block
 
     @functools.cached_property
-    def _transposed(self) -> Any:
+    def _transposed(self) -> Sparse:
+        assert self.sparse is not None
         return self.sparse.T.tocsr()
 
-    def __rmatmul__(self, vectors: Any) -> Floats:
+    def __rmatmul__(self, vectors: Matrix) -> Floats:
         product = (vectors @ self.dense) @ self.dense.T
         if self.sparse is not None:
-            part = (vectors @ self.sparse) @ self._transposed
-            product += part.toarray() if hasattr(part, "toarray") else part
+            product += densified((vectors @ self.sparse) @ self._transposed)
         if self.less.size:
             product -= (vectors @ self.less) @ self.less.T
         return product
@@ -79,9 +80,8 @@ class Factored:
         return self.__rmatmul__(vectors.T).T
 
     def formed(self) -> Floats:
-        require_room(
-            f"The covariance of {len(self):,} variables",
-            needed_bytes(len(self)),
+        require_covariance_room(
+            len(self),
             "Only auto, bnb and the heuristics work without it, for one component or deflation with free signs.",
         )
         matrix = self[:, :]

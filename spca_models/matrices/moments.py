@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
-from spca_models.matrices.covariance import Standardizer, covariance_from_scatter, reach_of
+from spca_models.matrices.covariance import Standardizer, covariance_from_scatter, reach_of, require_samples
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Moments:
     offsets: Floats
     """The means less `low`. A huge mean, kept as one number, would lose the digits of a small spread."""
     scatter: Floats
-    sums: Any
-    pairs: Any
+    sums: Floats | float
+    pairs: Floats | float
 
     @classmethod
     @np.errstate(over="ignore", invalid="ignore")
@@ -54,7 +54,8 @@ class Moments:
         means = [np.where(part.known > 0, (part.low - low + part.offsets) / reach, 0.0) for part in parts]
         offsets = (self.known * means[0] + other.known * means[1]) / np.maximum(known, 1)
         has_gaps = bool((known < self.rows + other.rows).any())
-        scatter, sums = np.zeros_like(self.scatter), 0.0
+        scatter = np.zeros_like(self.scatter)
+        sums: Floats | float = 0.0
         for part, mean in zip(parts, means, strict=True):
             ratio = np.where(part.high > part.low, _reach_between(part.low, part.high) / reach, 0.0)
             shift = mean - offsets
@@ -69,6 +70,7 @@ class Moments:
 
     def covariance(self, columns: Indices, names: Sequence[str], scale: bool) -> tuple[Floats, Standardizer]:
         """What `sample_covariance` gives for these columns of all the blocks."""
+        require_samples(self.rows)
         with np.errstate(over="ignore", invalid="ignore"):
             reach = _reach_between(self.low, self.high)[columns]
             means = self.low[columns] + self.offsets[columns]

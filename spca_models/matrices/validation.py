@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import combinations_with_replacement
-from numbers import Integral
-from typing import Any
+from numbers import Integral, Real
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
-from spca_callbacks.arrays import EPSILON, Floats
+from spca_callbacks.arrays import EPSILON, Floats, Matrix
 from spca_models.errors import InputError
+
+Tabular: TypeAlias = Any
+"""A user's table: an array, nested lists, a DataFrame or a SciPy sparse matrix. They share no type."""
 
 # How far a correlation moves when it is printed to three decimals, with room for float32.
 PRINT_ERROR = 5.01e-4
@@ -20,16 +23,23 @@ _PROBING_STEPS = 30
 _ROWS_PER_PASS = 256
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
+def is_real(value: object) -> TypeGuard[float]:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def whole_number(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 
 
-def as_table(values: Any, what: str) -> Floats:
+def densified(values: Matrix) -> Floats:
+    return values.toarray() if hasattr(values, "toarray") else values
+
+
+def as_table(values: Tabular, what: str) -> Floats:
     """A two-dimensional float64 array, which may share memory with `values`."""
-    if hasattr(values, "toarray"):
-        values = values.toarray()
+    values = densified(values)
     if np.ma.isMaskedArray(values):
         values = np.ma.filled(values.astype(float), np.nan)
     try:
@@ -50,7 +60,7 @@ def as_table(values: Any, what: str) -> Floats:
         raise _not_a_number(array, getattr(values, "columns", None), what) from error
 
 
-def as_samples(values: Any) -> Any:
+def as_samples(values: Tabular) -> Matrix:
     """Like `as_table`, except that a SciPy sparse matrix stays sparse."""
     if (
         not hasattr(values, "tocsc")
@@ -64,7 +74,7 @@ def as_samples(values: Any) -> Any:
     return columns
 
 
-def _not_a_number(array: np.ndarray, columns: Any, what: str) -> InputError:
+def _not_a_number(array: np.ndarray, columns: Sequence[object] | None, what: str) -> InputError:
     for (row, column), cell in np.ndenumerate(array):
         try:
             float(cell)
@@ -77,18 +87,22 @@ def _not_a_number(array: np.ndarray, columns: Any, what: str) -> InputError:
     return InputError(f"The {what} must hold real numbers.")
 
 
-def require_finite(table: Any, names: Sequence[str], what: str) -> None:
+def require_finite(table: Matrix, names: Sequence[str], what: str) -> None:
     if hasattr(table, "tocoo"):
         stored = table.tocoo()
         faults = np.column_stack([stored.row, stored.col])[~np.isfinite(stored.data)]
     else:
         faults = np.empty((0, 2), dtype=int) if np.isfinite(table).all() else np.argwhere(~np.isfinite(table))
-    if not len(faults):
-        return
-    row, column = faults[0]
-    found = "NaN" if np.isnan(table[row, column]) else "infinity"
-    others = f", and {len(faults) - 1} more cells that are not finite" if len(faults) > 1 else ""
-    raise InputError(
+    if len(faults):
+        row, column = faults[0]
+        raise not_finite(
+            what, "NaN" if np.isnan(table[row, column]) else "infinity", row, column, names, len(faults)
+        )
+
+
+def not_finite(what: str, found: str, row: int, column: int, names: Sequence[str], count: int) -> InputError:
+    others = f", and {count - 1} more cells that are not finite" if count > 1 else ""
+    return InputError(
         f"The {what} has {found} at row {row}, column {column} ({names[column]!r}), counting from 0{others}. "
         "Remove or fill such cells."
     )
@@ -217,11 +231,16 @@ def _indefinite(matrix: Floats, direction: Floats, names: Sequence[str]) -> Inpu
 
 
 def variable_names(source: object, given: Iterable[object] | None, count: int) -> list[str]:
+    given = getattr(source, "columns", None) if given is None else given
+    return axis_names(given, count, "feature_names", "variables")
+
+
+def axis_names(
+    given: Iterable[object] | None, count: int, argument: str, plural: str, prefix: str = "x"
+) -> list[str]:
     if given is None:
-        given = getattr(source, "columns", None)
-    if given is None:
-        return [f"x{i}" for i in range(count)]
-    names = [given] if isinstance(given, str) else [str(name) for name in given]
+        return [f"{prefix}{i}" for i in range(count)]
+    names = list(map(str, given)) if np.iterable(given) and not isinstance(given, str) else [str(given)]
     if len(names) != count:
-        raise InputError(f"feature_names has {len(names)} names for {count} variables.")
+        raise InputError(f"{argument} has {len(names)} names for {count} {plural}.")
     return names

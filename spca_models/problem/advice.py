@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from spca_callbacks.arrays import Floats
 from spca_models.input.table import Table
+from spca_models.matrices.validation import densified
 from spca_models.problem.problem import Problem
 from spca_models.wording import quoted
 
@@ -20,8 +20,7 @@ _TIMES_THE_MEDIAN = 10
 def row_number_warnings(table: Table, problem: Problem) -> list[str]:
     if table.values.shape[0] < _FEWEST_ROWS:
         return []
-    head = table.values[:_FEWEST_ROWS]
-    head = head.toarray() if table.is_sparse else head
+    head = densified(table.values[:_FEWEST_ROWS])
     rising = (head == np.round(head)).all(axis=0) & (head[1:] > head[:-1]).all(axis=0)
     return [
         f"Warning: column {quoted(table.names[i])} looks like a row number, and is read as a variable. "
@@ -33,7 +32,7 @@ def row_number_warnings(table: Table, problem: Problem) -> list[str]:
 
 def _counts_rows(table: Table, index: int) -> bool:
     """Whole numbers that rise by one from row to row, or by any steps under a name such as id."""
-    column: Floats = table.values[:, [index]].toarray().ravel() if table.is_sparse else table.values[:, index]
+    column = densified(table.values[:, [index]]).ravel()
     steps = np.diff(column)
     if (column != np.round(column)).any() or (steps <= 0).any():
         return False

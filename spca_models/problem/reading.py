@@ -4,10 +4,11 @@ from typing import Any
 
 from spca_models.input.choices import Choices, names_or_indices
 from spca_models.input.kind import Kind, choose_kind
-from spca_models.input.limits import dense
+from spca_models.input.limits import dense, naming
 from spca_models.input.table import Table
 from spca_models.problem.advice import date_warnings, row_number_warnings, scale_suggestions
 from spca_models.problem.problem import Problem, Variables, rehearse
+from spca_models.runtime.workers import Client
 from spca_models.wording import counted
 
 
@@ -30,11 +31,7 @@ def problem_from_table(
         table.values, k, scale=scale, feature_names=table.names, include=include, exclude=exclude, **shape
     )
     problem.notes[:0] = [_reading(table, chosen, scale, guessed=kind is None), *table.notes]
-    if chosen is Kind.DATA:
-        problem.notes += row_number_warnings(table, problem) + date_warnings(table, problem)
-    if not scale:
-        problem.notes += scale_suggestions(problem)
-    return problem
+    return _advised(problem, scale, (table, table) if chosen is Kind.DATA else None)
 
 
 def problem_from_folder(
@@ -45,12 +42,12 @@ def problem_from_folder(
     scale: bool,
     include: list[str],
     exclude: list[str],
-    client: Any = None,
+    client: Client | None = None,
     **shape: Any,
 ) -> Problem:
     """Like `problem_from_table`, in one pass, with `include` and `exclude` as on the command line."""
-    from spca_models.input.tall.folder import naming, open_folder
-    from spca_models.input.tall.samples import read_folder
+    from spca_models.input.tall.folder import open_folder
+    from spca_models.input.tall.samples import folder_samples
 
     def arguments(names: list[str]) -> dict[str, Any]:
         return {
@@ -63,7 +60,7 @@ def problem_from_folder(
         folder = open_folder(path, choices)
     rehearse(folder.names, k, arguments(folder.names))
     with naming(path):
-        samples = read_folder(folder, choices.missing, client)
+        samples = folder_samples(folder, choices.missing, client)
     (covariance, standardizer), names, summary = samples.covariance(scale), samples.names, samples.summary
     problem = Problem.from_covariance(covariance, k, standardizer, names, scale, 0.0, **arguments(names))
     problem.notes[:0] = [
@@ -74,7 +71,13 @@ def problem_from_folder(
         Table(source=folder.source, values=rows[:, samples.columns], names=names)
         for rows in (summary.head, summary.moments.low[None, :])
     )
-    problem.notes += row_number_warnings(head, problem) + date_warnings(least, problem)
+    return _advised(problem, scale, (head, least))
+
+
+def _advised(problem: Problem, scale: bool, samples: tuple[Table, Table] | None) -> Problem:
+    """Of `samples`, one table has the first rows, and the other each column's least value."""
+    if samples:
+        problem.notes += row_number_warnings(samples[0], problem) + date_warnings(samples[1], problem)
     if not scale:
         problem.notes += scale_suggestions(problem)
     return problem

@@ -8,7 +8,7 @@ import json
 import math
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,10 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ids = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Arrays = dict[str, np.ndarray]
+Data = Any  # A float64 array, or a SciPy sparse array, whose type would need SciPy.
+Json = Any
 
 FORMAT_VERSION = 1
 START, TAKE, DROP, NORM, DISCS, SPECTRAL = range(6)
@@ -35,7 +39,7 @@ class Rejected(Exception):
     """The claim is false, or is not proved."""
 
 
-def require(holds: Any, reason: str, error: type[Exception] = Rejected) -> None:
+def require(holds: object, reason: str, error: type[Exception] = Rejected) -> None:
     if not holds:
         raise error(reason)
 
@@ -53,10 +57,10 @@ class Claim:
     input_kind: str
     scale: bool
     shrinkage: float
-    reading: dict[str, Any]
+    reading: dict[str, Json]
 
 
-def read(path: str | os.PathLike[str]) -> tuple[Claim, dict[str, Any]]:
+def read(path: str | os.PathLike[str]) -> tuple[Claim, Arrays]:
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             arrays = dict(archive)
@@ -68,16 +72,16 @@ def read(path: str | os.PathLike[str]) -> tuple[Claim, dict[str, Any]]:
     known = f"it has format version {version}, and this release reads version {FORMAT_VERSION}"
     require(version == FORMAT_VERSION, known, Unreadable)
 
-    def field(source: Any, key: str, valid: Any) -> Any:
+    def field(source: Json, key: str, valid: Callable[[Json], bool]) -> Json:
         require(key in source and valid(source[key]), f"its header has no valid {key!r}", Unreadable)
         return source[key]
 
     def real(
-        source: Any, key: str, low: float = -sys.float_info.max, high: float = sys.float_info.max
+        source: Json, key: str, low: float = -sys.float_info.max, high: float = sys.float_info.max
     ) -> float:
         return float(field(source, key, lambda x: type(x) in (int, float) and low <= x <= high))
 
-    def lists_variables(ids: Any) -> bool:
+    def lists_variables(ids: Json) -> bool:
         return type(ids) is list and all(type(i) is int and 0 <= i < p for i in ids) and ids == sorted({*ids})
 
     p, k = (field(header, key, lambda x: type(x) is int and x >= 1) for key in ("p", "k"))
@@ -98,7 +102,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Claim, dict[str, Any]]:
     ), arrays
 
 
-def check(claim: Claim, arrays: dict[str, Any], data: Any) -> list[int]:
+def check(claim: Claim, arrays: Arrays, data: Data) -> list[int]:
     """The support, if the claim holds for `data`: a float64 array, or samples in a SciPy sparse array."""
     require(data.shape[1] == claim.p, f"it is about {claim.p} variables, and the input has {data.shape[1]}")
     is_finite = data.dtype == np.float64 and np.isfinite([data.min(), data.max()]).all()
@@ -132,13 +136,13 @@ def check(claim: Claim, arrays: dict[str, Any], data: Any) -> list[int]:
 class Matrix:
     """B = A / unit, and the choices. Rounding moves no support's eigenvalues by more than `error`."""
 
-    def __init__(self, claim: Claim, data: Any) -> None:
+    def __init__(self, claim: Claim, data: Data) -> None:
         self.included = np.array(claim.include, dtype=np.int64)
         barred = claim.include + claim.exclude if len(claim.include) < claim.k else range(claim.p)
         self.free = np.setdiff1d(np.arange(claim.p, dtype=np.int64), barred)
         self.allowed = np.union1d(self.included, self.free)
         self.k = min(claim.k, len(self.allowed))
-        self.whole: Any = None
+        self.whole: Floats | None = None
         build = self._from_samples if claim.input_kind == "data" else self._from_matrix
         diagonal, is_live, sizes, rounding = build(claim, data)
         self.ridge = claim.shrinkage * diagonal.mean() if claim.shrinkage else 0.0
@@ -155,7 +159,7 @@ class Matrix:
             self.is_zero or 0.25 <= sizes.max() <= 4, "this input has another scale than the one it is about"
         )
 
-    def _from_matrix(self, claim: Claim, data: Floats) -> tuple[Floats, Any, Floats, float]:
+    def _from_matrix(self, claim: Claim, data: Floats) -> tuple[Floats, Flags, Floats, float]:
         """Returns the diagonal, the rows that are not zero, each row's size, and the error relative to that."""
         require(len(data) == claim.p, "it is about a matrix, and the input is not square")
         if claim.scale:
@@ -168,7 +172,7 @@ class Matrix:
         self.whole = (data + data.T) * ((1 - claim.shrinkage) / 2)
         return data.diagonal(), is_live, np.abs(data[:, self.allowed]).max(axis=1), 64 * EPSILON
 
-    def _from_samples(self, claim: Claim, data: Any) -> tuple[Floats, Any, Floats, float]:
+    def _from_samples(self, claim: Claim, data: Data) -> tuple[Floats, Flags, Floats, float]:
         """Likewise. Off the diagonal, B = Z'Z - cc', where c holds the means that Z still has."""
         n, is_sparse = data.shape[0], hasattr(data, "toarray")
         require(n >= 2, "it is about samples, and the input has only one")
@@ -208,7 +212,7 @@ class Matrix:
         return _eigenvalue_bound(gram) + self.ridge + _terms(len(self.allowed)) * EPSILON * gram.trace()
 
 
-def _centred(z: Any, high: Floats) -> Any:
+def _centred(z: Data, high: Floats) -> Data:
     """Taking off an entry first is exact for a constant column, and for a huge mean with a small spread."""
     if not hasattr(z, "toarray"):
         z -= high
@@ -220,7 +224,7 @@ def _centred(z: Any, high: Floats) -> Any:
     return z - ones @ type(z)((is_full * z.mean(axis=0))[None])
 
 
-def check_direct(matrix: Matrix, arrays: dict[str, Any], bound: float) -> None:
+def check_direct(matrix: Matrix, arrays: Arrays, bound: float) -> None:
     ids, fixed = np.concatenate([matrix.included, matrix.free]), len(matrix.included)
     places = matrix.k - fixed
 
@@ -242,7 +246,7 @@ def check_direct(matrix: Matrix, arrays: dict[str, Any], bound: float) -> None:
     require(holds, "neither the discs nor the largest eigenvalue prove its bound")
 
 
-def check_dual(matrix: Matrix, arrays: dict[str, Any], bound: float) -> None:
+def check_dual(matrix: Matrix, arrays: Arrays, bound: float) -> None:
     size, is_fixed = len(matrix.allowed), np.isin(matrix.allowed, matrix.included)
     w, mu = _floats(arrays, "w", size, size), _floats(arrays, "mu", size)
     require(mu.min() >= 0, "a multiplier mu is negative")
@@ -253,7 +257,7 @@ def check_dual(matrix: Matrix, arrays: dict[str, Any], bound: float) -> None:
     require(_eigenvalue_bound(lifted) + price + rounding <= bound, "W and mu do not prove its bound")
 
 
-def check_tree(matrix: Matrix, arrays: dict[str, Any], bound: float) -> None:
+def check_tree(matrix: Matrix, arrays: Arrays, bound: float) -> None:
     steps, numbers = arrays.get("steps"), _floats(arrays, "numbers", np.size(arrays.get("numbers", 0)))
     if not (isinstance(steps, np.ndarray) and steps.ndim == 1 and steps.dtype.kind == "i"):
         raise Rejected("its steps are not a list of integers")
@@ -365,7 +369,7 @@ class Tree:
         require(top <= 1, "the spectral rule does not clear the node")
 
 
-def _floats(arrays: dict[str, Any], name: str, *shape: int) -> Floats:
+def _floats(arrays: Arrays, name: str, *shape: int) -> Floats:
     array: Any = arrays.get(name)
     fits = isinstance(array, np.ndarray) and array.shape == shape and array.dtype.str[1:] == "f8"
     require(fits and np.isfinite(array).all(), f"its array {name!r} is not finite float64 of shape {shape}")
@@ -378,7 +382,7 @@ def _weights(weights: Floats) -> Floats:
     return weights
 
 
-def _listed(free: Ids, ids: Ids) -> NDArray[np.bool_]:
+def _listed(free: Ids, ids: Ids) -> Flags:
     listed = np.zeros(len(free) + 1, dtype=bool)
     listed[free.searchsorted(ids)] = True
     require(free[listed[:-1]].tolist() == sorted(ids.tolist()), "a variable is repeated, or is not free")
@@ -405,13 +409,13 @@ def _strips(ids: Ids) -> list[slice]:
     return [slice(start, start + height) for start in range(0, len(ids), height)]
 
 
-def _sum_rows(z: Any, part: Any) -> Any:
+def _sum_rows(z: Data, part: Callable[[Data], Floats]) -> Data:
     """In stages, so that rounding grows with `_terms` and not with the number of rows."""
     z = z.tocsr() if hasattr(z, "tocsr") else z
     return sum(part(z[start : start + TERMS_PER_SUM]) for start in range(0, z.shape[0], TERMS_PER_SUM))
 
 
-def _gram(z: Any) -> Floats:
+def _gram(z: Data) -> Floats:
     return _sum_rows(z, lambda rows: _dense(rows.T @ rows))
 
 
@@ -419,5 +423,5 @@ def _terms(rows: int) -> int:
     return min(rows, TERMS_PER_SUM) + rows // TERMS_PER_SUM
 
 
-def _dense(array: Any) -> Floats:
+def _dense(array: Data) -> Floats:
     return array.toarray() if hasattr(array, "toarray") else array

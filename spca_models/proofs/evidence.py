@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from spca_callbacks.arrays import Floats
+from spca_callbacks.arrays import Floats, Indices
 
 # The steps of a tree.
 START, TAKE, DROP, NORM, DISCS, SPECTRAL = range(6)
@@ -17,23 +18,23 @@ class Evidence:
     """Its arrays are in the units of the scaled problem."""
 
     kind: Literal["tree", "dual", "direct"]
-    arrays: Mapping[str, Any]
+    arrays: Mapping[str, np.ndarray]
 
 
 @dataclass
 class Journal:
     """The steps of a search so far, in chunks."""
 
-    steps: list[Any] = field(default_factory=list)
+    steps: list[np.ndarray] = field(default_factory=list)
     numbers: list[Floats] = field(default_factory=list)
     bytes: int = 0
 
     def write(
-        self, step: int, variables: Sequence[int] | Any = (), numbers: Sequence[float] | Floats = ()
+        self, step: int, variables: Sequence[int] | Indices = (), numbers: Sequence[float] | Floats = ()
     ) -> None:
         self.append(np.concatenate([[step, len(variables)], variables]), numbers)
 
-    def append(self, steps: Any, numbers: Sequence[float] | Floats) -> None:
+    def append(self, steps: ArrayLike, numbers: Sequence[float] | Floats) -> None:
         self.steps.append(np.array(steps, dtype=np.int32))
         self.numbers.append(np.array(numbers, dtype=np.float64))
         self.bytes += self.steps[-1].nbytes + self.numbers[-1].nbytes

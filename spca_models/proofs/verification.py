@@ -4,12 +4,13 @@ import os
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+from spca_callbacks.arrays import Matrix
 from spca_models.errors import CertificateError, InputError
 from spca_models.matrices import validation
 from spca_models.result import relative_gap
 
 if TYPE_CHECKING:
-    from spca_models.proofs.checker import Claim
+    from spca_models.proofs.checker import Arrays, Claim
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +37,7 @@ class Verified:
         return {name: list(each) if isinstance(each, tuple) else each for name, each in asdict(self).items()}
 
 
-def verify(proof_file: str | os.PathLike[str], data: Any) -> Verified:
+def verify(proof_file: str | os.PathLike[str], data: validation.Tabular) -> Verified:
     """Check a file written by `solve(proof=...)` against the samples or the matrix that were solved.
 
     `data` is an array, a DataFrame or a SciPy sparse matrix. Raises `CertificateError` if the claim is false
@@ -45,7 +46,7 @@ def verify(proof_file: str | os.PathLike[str], data: Any) -> Verified:
     return check_proof(*read_proof(proof_file), data)
 
 
-def read_proof(proof_file: str | os.PathLike[str]) -> tuple["Claim", dict[str, Any]]:
+def read_proof(proof_file: str | os.PathLike[str]) -> tuple["Claim", "Arrays"]:
     # A solve never pays for this import.
     from spca_models.proofs import checker
 
@@ -57,7 +58,7 @@ def read_proof(proof_file: str | os.PathLike[str]) -> tuple["Claim", dict[str, A
         raise InputError(f"Cannot read the proof {proof_file}: {error}.") from error
 
 
-def check_proof(claim: "Claim", arrays: dict[str, Any], data: Any) -> Verified:
+def check_proof(claim: "Claim", arrays: "Arrays", data: validation.Tabular) -> Verified:
     from spca_models.proofs import checker
 
     try:
@@ -80,10 +81,9 @@ def check_proof(claim: "Claim", arrays: dict[str, Any], data: Any) -> Verified:
     )
 
 
-def _as_input(data: Any, kind: str) -> Any:
+def _as_input(data: validation.Tabular, kind: str) -> Matrix:
     table = validation.as_samples(data) if kind == "data" else validation.as_table(data, "matrix")
-    names = [str(name) for name in getattr(data, "columns", (f"x{i}" for i in range(table.shape[1])))]
-    validation.require_finite(table, names, kind)
+    validation.require_finite(table, validation.variable_names(data, None, table.shape[1]), kind)
     if not hasattr(table, "toarray"):
         return table
     from scipy import sparse

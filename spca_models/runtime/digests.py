@@ -3,18 +3,19 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+
+from spca_callbacks.arrays import Matrix
 
 _CELLS_PER_BLOCK = 100_000
 
 
-def digest(tables: Sequence[Any], *settings: str) -> str:
+def digest(tables: Sequence[Matrix], *settings: str) -> str:
     """SHA-256 of dense or compressed sparse tables, whatever their order in memory."""
-    parts = []
+    parts: list[np.ndarray] = []
     for table in tables:
-        parts += [table.data, table.indices, table.indptr] if hasattr(table, "indptr") else [table]
+        parts += [table] if isinstance(table, np.ndarray) else [table.data, table.indices, table.indptr]
     hashed = hashlib.sha256(json.dumps([*(table.shape for table in tables), *settings]).encode())
     for part in parts:
         rows = _CELLS_PER_BLOCK * len(part) // max(part.size, 1) + 1

@@ -52,3 +52,9 @@ def require_room(what: str, needed: float, advice: str) -> None:
             f"{what} would need about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is "
             f"available. {advice}"
         )
+
+
+def require_covariance_room(variables: int, advice: str = "Use fewer variables.", copies: int = 0) -> None:
+    """Room to solve a dense matrix, and for this many further copies of it."""
+    needed = needed_bytes(variables) + copies * 8.0 * variables**2
+    require_room(f"The covariance of {variables:,} variables", needed, advice)

@@ -17,7 +17,7 @@ from spca_models.engine.solve import given_arguments
 from spca_models.errors import InputError
 from spca_models.problem import Problem
 from spca_models.result import Result
-from spca_models.runtime.workers import Cluster, Job, require_client
+from spca_models.runtime.workers import Client, Cluster, Job, require_client
 
 _SECONDS_BETWEEN_CHECKS = 0.25
 _SECONDS_TO_HAND_IN = 2.0
@@ -39,7 +39,7 @@ def may_use_pyomo(problem: Problem, arguments: Mapping[str, Any]) -> bool:
         return True  # The solve meets the same fault, and reports it.
 
 
-def own_turn(problem: Problem, arguments: Mapping[str, Any]) -> AbstractContextManager[Any]:
+def own_turn(problem: Problem, arguments: Mapping[str, Any]) -> AbstractContextManager[object]:
     """Pyomo keeps global state as it reads a model, so a worker's threads would garble each other's."""
     return _pyomo_lock if may_use_pyomo(problem, arguments) else nullcontext()
 
@@ -55,7 +55,7 @@ class SolveTasks:
     If the cluster fails, the tasks run in this process, where `should_stop` ends them.
     """
 
-    def __init__(self, problem: Problem, client: Any, should_stop: Callable[[], bool]) -> None:
+    def __init__(self, problem: Problem, client: Client, should_stop: Callable[[], bool]) -> None:
         require_client(client)
         self._notes: list[str] = []
         self._cluster = Cluster(problem.derived(memo={}), client, self._notes)
@@ -74,7 +74,7 @@ class SolveTasks:
         """How many tasks have not been handed in."""
         return len(self._jobs)
 
-    def start(self, number: int, function: Callable[..., Any], *arguments: Any) -> None:
+    def start(self, number: int, function: Callable[..., object], *arguments: object) -> None:
         """Run function(problem, progress, *arguments). Its solve must take that `progress`."""
         try:
             self._jobs[number] = self._cluster.submit(function, self._watch, *arguments)
@@ -136,7 +136,7 @@ class _Watch:
         self.event, self._should_stop_here = event, should_stop_here
         self._next_check = 0.0
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _Watch, (self.event,)
 
     def __call__(self, progress: Progress) -> None:

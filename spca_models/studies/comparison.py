@@ -28,6 +28,7 @@ from spca_models.problem.goal import Goal
 from spca_models.problem.shape import SHAPE_ARGUMENTS
 from spca_models.result import Result
 from spca_models.runtime.clock import Clock
+from spca_models.runtime.workers import Client
 from spca_models.studies.cluster_tasks import SolveTasks, own_turn
 
 
@@ -137,7 +138,7 @@ def compare(
     *,
     on_start: Callable[[int, Pairing], object] = lambda k, pairing: None,
     progress: Callable[[Progress], object] | None = None,
-    client: Any = None,
+    client: Client | None = None,
 ) -> Comparison:
     """Run each pairing for each k in `sizes`, none below `problem.k`. Ctrl-C keeps the rows so far.
 
@@ -160,7 +161,10 @@ def compare(
 
 
 def _compare_on_cluster(
-    problem: Problem, runs: list[tuple[int, Pairing]], client: Any, on_end: Callable[[int, Pairing], object]
+    problem: Problem,
+    runs: list[tuple[int, Pairing]],
+    client: Client,
+    on_end: Callable[[int, Pairing], object],
 ) -> Comparison:
     rows, clock = dict[int, Row](), Clock(math.inf)
     with clock.watching(), closing(SolveTasks(problem, client, lambda: clock.interrupted)) as tasks:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
 from spca_models.matrices.factored import Factored
-from spca_models.matrices.validation import whole_number
+from spca_models.matrices.validation import Tabular, is_real, whole_number
 from spca_models.problem import Problem
 from spca_models.result import Result
 from spca_models.studies.series import Series, take_problem
@@ -113,12 +113,12 @@ class Path:
         return f"Path(ks={self.ks}, dense_value={self.dense_value:.7g})"
 
 
-def require_share(share: Any) -> None:
-    if isinstance(share, bool) or not isinstance(share, Real) or not 0 < float(share) <= 1:
+def require_share(share: object) -> None:
+    if not is_real(share) or not 0 < float(share) <= 1:
         raise InputError(f"share must be above 0 and at most 1, as in 0.9 for 90%, not {share!r}.")
 
 
-def path(problem: Problem | Any, k: int | Iterable[int] | None = None, **arguments: Any) -> Path:
+def path(problem: Problem | Tabular, k: int | Iterable[int] | None = None, **arguments: Any) -> Path:
     """Solve for each k of a list or range. A single k, or by default the problem's own, means every k up to it.
 
     It takes the arguments of `solve`. `time_limit` is for the whole path, and `client` spreads the sizes
@@ -160,7 +160,7 @@ def dense_value(problem: Problem) -> float:
     return float(np.linalg.eigvalsh(problem.entries[np.ix_(allowed, allowed)])[-problem.components :].sum())
 
 
-def _listed(ks: Any) -> list[int]:
+def _listed(ks: object) -> list[int]:
     listed = sorted({whole_number("k", each, least=1) for each in (ks if isinstance(ks, Iterable) else [ks])})
     if not listed:
         raise InputError("k lists no sizes.")

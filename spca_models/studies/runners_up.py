@@ -4,14 +4,14 @@ import dataclasses
 from typing import Any
 
 from spca_models.errors import InputError
-from spca_models.matrices.validation import whole_number
+from spca_models.matrices.validation import Tabular, whole_number
 from spca_models.problem import Problem
 from spca_models.result import Result, with_bound
 from spca_models.studies.series import Series, take_problem
 
 
 def best_supports(
-    problem: Problem | Any, k: int | None = None, *, count: int = 5, **arguments: Any
+    problem: Problem | Tabular, k: int | None = None, *, count: int = 5, **arguments: Any
 ) -> list[Result]:
     """The `count` best supports of k variables, or all if there are fewer. It takes the arguments of `solve`.
 

@@ -9,6 +9,7 @@ from spca_models.engine.run import Progress
 from spca_models.engine.settings import Settings
 from spca_models.engine.solve import as_problem, given_arguments, solve
 from spca_models.errors import InputError
+from spca_models.matrices.validation import Tabular
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from spca_models.problem import Problem
 from spca_models.problem.shape import SHAPE_ARGUMENTS
@@ -18,7 +19,7 @@ from spca_models.runtime.clock import Clock
 _CHOICES = ("feature_names", "include", "exclude")
 
 
-def take_problem(source: Any, k: int | None, arguments: dict[str, Any]) -> Problem:
+def take_problem(source: Problem | Tabular, k: int | None, arguments: dict[str, Any]) -> Problem:
     """The problem, checked once. The arguments that describe it are removed from `arguments`."""
     shape, choices = (
         given_arguments(**{name: arguments.pop(name, None) for name in names})

@@ -1,12 +1,11 @@
 """The semidefinite relaxation of Bertsimas, Cory-Wright and Pauphilet (2022, (27)), with cones on each row."""
 
-from typing import Any
-
 import numpy as np
 import pyomo.environ as pyo
 
 from spca_callbacks import ImpliedBounds, Monitor, RotatedCones, SearchState
 from spca_callbacks.arrays import Floats
+from spca_callbacks.pyomo_types import Expression, Model
 from spca_models.formulations import lifted
 from spca_models.formulations.parts import both_signs
 from spca_models.modeling.sessions import solve_model
@@ -30,7 +29,7 @@ def needed_bytes(run: SvdRun) -> float:
     return Size(components=3 * order**2, terms=8 * order**2).model_bytes + solver.psd_bytes(order)
 
 
-def build(matrix: Floats, k: tuple[int, int]) -> Any:
+def build(matrix: Floats, k: tuple[int, int]) -> Model:
     """`W` stands for w w', where w is the left vector followed by the right one; `z` marks the support of w."""
     height, order = len(matrix), sum(matrix.shape)
     parts = range(height), range(height, order)
@@ -48,7 +47,7 @@ def build(matrix: Floats, k: tuple[int, int]) -> Any:
     model.magnitudes = both_signs(pairs, rule=lambda m, i, j: (W[i, j], m.magnitude[i, j]))
 
     # Within either part, row i of w w' has length |w_i| and an l1 norm of at most sqrt(k) |w_i|.
-    def l1_sum(model: Any, i: int, part: int) -> Any:
+    def l1_sum(model: Model, i: int, part: int) -> Expression:
         sizes = (W[i, i] if j == i else lifted.entry(model.magnitude, i, j) for j in parts[part])
         return pyo.quicksum(sizes) <= k[part] ** 0.5 * model.row_l1[i, part]
 

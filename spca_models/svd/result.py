@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from spca_callbacks.arrays import Floats
-from spca_models.errors import InputError
-from spca_models.result import Status, plain, relative_gap
+from spca_models.result import Status, plain, relative_gap, stored_values
 
 FORMAT_VERSION = 1
 
@@ -61,17 +60,8 @@ class SvdResult:
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`, for this format version and every earlier one."""
-        version = stored.get("format_version")
-        if version not in range(1, FORMAT_VERSION + 1):
-            raise InputError(
-                f"This result has format_version {version!r}, and this release reads up to {FORMAT_VERSION}. "
-                "Upgrade spca-models, or check that it is the result of a sparse SVD."
-            )
-        if missing := [item.name for item in fields(cls) if item.name not in stored]:
-            raise InputError(
-                f"This result lacks {', '.join(missing)}. Check that it is that of a sparse SVD."
-            )
-        values = {item.name: stored[item.name] for item in fields(cls)}
+        advice = " Check that it is that of a sparse SVD."
+        values = stored_values(stored, fields(cls), FORMAT_VERSION, "the result of a sparse SVD", advice)
         values.update({side: np.array(stored[side], dtype=np.float64) for side in ("left", "right")})
         return cls(**{**values, "k": tuple(stored["k"])})
 

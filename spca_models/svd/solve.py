@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from spca_models.svd.run import SvdRun
 
 
 def sparse_svd(
-    matrix: Any,
+    matrix: validation.Tabular,
     k: int | Iterable[int],
     *,
     method: str = "auto",
@@ -42,9 +41,11 @@ def sparse_svd(
     )
     _check_method(method, solver)
     clock, pair, table = Clock(settings.time_limit), _pair(k), validation.as_table(matrix, "matrix")
-    index, columns = (matrix.index, matrix.columns) if hasattr(matrix, "iloc") else (None, None)
-    rows_named = _names("row", index if row_names is None else row_names, table.shape[0])
-    columns_named = _names("column", columns if column_names is None else column_names, table.shape[1])
+    if hasattr(matrix, "iloc"):
+        row_names = matrix.index if row_names is None else row_names
+        column_names = matrix.columns if column_names is None else column_names
+    rows_named = validation.axis_names(row_names, table.shape[0], "row_names", "rows", prefix="r")
+    columns_named = validation.axis_names(column_names, table.shape[1], "column_names", "columns")
     validation.require_finite(table, columns_named, "matrix")
     with blas_threads(settings.threads):
         run = SvdRun(table, pair, settings, clock)
@@ -84,24 +85,13 @@ def _check_method(method: str, solver: str | None) -> None:
         raise InputError(f"Method {method!r} uses no solver. Leave that out, or choose the method 'sdp'.")
 
 
-def _pair(k: Any) -> tuple[int, int]:
+def _pair(k: object) -> tuple[int, int]:
     listed = list(k) if np.iterable(k) and not isinstance(k, str) else [k, k]
     if len(listed) != 2:
         raise InputError(
             f"k lists {len(listed)} values. Give one number, or two: for the rows and the columns."
         )
     return validation.whole_number("k", listed[0], least=1), validation.whole_number("k", listed[1], least=1)
-
-
-def _names(axis: str, given: Iterable[object] | None, count: int) -> list[str]:
-    if given is None:
-        return [f"{'r' if axis == 'row' else 'x'}{i}" for i in range(count)]
-    names = (
-        [str(name) for name in given] if np.iterable(given) and not isinstance(given, str) else [str(given)]
-    )
-    if len(names) != count:
-        raise InputError(f"{axis}_names has {len(names)} names for {count} {axis}s.")
-    return names
 
 
 def _singular_triple(table: Floats, run: SvdRun) -> tuple[Floats, Floats, float]:

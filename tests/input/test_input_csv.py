@@ -6,7 +6,7 @@ import pytest
 
 from spca_models import InputError
 from spca_models.input.files import read_table
-from spca_models.input.text import long_files, numbers
+from spca_models.input.text import long_files, parsed_table
 
 NAMES = ["größe", "mass", "n"]
 VALUES = [[1.5, -20.25, 3], [2.5, 1200.5, 7], [0.125, 4, 1], [9, 8.5, 2]]
@@ -155,7 +155,7 @@ LONG = pd.DataFrame(np.random.default_rng(0).standard_normal((900, 3)), columns=
     ids=["plain", "german", "text-column", "spaces"],
 )
 def test_long_clean_files_skip_the_cell_by_cell_parser(read, content, monkeypatch):
-    monkeypatch.delattr(numbers.Parsed, "add_rows")
+    monkeypatch.delattr(parsed_table.Parsed, "add_rows")
     table = read(content)
     np.testing.assert_array_equal(table.values, LONG)
     assert table.names == NAMES

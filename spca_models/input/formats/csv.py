@@ -8,12 +8,11 @@ from spca_models.errors import InputError
 from spca_models.input.choices import Choices
 from spca_models.input.limits import require_dense_room
 from spca_models.input.table import Table
-from spca_models.input.text.body import body_rows
 from spca_models.input.text.columns import Survey
 from spca_models.input.text.encoding import as_text
-from spca_models.input.text.grid import parsed_table, read_cells, read_grid
-from spca_models.input.text.layout import find_layout
+from spca_models.input.text.layout import body_rows, find_layout
 from spca_models.input.text.long_files import parse_blocks
+from spca_models.input.text.parsed_table import parsed_table, read_cells, read_grid
 from spca_models.input.text.rows import Row, find_delimiter, split_rows
 from spca_models.input.text.triangle import starts_a_triangle
 

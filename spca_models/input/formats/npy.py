@@ -1,13 +1,14 @@
 """NumPy's .npy and .npz files, and the .npz files of SciPy's sparse matrices."""
 
 import math
-from typing import IO, Any
+from typing import IO
 from zipfile import ZipFile
 
 import numpy as np
 from numpy.lib import format as npy_format
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from spca_callbacks.arrays import Sparse
 from spca_models.errors import InputError
 from spca_models.input.arrays import array_table
 from spca_models.input.choices import Choices
@@ -52,14 +53,14 @@ def read_npz(archive: ZipFile, source: str, choices: Choices) -> Table:
         return read_npy(file, source, choices, notes)
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     is_old = npy_format.read_magic(file) == (1, 0)
     shape, _, dtype = (npy_format.read_array_header_1_0 if is_old else npy_format.read_array_header_2_0)(file)
     file.seek(0)
     return shape, dtype
 
 
-def _sparse(archive: ZipFile, entries: int) -> Any:
+def _sparse(archive: ZipFile, entries: int) -> Sparse:
     from scipy import sparse
 
     require_unpacked_room(sum(member.file_size for member in archive.infolist()))

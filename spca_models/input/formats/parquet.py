@@ -1,16 +1,20 @@
 """Parquet files."""
 
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
+from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices
 from spca_models.input.limits import reporting_damage, require_dense_room
-from spca_models.input.table import Table
+from spca_models.input.table import Table, left_out_notes
 from spca_models.input.text.cells import POINT, is_missing
 from spca_models.input.text.columns import Column
-from spca_models.wording import listed, quoted
+from spca_models.wording import quoted
+
+if TYPE_CHECKING:
+    import pyarrow as arrow
 
 _NUMERIC_TYPES = ("int", "uint", "halffloat", "float", "double", "decimal")
 
@@ -24,7 +28,7 @@ def read_parquet(file: BinaryIO, source: str, choices: Choices) -> Table:
         return _table(parquet.read(use_threads=False), source, choices)
 
 
-def _table(frame: Any, source: str, choices: Choices) -> Table:
+def _table(frame: "arrow.Table", source: str, choices: Choices) -> Table:
     if not frame.num_rows:
         raise InputError("The file has no rows. Give a table with a variable in each column.")
     names = frame.column_names
@@ -47,24 +51,16 @@ def _table(frame: Any, source: str, choices: Choices) -> Table:
     )
 
 
-def index_columns(schema: Any) -> list[Any]:
+def index_columns(schema: "arrow.Schema") -> list[object]:
     return (schema.pandas_metadata or {}).get("index_columns", [])
 
 
-def left_out_notes(names: list[str], contents: list[str], picked: list[int]) -> list[str]:
-    left_out = [
-        f"{quoted(names[i])} ({'as asked' if contents[i] == 'numbers' else contents[i]})"
-        for i in sorted(set(range(len(names))).difference(picked))
-    ]
-    return [f"Left out: {listed(left_out)}."] if left_out else []
-
-
-def _content(column: Any) -> str:
+def _content(column: "arrow.ChunkedArray") -> str:
     content = type_content(column.type)
     return text_content(column) if content == "text" else content
 
 
-def type_content(arrow_type: Any) -> str:
+def type_content(arrow_type: "arrow.DataType") -> str:
     kind = str(arrow_type)
     if kind.startswith(_NUMERIC_TYPES):
         return "numbers"
@@ -75,7 +71,7 @@ def type_content(arrow_type: Any) -> str:
     return {"null": "empty", "bool": "true or false"}.get(kind, kind)
 
 
-def text_content(column: Any) -> str:
+def text_content(column: "arrow.ChunkedArray") -> str:
     """One stray word makes a writer store a whole column of numbers as text."""
     survey = Column()
     for row, cell in enumerate(_cells(column)):
@@ -83,11 +79,11 @@ def text_content(column: Any) -> str:
     return "numbers" if survey.is_numeric else "text"
 
 
-def _cells(column: Any) -> list[str]:
+def _cells(column: "arrow.ChunkedArray") -> list[str]:
     return ["" if cell is None else str(cell).strip() for cell in column.to_pylist()]
 
 
-def numbers(column: Any, name: str, first_row: int = 0) -> Any:
+def numbers(column: "arrow.ChunkedArray", name: str, first_row: int = 0) -> Floats | list[float]:
     if str(column.type).startswith(_NUMERIC_TYPES):
         return column.cast("float64", safe=False).to_numpy(zero_copy_only=False)
     parsed = []

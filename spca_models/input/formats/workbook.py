@@ -5,14 +5,19 @@ import warnings
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from spca_models.input.choices import Choices
 from spca_models.input.limits import reporting_damage, require_dense_room
 from spca_models.input.table import Table
 from spca_models.input.text.cells import COMMA, UNCALCULATED, is_number
-from spca_models.input.text.grid import read_grid
+from spca_models.input.text.parsed_table import read_grid
 from spca_models.input.text.rows import Row, trimmed
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.cell import ReadOnlyCell
+    from openpyxl.worksheet.worksheet import Worksheet
 
 _HEAD_ROWS = 100
 
@@ -39,19 +44,19 @@ def read_workbook(file: BinaryIO, source: str, choices: Choices) -> Table:
     return read_grid([Row(line, line, cells[line]) for line in sorted(cells)], ",", source, choices, notes)
 
 
-def _open(file: BinaryIO, cached_values: bool) -> Any:
+def _open(file: BinaryIO, cached_values: bool) -> "Workbook":
     import openpyxl
 
     return openpyxl.load_workbook(file, read_only=True, data_only=cached_values, keep_links=False)
 
 
-def _records(sheet: Any) -> Iterator[Any]:
+def _records(sheet: "Worksheet") -> Iterator[tuple["ReadOnlyCell", ...]]:
     # Some programs declare the wrong size, which would cut the table off.
     sheet.reset_dimensions()
     return sheet.iter_rows()
 
 
-def _rows(sheet: Any, blanks: set[tuple[int, int]]) -> Iterator[Row]:
+def _rows(sheet: "Worksheet", blanks: set[tuple[int, int]]) -> Iterator[Row]:
     """`blanks` gets the row and column of each cell that is stored without a value."""
     for line, record in enumerate(_records(sheet), 1):
         blanks.update(
@@ -65,7 +70,7 @@ def _rows(sheet: Any, blanks: set[tuple[int, int]]) -> Iterator[Row]:
             yield row._replace(cells=cells[: row.extent])
 
 
-def _holds_numbers(sheet: Any) -> bool:
+def _holds_numbers(sheet: "Worksheet") -> bool:
     """A cover sheet may have a number or two, so it takes two rows with two each."""
     return sum(sum(map(is_number, row.cells)) > 1 for row in islice(_rows(sheet, set()), _HEAD_ROWS)) > 1
 

@@ -2,7 +2,6 @@
 
 import math
 import operator
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from spca_models.matrices import validation
 from spca_models.wording import quoted
 
 
-def checked_width(data: Any) -> int | None:
+def checked_width(data: validation.Tabular) -> int | None:
     """The number of columns, or None if only computing the chunks would tell."""
     if (dimensions := getattr(data, "ndim", 1)) != 2:
         raise InputError(f"The data must have two dimensions, but it has {dimensions}.")
@@ -34,7 +33,7 @@ def checked_width(data: Any) -> int | None:
     return int(width)
 
 
-def dask_summary(data: Any) -> Summary:
+def dask_summary(data: validation.Tabular) -> Summary:
     from dask import delayed
 
     chunks = data.to_delayed()
@@ -52,7 +51,7 @@ def _require_width(rows: int, width: int) -> None:
     require_pass_room(rows, width)
 
 
-def _strip_summary(*chunks: Any) -> Summary:
+def _strip_summary(*chunks: validation.Tabular) -> Summary:
     """The chunks lie side by side. Only a batch of their rows is copied at a time."""
     rows, width = chunks[0].shape[0], sum(chunk.shape[1] for chunk in chunks)
     _require_width(rows, width)
@@ -63,7 +62,7 @@ def _strip_summary(*chunks: Any) -> Summary:
     )
 
 
-def _floats(chunk: Any, rows: slice) -> Floats:
+def _floats(chunk: validation.Tabular, rows: slice) -> Floats:
     if hasattr(chunk, "iloc"):
         return chunk.iloc[rows].to_numpy(dtype=np.float64, na_value=np.nan)
     batch = (chunk.tocsr() if hasattr(chunk, "tocsr") else chunk)[rows]

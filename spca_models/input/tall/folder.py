@@ -6,14 +6,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices
-from spca_models.input.formats.parquet import index_columns, left_out_notes, text_content, type_content
+from spca_models.input.formats.parquet import index_columns, text_content, type_content
 from spca_models.input.kind import Kind
-from spca_models.input.limits import reporting_damage
+from spca_models.input.limits import naming, reporting_damage
+from spca_models.input.table import left_out_notes
 from spca_models.wording import counted, listed, quoted
+
+if TYPE_CHECKING:
+    from pyarrow import Schema
+    from pyarrow.parquet import ParquetFile
 
 _SURVEYED_ROWS = 1000
 _BUFFER_BYTES = 1 << 16
@@ -84,24 +89,12 @@ def open_folder(path: str | os.PathLike[str], choices: Choices) -> Folder:
 
 
 @contextmanager
-def opened(root: Path, name: str) -> Iterator[Any]:
+def opened(root: Path, name: str) -> Iterator["ParquetFile"]:
     """The file, set to stream its pages. An error within the block names it."""
     import pyarrow.parquet
 
     with naming(name), open(root / name, "rb") as file, reporting_damage("Parquet file"):
         yield pyarrow.parquet.ParquetFile(file, buffer_size=_BUFFER_BYTES, pre_buffer=False)
-
-
-@contextmanager
-def naming(path: str | os.PathLike[str]) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {path}: {error.strerror or error}. Check that it is there and readable."
-        ) from error
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def _refuse_whole_table_choices(choices: Choices) -> None:
@@ -146,7 +139,7 @@ def _is_parquet(root: Path, name: str) -> bool:
         return file.read(4) == b"PAR1"
 
 
-def _layout(schema: Any) -> tuple[tuple[str, str], ...]:
+def _layout(schema: "Schema") -> tuple[tuple[str, str], ...]:
     if len(set(schema.names)) < len(schema.names):
         twice = next(name for name in schema.names if schema.names.count(name) > 1)
         raise InputError(

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,11 +15,11 @@ from spca_models.input.choices import Choices, Missing
 from spca_models.input.cleanup import cleaned
 from spca_models.input.formats.parquet import numbers
 from spca_models.input.kind import Kind
-from spca_models.input.limits import require_dense_room
+from spca_models.input.limits import naming, require_dense_room
 from spca_models.input.table import Table
-from spca_models.input.tall.folder import Folder, naming, open_folder, opened
+from spca_models.input.tall.folder import Folder, open_folder, opened
 from spca_models.input.tall.summary import Summary, batch_rows, merged, require_pass_room
-from spca_models.runtime.workers import Cluster, Job
+from spca_models.runtime.workers import Client, Cluster, Job
 
 # Each piece costs a task, and a reading of its file's footer, so small row groups go together.
 _LEAST_CELLS_PER_PIECE = 4_000_000
@@ -44,7 +43,9 @@ class _Reading:
     missing: Missing | None
 
 
-def folder_summary(folder: Folder, missing: Missing | None, client: Any, notes: list[str]) -> Summary:
+def folder_summary(
+    folder: Folder, missing: Missing | None, client: Client | None, notes: list[str]
+) -> Summary:
     """With a client, its workers read the files. The pieces, and the order of merging, stay the same."""
     reading, width = _Reading(folder.path, folder.names, missing), len(folder.names)
     if client is None:
@@ -55,7 +56,7 @@ def folder_summary(folder: Folder, missing: Missing | None, client: Any, notes: 
         return merged(_summaries_from(cluster, _pieces(folder)))
 
 
-def read_folder(path: str | os.PathLike[str], choices: Choices) -> Table:
+def folder_table(path: str | os.PathLike[str], choices: Choices) -> Table:
     """The whole table, if it fits in memory."""
     with naming(path):
         folder = open_folder(path, choices)

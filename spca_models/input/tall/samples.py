@@ -3,21 +3,21 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices, Missing
+from spca_models.input.limits import naming
 from spca_models.input.missing import Gaps, without_mean
 from spca_models.input.tall.dask_data import checked_width, dask_summary
-from spca_models.input.tall.folder import Folder, naming, open_folder
+from spca_models.input.tall.folder import Folder, open_folder
 from spca_models.input.tall.folder_rows import folder_summary
 from spca_models.input.tall.summary import Summary
 from spca_models.matrices.covariance import Standardizer
-from spca_models.matrices.validation import variable_names
+from spca_models.matrices.validation import is_real, not_finite, variable_names
+from spca_models.runtime.workers import Client
 from spca_models.wording import counted, quoted
 
 
@@ -31,10 +31,6 @@ class Samples:
     notes: list[str]
 
     def covariance(self, scale: bool) -> tuple[Floats, Standardizer]:
-        if (rows := self.summary.moments.rows) < 2:
-            raise InputError(
-                f"The data has {counted(rows, 'row')}, and a covariance needs at least 2 samples."
-            )
         return self.summary.moments.covariance(self.columns, self.names, scale)
 
 
@@ -54,7 +50,7 @@ def read_samples(
         )
         rehearse(names)
         with naming(data):
-            return replace(read_folder(folder, None, None), names=names)
+            return replace(folder_samples(folder, None, None), names=names)
     if (width := checked_width(data)) is not None:
         rehearse(variable_names(data, feature_names, width))
     summary = dask_summary(data)
@@ -66,7 +62,7 @@ def read_samples(
 def fixed_shrinkage(shrinkage: object) -> float:
     if shrinkage is None:
         return 0.0
-    if isinstance(shrinkage, Real) and not isinstance(shrinkage, bool) and 0 <= float(shrinkage) <= 1:
+    if is_real(shrinkage) and 0 <= float(shrinkage) <= 1:
         return float(shrinkage)
     raise InputError(
         f"shrinkage must be a number from 0 to 1 for data that is read in one pass, not {shrinkage!r}. "
@@ -74,7 +70,7 @@ def fixed_shrinkage(shrinkage: object) -> float:
     )
 
 
-def read_folder(folder: Folder, missing: Missing | None, client: Any) -> Samples:
+def folder_samples(folder: Folder, missing: Missing | None, client: Client | None) -> Samples:
     notes, names = list(folder.notes), folder.names
     summary, columns = folder_summary(folder, missing, client, notes), np.arange(len(names))
 
@@ -108,9 +104,5 @@ def _require_finite(summary: Summary, names: list[str]) -> None:
     kinds = {"NaN": summary.gaps, "infinity": summary.infinities}
     if firsts := [(faults.first[0], kind) for kind, faults in kinds.items() if faults.rows]:
         (row, column), found = min(firsts)
-        more = sum(int(faults.by_column.sum()) for faults in kinds.values()) - 1
-        others = f", and {more} more cells that are not finite" if more else ""
-        raise InputError(
-            f"The data has {found} at row {row}, column {column} ({names[column]!r}), counting from 0{others}. "
-            "Remove or fill such cells."
-        )
+        count = sum(int(faults.by_column.sum()) for faults in kinds.values())
+        raise not_finite("data", found, row, column, names, count)

@@ -10,7 +10,7 @@ import numpy as np
 from spca_callbacks.arrays import Floats, Indices
 from spca_models.input.choices import Missing
 from spca_models.matrices.moments import Moments
-from spca_models.runtime.memory import needed_bytes, require_room
+from spca_models.runtime.memory import require_covariance_room
 from spca_models.wording import LONGEST_LIST
 
 _CELLS_PER_BATCH = 1_000_000
@@ -87,6 +87,4 @@ def batch_rows(columns: int) -> int:
 def require_pass_room(rows: int, columns: int, missing: Missing | None = None, waiting: int = 0) -> None:
     """`waiting` is how many summaries may have arrived before their turn."""
     held = math.ceil(math.log2(max(rows / batch_rows(columns), 1))) + waiting
-    matrices = held * (3 if missing is Missing.MEAN else 1)
-    needed = needed_bytes(columns) + matrices * 8.0 * columns**2
-    require_room(f"The covariance of {columns:,} variables", needed, "Use fewer variables.")
+    require_covariance_room(columns, copies=held * (3 if missing is Missing.MEAN else 1))

@@ -1,10 +1,10 @@
-"""Tells a header from a row of numbers, and reads its names."""
+"""Detects the header of a CSV file or a sheet, and reads its names."""
 
 import re
 from itertools import pairwise
 
 from spca_models.errors import InputError
-from spca_models.input.text.cells import is_quantity, is_word
+from spca_models.input.text.cells import is_missing, is_quantity, is_word
 from spca_models.input.text.rows import Row
 from spca_models.wording import counted, quoted
 
@@ -14,7 +14,52 @@ _FRACTION = re.compile(r"[.,]\d*[1-9]")
 _YEARS = range(1800, 2200)
 
 
-def is_header(row: Row, below: list[Row], numeric: list[int]) -> bool:
+def header_and_body(rows: list[Row], width: int, numeric: list[int]) -> tuple[Row | None, list[Row]]:
+    first = next(
+        (
+            index
+            for index, row in enumerate(rows)
+            if row.extent >= width and mostly_numbers([row.cell(i) for i in numeric])
+        ),
+        len(rows) - 1,
+    )
+    # A first row such as 1, 2, 3 is taken for the header only if there is none above it.
+    for index in (*reversed(range(first)), first):
+        row, below = rows[index], rows[index + 1 :]
+        is_wide = 2 * row.filled > width or row.filled == width - 1
+        if below and is_wide and _is_header(row, below, numeric):
+            if index:
+                _refuse_second_header(rows[index - 1], row)
+            return row, below
+    # A row with holes is still a row of the table, and the holes are missing cells.
+    while first and _has_values(rows[first - 1], numeric):
+        first -= 1
+    return None, rows[first:]
+
+
+def _refuse_second_header(upper: Row, lower: Row) -> None:
+    if (
+        upper.last_line + 1 == lower.line
+        and upper.extent == lower.extent
+        and upper.filled >= lower.filled - (not upper.cells[0])
+    ):
+        raise InputError(
+            f"Line {upper.line} ({quoted(upper.text)}) and line {lower.line} ({quoted(lower.text)}) both "
+            "look like the header. Mend the one that should hold numbers, or start a title or a row of "
+            "units with #."
+        )
+
+
+def mostly_numbers(cells: list[str]) -> bool:
+    return sum(map(is_quantity, cells)) >= max(1, sum(map(is_word, cells)))
+
+
+def _has_values(row: Row, numeric: list[int]) -> bool:
+    cells = [row.cell(i) for i in numeric]
+    return any(map(is_quantity, cells)) or (any(cells) and all(map(is_missing, cells)))
+
+
+def _is_header(row: Row, below: list[Row], numeric: list[int]) -> bool:
     """Whether `row` names the columns. Those listed in `numeric` hold numbers in the rows below."""
     cells = [row.cell(i) for i in numeric]
     numbers = [cell for cell in cells if is_quantity(cell)]

@@ -1,11 +1,18 @@
-"""Finds where the table starts in a text file, and which row is its header."""
+"""Which rows of a text file are the table, without the titles, comments and footnotes around them."""
 
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from spca_models.errors import InputError
-from spca_models.input.text.cells import is_missing, is_quantity, is_word
-from spca_models.input.text.header import column_names, has_index, is_header, uncommented
+from spca_models.input.text.cells import is_quantity, is_word
+from spca_models.input.text.header import (
+    column_names,
+    has_index,
+    header_and_body,
+    mostly_numbers,
+    uncommented,
+)
 from spca_models.input.text.rows import Row
 from spca_models.wording import counted, quoted
 
@@ -38,14 +45,14 @@ def find_layout(head: list[Row], notes: list[str]) -> Layout:
     typical = samples[len(samples) // 3 :]
     extents = Counter(row.extent for row in typical)
     width = max(extents, key=lambda extent: (extents[extent], extent))
-    numeric = [i for i in range(width) if _mostly_numbers([row.cell(i) for row in typical])]
+    numeric = [i for i in range(width) if mostly_numbers([row.cell(i) for row in typical])]
     if not numeric:
         raise InputError(
             f"No column holds mostly numbers; line {rows[-1].line} reads {quoted(rows[-1].text)}. "
             "Give a table with a variable in each column."
         )
 
-    header, body = _header_and_body(rows, width, numeric)
+    header, body = header_and_body(rows, width, numeric)
     if header is None and (above := [row for row in head if row.line < body[0].line]):
         header = uncommented(above[-1], width)
     top = header or body[0]
@@ -65,46 +72,53 @@ def find_layout(head: list[Row], notes: list[str]) -> Layout:
     return Layout(body[0].line, names, has_index(names, body))
 
 
-def _header_and_body(rows: list[Row], width: int, numeric: list[int]) -> tuple[Row | None, list[Row]]:
-    first = next(
-        (
-            index
-            for index, row in enumerate(rows)
-            if row.extent >= width and _mostly_numbers([row.cell(i) for i in numeric])
-        ),
-        len(rows) - 1,
-    )
-    # A first row such as 1, 2, 3 is taken for the header only if there is none above it.
-    for index in (*reversed(range(first)), first):
-        row, below = rows[index], rows[index + 1 :]
-        is_wide = 2 * row.filled > width or row.filled == width - 1
-        if below and is_wide and is_header(row, below, numeric):
-            if index:
-                _refuse_second_header(rows[index - 1], row)
-            return row, below
-    # A row with holes is still a row of the table, and the holes are missing cells.
-    while first and _has_values(rows[first - 1], numeric):
-        first -= 1
-    return None, rows[first:]
+def body_rows(rows: Iterable[Row], layout: Layout, delimiter: str, skipped: list[Row]) -> Iterator[Row]:
+    """Rows of exactly the layout's width. Comments and footnotes go to `skipped`."""
+    footnotes: list[Row] = []
+    previous_line = layout.first_line - 1
+    for row in rows:
+        if row.line < layout.first_line:
+            continue
+        set_apart = bool(footnotes) or len(row.cells) == 1 or row.line > previous_line + 1
+        previous_line = row.last_line
+        _require_closed_quotes(row, layout, delimiter)
+        if row.is_comment:
+            skipped.append(row)
+        elif layout.width > 1 and set_apart and _is_prose(row):
+            footnotes.append(row)
+        elif footnotes:
+            raise InputError(
+                f"Line {footnotes[0].line} ({quoted(footnotes[0].text)}) is text in the middle of the table. "
+                "Mend it, or start it with # to skip it."
+            )
+        else:
+            yield _fitted(row, layout)
+    skipped += footnotes
 
 
-def _refuse_second_header(upper: Row, lower: Row) -> None:
-    if (
-        upper.last_line + 1 == lower.line
-        and upper.extent == lower.extent
-        and upper.filled >= lower.filled - (not upper.cells[0])
-    ):
+def _is_prose(row: Row) -> bool:
+    """One cell of words. Digits after a wrong delimiter are a sample gone wrong."""
+    text = row.cells[0]
+    return row.extent == 1 and is_word(text) and sum(map(str.isalpha, text)) >= sum(map(str.isdigit, text))
+
+
+def _require_closed_quotes(row: Row, layout: Layout, delimiter: str) -> None:
+    if row.last_line == row.line:
+        return
+    later_lines = [line for cell in row.cells for line in cell.split("\n")[1:]]
+    if any(line.count(delimiter) >= layout.width - 1 and any(map(str.isdigit, line)) for line in later_lines):
         raise InputError(
-            f"Line {upper.line} ({quoted(upper.text)}) and line {lower.line} ({quoted(lower.text)}) both "
-            "look like the header. Mend the one that should hold numbers, or start a title or a row of "
-            "units with #."
+            f"A quote on line {row.line} runs on to line {row.last_line} and swallows rows. "
+            "Close it or remove it."
         )
 
 
-def _mostly_numbers(cells: list[str]) -> bool:
-    return sum(map(is_quantity, cells)) >= max(1, sum(map(is_word, cells)))
-
-
-def _has_values(row: Row, numeric: list[int]) -> bool:
-    cells = [row.cell(i) for i in numeric]
-    return any(map(is_quantity, cells)) or (any(cells) and all(map(is_missing, cells)))
+def _fitted(row: Row, layout: Layout) -> Row:
+    if len(row.cells) == layout.width:
+        return row
+    if row.extent > layout.width:
+        raise InputError(
+            f"Line {row.line} has {row.extent} cells, but the table has {counted(layout.width, 'column')}. "
+            "Remove the extra cells, or quote cells that contain the delimiter."
+        )
+    return row._replace(cells=[row.cell(i) for i in range(layout.width)])

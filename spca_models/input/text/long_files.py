@@ -3,18 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
-from spca_models.input.text.body import body_rows
 from spca_models.input.text.cells import MISSING, Notation
 from spca_models.input.text.columns import Survey
-from spca_models.input.text.layout import Layout
-from spca_models.input.text.numbers import Parsed
+from spca_models.input.text.layout import Layout, body_rows
+from spca_models.input.text.parsed_table import Parsed
 from spca_models.input.text.rows import WHITESPACE, split_rows, trimmed
+
+if TYPE_CHECKING:
+    import pyarrow as arrow
 
 _BLOCK_CHARACTERS = 1 << 22
 _LONGEST_QUOTE_LINES = 1000
@@ -99,7 +101,9 @@ def _add_plain(
     return True
 
 
-def _arrow_frame(lines: list[str], delimiter: str, width: int, numeric: list[int], notation: Notation) -> Any:
+def _arrow_frame(
+    lines: list[str], delimiter: str, width: int, numeric: list[int], notation: Notation
+) -> "arrow.Table | None":
     import pyarrow
     from pyarrow import csv
 
@@ -118,7 +122,7 @@ def _arrow_frame(lines: list[str], delimiter: str, width: int, numeric: list[int
         return None
 
 
-def _floats(column: Any) -> Floats:
+def _floats(column: "arrow.ChunkedArray") -> Floats:
     """Read from Arrow's buffers, since its `to_numpy` imports pandas."""
     array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     validity, numbers = array.buffers()
