@@ -2,18 +2,20 @@
 
 import dataclasses
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from spca_callbacks.arrays import Floats
+from spca_callbacks.arrays import Floats, Matrix
 from spca_models.engine.solve import solve
 from spca_models.matrices.covariance import Standardizer
-from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from spca_models.problem import Problem, Variables
 from spca_models.problem.shape import Deflation, Mode
 
@@ -51,7 +53,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         nonnegative: bool = False,
         include: Variables = None,
         exclude: Variables = None,
-        options: Mapping[str, Any] | None = None,
+        options: Options | None = None,
         threads: int = 1,
         seed: int = 0,
     ) -> None:
@@ -72,7 +74,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.threads = threads
         self.seed = seed
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Gives a `ConvergenceWarning` if it stops short of `gap`: at a limit, on Ctrl-C, or with a heuristic."""
         data = validate_data(self, X, accept_sparse=("csr", "csc"), dtype=np.float64, ensure_min_samples=2)
         if isinstance(self.n_components, int) and self.n_components > data.shape[1]:
@@ -110,12 +112,12 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
             )
         return self
 
-    def transform(self, X: Any) -> Floats:
+    def transform(self, X: ArrayLike) -> Floats:
         """The scores of the centred, and perhaps scaled, samples."""
         data = self._samples(X)
         return Standardizer(self.mean_, self.scale_).scores(data, self.components_.T)
 
-    def inverse_transform(self, X: Any) -> Floats:
+    def inverse_transform(self, X: ArrayLike) -> Floats:
         """The samples nearest to the mean that have these scores. Variables that are not chosen get their mean."""
         check_is_fitted(self)
         scores = check_array(X, dtype=np.float64)
@@ -125,7 +127,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
             )
         return scores @ np.linalg.pinv(self.components_.T) * self.scale_ + self.mean_
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: ArrayLike, y: object = None) -> float:
         """The share of the samples' variance, about the fitted mean, that lies in the span of the components."""
         data = self._samples(X)
         standardizer = Standardizer(self.mean_, self.scale_)
@@ -135,7 +137,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         total = float(standardizer.squared_lengths(data).sum())
         return float((projected**2).sum()) / total if total > 0 else 0.0
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
@@ -147,6 +149,6 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     def _parameters(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names}
 
-    def _samples(self, X: Any) -> Any:
+    def _samples(self, X: ArrayLike) -> Matrix:
         check_is_fitted(self)
         return validate_data(self, X, accept_sparse=("csr", "csc"), dtype=np.float64, reset=False)

@@ -1,17 +1,17 @@
 """Linear Pyomo expressions as one sparse matrix."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
-from spca_callbacks.arrays import Floats
+from spca_callbacks.arrays import Floats, Sparse
 from spca_callbacks.columns import Columns
+from spca_callbacks.pyomo_types import Expression
 
 
-def affine_map(expressions: Iterable[Any], columns: Columns) -> tuple[Any, Floats]:
+def affine_map(expressions: Iterable[Expression], columns: Columns) -> tuple[Sparse, Floats]:
     """(M, c) such that the expressions equal M x + c."""
     starts, positions, coefficients, constants = [0], [], [], []
     for expression in expressions:

@@ -1,28 +1,29 @@
 """A model's variables in a fixed order, so that solvers and callbacks can exchange arrays."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.pyomo_types import Model, Variable
 
 # A Pyomo variable, an indexed variable, or a list of either.
-Variables = Any
+Variables: TypeAlias = Variable
 # Values for some variables: pairs such as [(model.z, array), (model.w, 3.4)], or a ComponentMap.
-Assignment = Iterable[tuple[Variables, ArrayLike]] | Mapping[Any, ArrayLike]
+Assignment = Iterable[tuple[Variables, ArrayLike]] | Mapping[Variable, ArrayLike]
 Fetch = Callable[[Indices], Floats]
 
 
 class Columns:
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Model) -> None:
         from pyomo.core import Var
 
         self.variables = list(model.component_data_objects(Var, descend_into=True))
         self.every = np.arange(len(self.variables))
         self._position = {id(variable): i for i, variable in enumerate(self.variables)}
-        self._of_component: dict[int, tuple[Any, Indices]] = {}
+        self._of_component: dict[int, tuple[Variable, Indices]] = {}
         bounds = np.array([variable.bounds for variable in self.variables], dtype=float).reshape(-1, 2)
         self.lower = np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0])
         self.upper = np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1])
@@ -34,7 +35,7 @@ class Columns:
     def __len__(self) -> int:
         return len(self.variables)
 
-    def position(self, variable: Any) -> int:
+    def position(self, variable: Variable) -> int:
         try:
             return self._position[id(variable)]
         except KeyError:
@@ -77,7 +78,7 @@ class Point:
         self._columns, self._fetch = columns, fetch
         self._known = np.full(len(columns), np.nan)
 
-    def __getitem__(self, variable: Any) -> float:
+    def __getitem__(self, variable: Variable) -> float:
         return float(self.at(np.array([self._columns.position(variable)]))[0])
 
     def values(self, variables: Variables) -> Floats:

@@ -5,28 +5,29 @@ Entries are variables, numbers or linear expressions. Only this package's solver
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+
+from spca_callbacks.pyomo_types import Expression, Model, Variable
 
 
 class SecondOrderCones:
     """|x| <= t for each pair (t, x)."""
 
-    def __init__(self, cones: Iterable[tuple[Any, Iterable[Any]]]) -> None:
+    def __init__(self, cones: Iterable[tuple[Expression, Iterable[Expression]]]) -> None:
         self.cones = [[radius, *vector] for radius, vector in cones]
 
 
 class RotatedCones:
     """|x|^2 <= a b with a, b >= 0, for each triple (a, b, x)."""
 
-    def __init__(self, cones: Iterable[tuple[Any, Any, Iterable[Any]]]) -> None:
+    def __init__(self, cones: Iterable[tuple[Expression, Expression, Iterable[Expression]]]) -> None:
         self.cones = [[first, second, *vector] for first, second, vector in cones]
 
 
 class PsdCone:
     """A symmetric matrix, given by its rows, is positive semidefinite. Only the upper triangle is read."""
 
-    def __init__(self, rows: Iterable[Iterable[Any]]) -> None:
-        listed: Sequence[list[Any]] = [list(row) for row in rows]
+    def __init__(self, rows: Iterable[Iterable[Expression]]) -> None:
+        listed: Sequence[list[Expression]] = [list(row) for row in rows]
         self.order = len(listed)
         if not listed or any(len(row) != self.order for row in listed):
             raise ValueError(
@@ -38,12 +39,12 @@ class PsdCone:
 Cones = SecondOrderCones | RotatedCones | PsdCone
 
 
-def declared_cones(model: Any) -> Iterator[tuple[str, Cones]]:
+def declared_cones(model: Model) -> Iterator[tuple[str, Cones]]:
     """Each cone declaration in the model's active blocks, with its name."""
     return declared(model, Cones)
 
 
-def squares_a_factor(cones: Cones, model: Any) -> bool:
+def squares_a_factor(cones: Cones, model: Model) -> bool:
     """Whether some x of these cones holds a variable that is the a or b of a rotated cone of the model."""
     if isinstance(cones, PsdCone):
         return False
@@ -62,10 +63,10 @@ class ImpliedBounds:
     A conic solver is spared such bounds as constraints. They still pay for its dual residual.
     """
 
-    def __init__(self, variables: Any, l1_norm: float = math.inf) -> None:
+    def __init__(self, variables: Variable, l1_norm: float = math.inf) -> None:
         self.variables, self.l1_norm = variables, l1_norm
 
 
-def declared(model: Any, kind: Any) -> Iterator[tuple[str, Any]]:
+def declared(model: Model, kind: Expression) -> Iterator[tuple[str, Expression]]:
     for block in model.block_data_objects(active=True):
         yield from ((name, item) for name, item in vars(block).items() if isinstance(item, kind))

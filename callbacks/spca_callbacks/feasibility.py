@@ -1,14 +1,13 @@
 """Checks a full assignment against a Pyomo model's own constraints, with no solver."""
 
-from typing import Any
-
 import numpy as np
 
 from spca_callbacks.arrays import Floats
 from spca_callbacks.columns import Columns
+from spca_callbacks.pyomo_types import Component, Model
 
 
-def satisfies_model(model: Any, columns: Columns, values: Floats, tolerance: float) -> bool:
+def satisfies_model(model: Model, columns: Columns, values: Floats, tolerance: float) -> bool:
     """Leaves `values` loaded in the model."""
     from pyomo.core import Constraint, SOSConstraint
 
@@ -27,7 +26,7 @@ def satisfies_model(model: Any, columns: Columns, values: Floats, tolerance: flo
     )
 
 
-def _holds(constraint: Any, tolerance: float) -> bool:
+def _holds(constraint: Component, tolerance: float) -> bool:
     from pyomo.core import value
 
     lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
@@ -43,7 +42,7 @@ def _holds(constraint: Any, tolerance: float) -> bool:
     )
 
 
-def _is_special_ordered(special_set: Any, tolerance: float) -> bool:
+def _is_special_ordered(special_set: Component, tolerance: float) -> bool:
     ordered = sorted(special_set.get_items(), key=lambda item: item[1])
     used = [i for i, (variable, _) in enumerate(ordered) if abs(variable.value) > tolerance]
     return not used or used[-1] - used[0] < special_set.level

@@ -7,11 +7,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from spca_callbacks.columns import Assignment, Node, Point, Variables
+from spca_callbacks.pyomo_types import Expression, Variable
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Verdict:
     """No solution in the node beats the cutoff."""
     fix: Assignment = ()
     """Every solution in the node that beats the cutoff has these values."""
-    branch: Any = None
+    branch: Variable = None
     """A binary variable that would be good to branch on."""
     solution: Assignment | None = None
     """A promising solution, which is checked like any other."""
@@ -59,7 +59,7 @@ class LazyCuts(Callback, ABC):
     """Constraints that are too many to list. A candidate is a solution only if it breaks none."""
 
     @abstractmethod
-    def cuts(self, point: Point) -> Iterable[Cut | Any] | None:
+    def cuts(self, point: Point) -> Iterable[Cut | Expression] | None:
         """Linear Pyomo constraints, or `Cut`s, for an integral point. Those it satisfies are ignored."""
 
 
@@ -72,7 +72,7 @@ class UserCuts(Callback, ABC):
     """How often to ask at one node."""
 
     @abstractmethod
-    def separate(self, point: Point) -> Iterable[Cut | Any] | None:
+    def separate(self, point: Point) -> Iterable[Cut | Expression] | None:
         """Linear Pyomo constraints, or `Cut`s, for a fractional point. Those it satisfies are ignored."""
 
 
@@ -90,7 +90,7 @@ class Brancher(Callback, ABC):
     """Says where to branch. It is a hint, which only solvers with node bounds can take."""
 
     @abstractmethod
-    def branch(self, node: Node) -> Any:
+    def branch(self, node: Node) -> Variable:
         """An integer variable that is not fixed at the node, or None."""
 
 

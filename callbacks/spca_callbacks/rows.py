@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.columns import Columns, Point
 from spca_callbacks.protocol import Cut
+from spca_callbacks.pyomo_types import Expression
 
 # Solvers read smaller coefficients as zero, which can make a valid cut invalid.
 _SMALLEST_COEFFICIENT = 2e-9
@@ -31,7 +31,7 @@ class Row:
         return (float(self.coefficients @ point.at(self.positions)) - self.upper) / max(1.0, abs(self.upper))
 
 
-def rows_of_answer(answer: Any, columns: Columns) -> list[Row]:
+def rows_of_answer(answer: Expression, columns: Columns) -> list[Row]:
     """The rows of what a callback returned: nothing, one cut, or several."""
     if answer is None:
         return []
@@ -39,7 +39,7 @@ def rows_of_answer(answer: Any, columns: Columns) -> list[Row]:
     return [row for cut in ([answer] if is_one else answer) for row in rows_of(cut, columns)]
 
 
-def rows_of(cut: Any, columns: Columns) -> list[Row]:
+def rows_of(cut: Cut | Expression, columns: Columns) -> list[Row]:
     """One row for each finite side of a `Cut` or a linear Pyomo constraint expression."""
     if isinstance(cut, bool | np.bool_):
         # Python reduces a constraint without variables to its truth value.
@@ -58,7 +58,7 @@ def rows_of(cut: Any, columns: Columns) -> list[Row]:
     return [_cleaned(positions, signed, side, columns) for signed, side in sides if side < math.inf]
 
 
-def _from_expression(expression: Any) -> Cut:
+def _from_expression(expression: Expression) -> Cut:
     from pyomo.core import Constraint, value
     from pyomo.core.expr.relational_expr import RelationalExpression
     from pyomo.repn import generate_standard_repn

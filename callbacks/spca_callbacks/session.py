@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from spca_callbacks.protocol import (
     UserCuts,
     Verdict,
 )
+from spca_callbacks.pyomo_types import Expression, Model, Variable
 from spca_callbacks.rows import Pool, Row, rows_of_answer
 
 Role = TypeVar("Role", bound=Callback)
@@ -36,7 +37,7 @@ class Session:
     callbacks, each inside `guard`, and stops the solver once `stopped` is set.
     """
 
-    def __init__(self, model: Any, callbacks: Sequence[Callback], gap: float, tolerance: float) -> None:
+    def __init__(self, model: Model, callbacks: Sequence[Callback], gap: float, tolerance: float) -> None:
         from pyomo.core import Objective
 
         objectives = list(model.component_data_objects(Objective, active=True))
@@ -125,7 +126,7 @@ class Session:
                 fix = [([self.columns.variables[i] for i in known], fixed[known])] if len(known) else []
                 return Verdict(clear=verdict.clear, fix=fix, branch=verdict.branch)
 
-    def branch(self, node: Node) -> Any:
+    def branch(self, node: Node) -> Variable:
         """The first brancher's choice that is still free at the node, or None."""
         for callback in self.branchers:
             with self.counting(callback):
@@ -206,7 +207,7 @@ class Session:
         finally:
             counts["seconds"] += time.perf_counter() - started
 
-    def _broken(self, cuts: Iterable[Any] | None, point: Point, tolerance: float) -> list[Row]:
+    def _broken(self, cuts: Iterable[Expression] | None, point: Point, tolerance: float) -> list[Row]:
         return [row for row in rows_of_answer(cuts, self.columns) if row.violation(point) > tolerance]
 
     def _completed(self, partial: Assignment) -> Floats:

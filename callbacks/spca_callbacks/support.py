@@ -1,12 +1,13 @@
 """What the sparse PCA callbacks know: a problem, and a model whose `z` marks the chosen variables."""
 
-from typing import Any, ClassVar, Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices, States
 from spca_callbacks.columns import Point
 from spca_callbacks.protocol import Callback
+from spca_callbacks.pyomo_types import Model, Variable
 
 
 class SparseProblem(Protocol):
@@ -30,7 +31,7 @@ class SparseProblem(Protocol):
     @property
     def psd_shift(self) -> float: ...
 
-    def value(self, support: Any) -> float: ...
+    def value(self, support: Indices) -> float: ...
 
 
 class MissingVariableError(ValueError):
@@ -43,12 +44,12 @@ class SupportCallback(Callback):
     goals: ClassVar = frozenset({"single"})
     """The kinds of problem for which it is valid: any of single, nonnegative, shared and disjoint."""
 
-    def __init__(self, model: Any, problem: SparseProblem) -> None:
+    def __init__(self, model: Model, problem: SparseProblem) -> None:
         self.model = model
         self.problem = problem
 
     @property
-    def w(self) -> Any:
+    def w(self) -> Variable:
         """The model's variable for the variance explained."""
         if not hasattr(self.model, "w"):
             raise MissingVariableError(

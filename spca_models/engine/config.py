@@ -25,6 +25,7 @@ from spca_models.engine.settings import Settings
 from spca_models.errors import InputError, SolverError, unknown_name
 from spca_models.input.text.encoding import as_text
 from spca_models.matrices.validation import whole_number
+from spca_models.modeling.settings import Options
 from spca_models.problem.shape import SHAPE_ARGUMENTS, check_shape
 from spca_models.wording import listed
 
@@ -54,7 +55,7 @@ def load_config(path: str | os.PathLike[str], *, solver: str | None = None) -> d
     return arguments
 
 
-def normalized(arguments: Mapping[str, Any]) -> dict[str, Any]:
+def normalized(arguments: Options) -> dict[str, Any]:
     """Arguments for `solve` with their shape checked. The option `deflation` is the problem's, so it moves out."""
     checked = dict(arguments)
     if isinstance(options := checked.get("options"), dict) and "deflation" in options:
@@ -70,8 +71,8 @@ class Config:
     """A checked file. `by_solver` holds the sub-tables of `solver_options`, and `settings` the rest."""
 
     source: str = ""
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    by_solver: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    settings: Options = field(default_factory=dict)
+    by_solver: Mapping[str, Options] = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str] | None) -> "Config":
@@ -93,12 +94,12 @@ class Config:
     def method(self) -> str:
         return self.settings.get("method", DEFAULT_METHOD)
 
-    def shape(self, given: Mapping[str, Any]) -> dict[str, Any]:
+    def shape(self, given: Options) -> dict[str, Any]:
         """The settings that belong to the problem, in which `given` wins."""
         merged = {**self.settings, **normalized(given)}
         return {key: merged[key] for key in SHAPE_ARGUMENTS if key in merged}
 
-    def overridden(self, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    def overridden(self, given: Options) -> tuple[dict[str, Any], list[str]]:
         """Arguments for `solve`, in which `given` wins, and a note on each part that no longer applies."""
         given = normalized(given)
         method = given.get("method", self.method)
@@ -120,7 +121,7 @@ class Config:
         }
         return {key: value for key, value in arguments.items() if value != {}}, notes
 
-    def _options_for(self, method: str, given: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
+    def _options_for(self, method: str, given: Options, notes: list[str]) -> dict[str, Any]:
         stored = self.settings.get("options", {})
         kept = {key: value for key, value in stored.items() if key not in given.get("options", {})}
         goal = goal_of(self.shape(given))
@@ -134,9 +135,7 @@ class Config:
             check_options(method, kept, goal)
         return kept
 
-    def _drop_solver(
-        self, kept: dict[str, Any], method: str, given: Mapping[str, Any], notes: list[str]
-    ) -> None:
+    def _drop_solver(self, kept: dict[str, Any], method: str, given: Options, notes: list[str]) -> None:
         if not (unused := [key for key in SOLVER_SETTINGS if kept.pop(key, None)]):
             return
         if "method" not in given:
@@ -152,7 +151,7 @@ class Config:
                 f"solver is {solver}. Put its own under [solver_options.{solver}]."
             )
 
-    def _sub_table(self, method: str, arguments: Mapping[str, Any], notes: list[str]) -> Mapping[str, Any]:
+    def _sub_table(self, method: str, arguments: Options, notes: list[str]) -> Options:
         if not self.by_solver:
             return {}
         if not (has_model(method) or any(arguments.get(key) for key in SOLVER_SETTINGS)):
@@ -187,7 +186,7 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"This is not valid TOML: {error}.{hint}") from error
 
 
-def _check_version(version: Any) -> None:
+def _check_version(version: object) -> None:
     if whole_number("version", version, least=1) > FORMAT_VERSION:
         raise InputError(
             f"The file has version {version}, and this release reads up to {FORMAT_VERSION}. "
@@ -195,7 +194,7 @@ def _check_version(version: Any) -> None:
         )
 
 
-def _check_settings(settings: Mapping[str, Any]) -> None:
+def _check_settings(settings: Options) -> None:
     for key, value in settings.items():
         if key not in _KEYS:
             raise unknown_name("key", key, _KEYS)
@@ -212,7 +211,7 @@ def _check_settings(settings: Mapping[str, Any]) -> None:
             _check_options_for_some_goal(settings["method"], settings.get("options", {}), goal_of(settings))
 
 
-def _check_options_for_some_goal(method: str, options: Mapping[str, Any], own: str) -> None:
+def _check_options_for_some_goal(method: str, options: Options, own: str) -> None:
     """Flags may still change the goal, and with it the options that the method has."""
     try:
         check_options(method, options, own)
@@ -223,7 +222,7 @@ def _check_options_for_some_goal(method: str, options: Mapping[str, Any], own: s
         raise
 
 
-def _check_solver_options(common: Mapping[str, Any], by_solver: Mapping[str, Mapping[str, Any]]) -> None:
+def _check_solver_options(common: Options, by_solver: Mapping[str, Options]) -> None:
     for name in by_solver:
         require_name(registry.solvers, name)
     for table in (common, *by_solver.values()):

@@ -9,6 +9,7 @@ from typing import Any
 from spca_models.engine import options, registry
 from spca_models.engine.method import Method
 from spca_models.errors import InputError, SolverError, unknown_name
+from spca_models.modeling.settings import Options
 from spca_models.problem.goal import DEFLATION, Goal, all_goals, goal_for, goal_named
 from spca_models.runtime.plugins import Registry
 
@@ -53,7 +54,7 @@ def _variant(kind: type[Method], goal: str) -> Callable[[], type[Method]] | None
     return partial(variants.load, name) if name in variants.names() else None
 
 
-def goal_of(arguments: Mapping[str, Any]) -> Goal:
+def goal_of(arguments: Options) -> Goal:
     """`Problem.goal` for these arguments of `solve`, before any input is read."""
     components, mode = arguments.get("components", 1), arguments.get("mode", DEFLATION)
     # A clash of the two is reported once the problem is built, since a flag may still replace either.
@@ -74,7 +75,7 @@ def option_names(method: str, goal: str) -> list[str]:
     return list(options.defaults(class_for_goal(method, registry.methods.load(method), goal)))
 
 
-def check_options(method: str, given: Mapping[str, Any], goal: str) -> None:
+def check_options(method: str, given: Options, goal: str) -> None:
     """Refuse unknown options, wrong values and unknown pruners."""
     load_method(method, given, goal)
     if has_model(method):

@@ -5,18 +5,18 @@ import functools
 import math
 import types
 import typing
-from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any, Literal, TypeVar
 
 from spca_models.errors import InputError, unknown_name
+from spca_models.modeling.settings import Options
 
 Plugin = TypeVar("Plugin")
 
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", type(None): "None"}
 
 
-def with_options(plugin: type[Plugin], name: str, options: Mapping[str, Any]) -> Plugin:
+def with_options(plugin: type[Plugin], name: str, options: Options) -> Plugin:
     """An instance of `plugin`, which the user knows as `name`."""
     annotations = _annotations(plugin)  # type: ignore[arg-type]
     for key, value in options.items():
@@ -43,7 +43,7 @@ def _annotations(plugin: type) -> dict[str, Any]:
     return {item.name: hints[item.name] for item in dataclasses.fields(plugin)}
 
 
-def _fits(value: Any, annotation: Any) -> bool:
+def _fits(value: object, annotation: Any) -> bool:
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin in (types.UnionType, typing.Union):
         return any(_fits(value, argument) for argument in arguments)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from spca_callbacks import Callback
+from spca_callbacks.pyomo_types import Model
 from spca_models.errors import InputError
 from spca_models.modeling.settings import SolverSettings
 
@@ -13,12 +15,16 @@ from spca_models.modeling.settings import SolverSettings
 SMALLEST_GAP_WITH_PROOF = 1e-6
 
 
+CallbackFactory = Callable[..., Callback]
+"""Builds a callback from (model, problem)."""
+
+
 @dataclass(kw_only=True)
 class Settings(SolverSettings):
     """The arguments of `solve` that every method is given."""
 
-    constraints: Callable[[Any], Any] | None = None
-    callbacks: Sequence[Any] = ()
+    constraints: Callable[[Model], object] | None = None
+    callbacks: Sequence[str | CallbackFactory] = ()
     proof: Path | None = None
     checkpoint: Path | None = None
     client: Any = None
@@ -47,7 +53,7 @@ class Settings(SolverSettings):
         return self.constraints is not None or bool(self.callbacks)
 
 
-def file_path(name: str, value: Any) -> Path | None:
+def file_path(name: str, value: object) -> Path | None:
     if value is not None and not isinstance(value, str | os.PathLike):
         raise InputError(f"{name} must be the name of a file, not {value!r}.")
     return None if value is None else Path(value)

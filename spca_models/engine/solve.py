@@ -2,20 +2,22 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from spca_callbacks.pyomo_types import Model
 from spca_models.engine.certificate import checked_result
 from spca_models.engine.deflation import deflate
 from spca_models.engine.lookup import class_for_goal, method_class
 from spca_models.engine.method import Method
 from spca_models.engine.options import with_options
 from spca_models.engine.run import Progress, Run
-from spca_models.engine.settings import Settings, file_path
+from spca_models.engine.settings import CallbackFactory, Settings, file_path
 from spca_models.errors import InputError, SolverError
-from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from spca_models.problem import Problem, Variables
 from spca_models.problem.shape import Deflation, Mode
 from spca_models.result import Result
@@ -24,7 +26,7 @@ from spca_models.runtime.clock import Clock
 
 
 def solve(
-    problem: Problem | Any,
+    problem: Problem | ArrayLike,
     k: int | Iterable[int] | None = None,
     *,
     components: int | None = None,
@@ -37,10 +39,10 @@ def solve(
     gap: float = DEFAULT_GAP,
     threads: int = 1,
     seed: int = 0,
-    options: Mapping[str, Any] | None = None,
-    solver_options: Mapping[str, Any] | None = None,
-    constraints: Callable[[Any], Any] | None = None,
-    callbacks: Sequence[Any] = (),
+    options: Options | None = None,
+    solver_options: Options | None = None,
+    constraints: Callable[[Model], object] | None = None,
+    callbacks: Sequence[str | CallbackFactory] = (),
     feature_names: Iterable[object] | None = None,
     include: Variables = None,
     exclude: Variables = None,
@@ -142,16 +144,15 @@ def given_arguments(**arguments: Any) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
-def as_problem(source: Any, k: Any, shape: dict[str, Any], choices: dict[str, Any]) -> Problem:
+def as_problem(
+    source: Problem | ArrayLike, k: int | Iterable[int] | None, shape: dict[str, Any], choices: dict[str, Any]
+) -> Problem:
     if not isinstance(source, Problem):
         if k is None:
             raise InputError("k is missing: say how many variables to choose, as in solve(matrix, k=5).")
         return Problem(source, k, **shape, **choices)
-    given = (
-        ["k", *choices]
-        if k is not None and not np.array_equal(np.unique(k), np.unique(source.ks))
-        else [*choices]
-    )
+    is_other = k is not None and set(k if isinstance(k, Iterable) else [k]) != set(source.ks)
+    given = ["k", *choices] if is_other else [*choices]
     if given:
         raise InputError(f"A Problem has its own {' and '.join(given)}. Pass that when you build it.")
     return source.reshaped(**shape) if shape else source

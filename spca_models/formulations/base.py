@@ -3,18 +3,19 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from spca_callbacks import Callback, Pruner
 from spca_callbacks.arrays import OUT, Indices
 from spca_callbacks.columns import Assignment
+from spca_callbacks.pyomo_types import Model
 from spca_callbacks.support import MissingVariableError
 from spca_models.engine import registry
 from spca_models.engine.lookup import load_method
 from spca_models.engine.run import Run
-from spca_models.engine.settings import Settings
+from spca_models.engine.settings import CallbackFactory, Settings
 from spca_models.errors import InfeasibleError, InputError, unknown_name
 from spca_models.formulations.link import Link
 from spca_models.formulations.model_method import ModelMethod, note_termination
@@ -35,11 +36,11 @@ class Formulation(ModelMethod):
     warm_start: bool = True
     prune: str | Sequence[str] = "default"
 
-    def callbacks(self, model: Any, problem: Problem) -> Sequence[Callback]:
+    def callbacks(self, model: Model, problem: Problem) -> Sequence[Callback]:
         """The callbacks that the model needs or that speed it up."""
         return ()
 
-    def assign(self, model: Any, problem: Problem, support: Indices) -> Assignment:
+    def assign(self, model: Model, problem: Problem, support: Indices) -> Assignment:
         """The best values of the variables besides `z` for a support. Solutions are injected through this."""
         return [(model.w, problem.value(support))] if hasattr(model, "w") and not model.w.is_indexed() else []
 
@@ -51,7 +52,7 @@ class Formulation(ModelMethod):
         super().check(name, problem, settings)
         self._extra_callbacks(problem, settings)
 
-    def assemble(self, problem: Problem, settings: Settings) -> tuple[Any, list[Callback]]:
+    def assemble(self, problem: Problem, settings: Settings) -> tuple[Model, list[Callback]]:
         """The model with the user's side constraints, and all of its callbacks."""
         model = self.build(problem)
         if len(getattr(model, "z", ())) != problem.p:
@@ -78,7 +79,7 @@ class Formulation(ModelMethod):
             )
         self._solve_rescaled(problem, run)
 
-    def _link(self, model: Any, run: Run, other_bound: float) -> Link:
+    def _link(self, model: Model, run: Run, other_bound: float) -> Link:
         return Link(model, run, partial(self.assign, model, run.problem), other_bound)
 
     def _starts(self, problem: Problem, run: Run) -> list[Indices]:
@@ -133,7 +134,7 @@ class Formulation(ModelMethod):
         run.prove(nested.unscaled_bound)
         run.timed_out |= nested.timed_out
 
-    def _extra_callbacks(self, problem: Problem, settings: Settings) -> list[Any]:
+    def _extra_callbacks(self, problem: Problem, settings: Settings) -> list[CallbackFactory]:
         """What builds the pruners and the user's callbacks."""
         names = [self.prune] if isinstance(self.prune, str) else self.prune
         names = [problem.goal.default_pruner if name == "default" else name for name in names]

@@ -1,11 +1,12 @@
 """The `benders` formulation."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from spca_callbacks import Callback
 from spca_callbacks.cuts.benders import BendersCuts
 from spca_callbacks.cuts.benders_root import BendersRootCuts
+from spca_callbacks.pyomo_types import Model
 from spca_models.formulations.base import Formulation
 from spca_models.formulations.parts import variance_model
 from spca_models.matrices.validation import whole_number
@@ -26,10 +27,10 @@ class Benders(Formulation):
     def __post_init__(self) -> None:
         whole_number("Option 'root_cuts'", self.root_cuts, least=0)
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         return variance_model(problem)
 
-    def callbacks(self, model: Any, problem: Problem) -> Sequence[Callback]:
+    def callbacks(self, model: Model, problem: Problem) -> Sequence[Callback]:
         at_root = (
             [BendersRootCuts(model, problem, self.root_cuts)] if self.root_cuts and problem.rank == 1 else []
         )

@@ -4,13 +4,15 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 
 from spca_callbacks import Callback
 from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
+from spca_callbacks.pyomo_types import Expression, Model, Variable
 from spca_models.engine.lookup import load_method
 from spca_models.engine.run import Run
 from spca_models.formulations.base import Formulation
@@ -39,7 +41,7 @@ class DisjointFormulation(Formulation):
         one, count, p = self.part().size(problem), problem.components, problem.p
         return Size(components=count * (one.components + 4 * p), terms=count * (one.terms + p**2 // 2))
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = pyo.ConcreteModel()
         model.features = pyo.RangeSet(0, problem.p - 1)
         model.z = pyo.Var(model.features, domain=pyo.Binary)
@@ -56,13 +58,13 @@ class DisjointFormulation(Formulation):
         model.variance = pyo.Objective(expr=sum(part.variance.expr for part in parts), sense=pyo.maximize)
         return model
 
-    def callbacks(self, model: Any, problem: Problem) -> Sequence[Callback]:
+    def callbacks(self, model: Model, problem: Problem) -> Sequence[Callback]:
         pairs = zip(model.part.values(), _alone(problem), strict=True)
         return [callback for part, alone in pairs for callback in self.part().callbacks(part, alone)]
 
-    def assign(self, model: Any, problem: Problem, support: Indices) -> Assignment:
+    def assign(self, model: Model, problem: Problem, support: Indices) -> Assignment:
         """Here `support` holds each variable's component, or -1."""
-        values: list[Any] = []
+        values: list[tuple[Variable, ArrayLike]] = []
         for index, (alone, group) in enumerate(
             zip(_alone(problem), groups_of(problem, support), strict=True)
         ):
@@ -70,7 +72,7 @@ class DisjointFormulation(Formulation):
             values += [(part.z, support == index), *self.part().assign(part, alone, group)]
         return values
 
-    def _link(self, model: Any, run: Run, other_bound: float) -> Link:
+    def _link(self, model: Model, run: Run, other_bound: float) -> Link:
         return DisjointLink(model, run, partial(self.assign, model, run.problem), other_bound)
 
     def _starts(self, problem: Problem, run: Run) -> list[Indices]:
@@ -92,13 +94,13 @@ class DisjointBenders(DisjointFormulation):
     def part(self) -> Formulation:
         return Benders(root_cuts=self.root_cuts)
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = super().build(problem)
         model.w = pyo.Var(bounds=(-problem.components * problem.psd_shift, cheap_bound(problem)))
         model.total = pyo.Constraint(expr=model.w == model.variance.expr)
         return model
 
-    def assign(self, model: Any, problem: Problem, support: Indices) -> Assignment:
+    def assign(self, model: Model, problem: Problem, support: Indices) -> Assignment:
         total = sum(map(problem.value, groups_of(problem, support)))
         return [*super().assign(model, problem, support), (model.w, total)]
 
@@ -124,6 +126,6 @@ def _interchangeable(problem: Problem) -> list[tuple[int, int]]:
     return [pair for components in alike for pair in pairwise(components)]
 
 
-def _starts_later(model: Any, earlier: int, later: int, i: int) -> Any:
+def _starts_later(model: Model, earlier: int, later: int, i: int) -> Expression:
     """Components with the same k are ordered by their first variables."""
     return model.part[later].z[i] <= pyo.quicksum(model.part[earlier].z[j] for j in range(i))

@@ -1,38 +1,37 @@
 """Pieces of the models in X, which stands for x x'. A symmetric matrix variable has only its upper triangle."""
 
-from typing import Any
-
 import numpy as np
 import pyomo.environ as pyo
 
 from spca_callbacks import ImpliedBounds, PsdCone, RotatedCones
 from spca_callbacks.arrays import Floats
 from spca_callbacks.columns import Assignment
+from spca_callbacks.pyomo_types import Expression, Model, Variable
 from spca_models.formulations.parts import both_signs, dot
 from spca_models.problem import Problem
 from spca_models.runtime.memory import Size
 
 
-def entry(variable: Any, i: int, j: int) -> Any:
+def entry(variable: Variable, i: int, j: int) -> Expression:
     return variable[i, j] if i <= j else variable[j, i]
 
 
-def unit_matrix(order: int) -> Any:
+def unit_matrix(order: int) -> Variable:
     """A symmetric matrix variable, with the bounds that 0 <= X <= I implies."""
     triangle = [(i, j) for i in range(order) for j in range(i, order)]
     return pyo.Var(triangle, bounds=lambda _, i, j: (0, 1) if i == j else (-0.5, 0.5))
 
 
-def inner_product(matrix: Floats, variable: Any) -> Any:
+def inner_product(matrix: Floats, variable: Variable) -> Expression:
     rows, columns = np.triu_indices(len(matrix))
     return dot(matrix[rows, columns] * np.where(rows == columns, 1, 2), variable)
 
 
-def psd_cone(variable: Any, order: int) -> PsdCone:
+def psd_cone(variable: Variable, order: int) -> PsdCone:
     return PsdCone([entry(variable, i, j) for j in range(order)] for i in range(order))
 
 
-def add_lifted_matrix(model: Any, problem: Problem) -> None:
+def add_lifted_matrix(model: Model, problem: Problem) -> None:
     """`X`, of trace r, with the objective <A, X>; and `U`, at least |X| off the diagonal. The caller adds the cone."""
     model.pairs = pyo.Set(
         initialize=[(i, j) for i in model.features for j in range(i + 1, problem.p)], dimen=2
@@ -49,23 +48,23 @@ def add_lifted_matrix(model: Any, problem: Problem) -> None:
     model.small_u = ImpliedBounds(model.U, l1_norm=(l1_norm - problem.rank) / 2)
 
 
-def below_diagonal(model: Any, diagonal: Any) -> PsdCone:
+def below_diagonal(model: Model, diagonal: Variable | list[int]) -> PsdCone:
     """X <= diag(diagonal)"""
     rows = model.features
     return PsdCone([(diagonal[i] if i == j else 0) - entry(model.X, i, j) for j in rows] for i in rows)
 
 
-def add_l1_budget(model: Any, k: int) -> None:
+def add_l1_budget(model: Model, k: int) -> None:
     """|X|_1 <= k"""
     diagonal = pyo.quicksum(model.X[i, i] for i in model.features)
     model.l1_budget = pyo.Constraint(expr=diagonal + 2 * pyo.quicksum(model.U.values()) <= k)
 
 
-def row_l1_norm(model: Any, i: int) -> Any:
+def row_l1_norm(model: Model, i: int) -> Expression:
     return model.X[i, i] + pyo.quicksum(entry(model.U, i, j) for j in model.features if j != i)
 
 
-def add_big_m_links(model: Any) -> None:
+def add_big_m_links(model: Model) -> None:
     """|X_ij| <= M_ij z_i, with M = 1 on the diagonal and 1/2 off it."""
     model.diagonal_links = pyo.Constraint(model.features, rule=lambda m, i: m.X[i, i] <= m.z[i])
     model.links = pyo.Constraint(
@@ -73,13 +72,13 @@ def add_big_m_links(model: Any) -> None:
     )
 
 
-def row_cones(model: Any) -> RotatedCones:
+def row_cones(model: Model) -> RotatedCones:
     """sum_j X_ij^2 <= X_ii z_i"""
     rows = model.features
     return RotatedCones((model.X[i, i], model.z[i], [entry(model.X, i, j) for j in rows]) for i in rows)
 
 
-def add_row_l1_cones(model: Any, k: int) -> None:
+def add_row_l1_cones(model: Model, k: int) -> None:
     """(sum_j |X_ij|)^2 <= k X_ii z_i."""
     model.row_l1 = pyo.Var(model.features, bounds=(0, 1))
     model.row_l1_sums = pyo.Constraint(
@@ -88,7 +87,7 @@ def add_row_l1_cones(model: Any, k: int) -> None:
     model.row_l1_cones = RotatedCones((model.X[i, i], model.z[i], [model.row_l1[i]]) for i in model.features)
 
 
-def lifted_values(model: Any, x: Floats) -> Assignment:
+def lifted_values(model: Model, x: Floats) -> Assignment:
     """The values that a unit vector gives to `X`, `U` and, if the model has it, `row_l1`."""
     outer = np.outer(x, x)
     values = {

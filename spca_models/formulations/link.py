@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from spca_callbacks import Heuristic, Monitor, Point, SearchState
 from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
+from spca_callbacks.pyomo_types import Model
 from spca_models.engine.run import Run
 
 
@@ -18,7 +18,7 @@ class Link(Heuristic, Monitor):
     name = "repair"
 
     def __init__(
-        self, model: Any, run: Run, assign: Callable[[Indices], Assignment], other_bound: float
+        self, model: Model, run: Run, assign: Callable[[Indices], Assignment], other_bound: float
     ) -> None:
         """`other_bound` covers the supports that belong to the formulation's other models."""
         self._model, self._run, self._assign, self._other_bound = model, run, assign, other_bound

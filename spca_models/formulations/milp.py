@@ -3,13 +3,14 @@
 import copy
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
 from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.columns import Assignment
+from spca_callbacks.pyomo_types import Expression, Model, Variable
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError
 from spca_models.formulations.base import Formulation
@@ -58,7 +59,7 @@ class Milp(Formulation):
         rank = factor_rank(problem)
         return Size(components=5 * rank * (problem.p + 20), terms=2 * problem.p * rank**2)
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = support_model(problem)
         model.grid = grid = self._grid(problem)
         model.axes, model.digits = pyo.RangeSet(0, len(grid.factor) - 1), pyo.RangeSet(0, len(grid.steps) - 1)
@@ -76,7 +77,7 @@ class Milp(Formulation):
         model.variance = pyo.Objective(expr=grid.top + grid.offset - below_top, sense=pyo.maximize)
         return model
 
-    def assign(self, model: Any, problem: Problem, support: Indices) -> Assignment:
+    def assign(self, model: Model, problem: Problem, support: Indices) -> Assignment:
         grid, z = model.grid, np.isin(np.arange(problem.p), support)
         values, vectors = np.linalg.eigh(grid.factor[:, z] @ grid.factor[:, z].T)
         unit = np.abs(vectors[:, -1]).argmax()
@@ -92,7 +93,7 @@ class Milp(Formulation):
             (model.bit_times_x.product, np.outer(bits, x)),
         ]
 
-    def _with(self, **attributes: Any) -> "Milp":
+    def _with(self, **attributes: object) -> "Milp":
         changed = copy.copy(self)
         vars(changed).update(attributes)
         return changed
@@ -105,7 +106,7 @@ class Milp(Formulation):
         return _Grid(factor, offset, float(top), steps, accuracy)
 
 
-def _products(model: Any, binaries: Any) -> Any:
+def _products(model: Model, binaries: Variable) -> Model:
     """A block whose `product[i, j]` equals binaries[i] * x[j]."""
     block, rows = pyo.Block(concrete=True), range(len(binaries))
     axes = list(model.axes)
@@ -117,7 +118,7 @@ def _products(model: Any, binaries: Any) -> Any:
     return block
 
 
-def _residual(model: Any, j: int) -> Any:
+def _residual(model: Model, j: int) -> Expression:
     """Entry j of (C diag(z) C' - w I) x."""
     factor, steps = model.grid.factor, model.grid.steps
     weights = (factor[j] * factor).T.tolist()

@@ -1,12 +1,13 @@
 """The `mio` formulation."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pyomo.environ as pyo
 
 from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
+from spca_callbacks.pyomo_types import Model
 from spca_models.formulations.base import Formulation
 from spca_models.formulations.parts import both_signs, support_model
 from spca_models.modeling.solver import Capability
@@ -24,7 +25,7 @@ class Mio(Formulation):
     def size(self, problem: Problem) -> Size:
         return Size(components=6 * problem.p, terms=problem.p**2)
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = support_model(problem)
         model.x = x = pyo.Var(model.features, bounds=(-1, 1))
         model.unit_length = pyo.Constraint(expr=pyo.quicksum(x[i] ** 2 for i in model.features) == 1)
@@ -37,6 +38,6 @@ class Mio(Formulation):
         model.variance = pyo.Objective(expr=pyo.quicksum(terms), sense=pyo.maximize)
         return model
 
-    def assign(self, model: Any, problem: Problem, support: Indices) -> Assignment:
+    def assign(self, model: Model, problem: Problem, support: Indices) -> Assignment:
         x = problem.loadings(support)
         return [(model.x, x), (model.magnitude, np.abs(x))] if self.l1 else [(model.x, x)]

@@ -1,7 +1,7 @@
 """The `misdp` formulation."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import pyomo.environ as pyo
 
@@ -9,6 +9,7 @@ from spca_callbacks import Callback
 from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
 from spca_callbacks.cuts.support_spectrum import SupportSpectrumCuts
+from spca_callbacks.pyomo_types import Model
 from spca_models.formulations import lifted, parts
 from spca_models.formulations.base import Formulation
 from spca_models.modeling.solver import Capability
@@ -27,7 +28,7 @@ class Misdp(Formulation):
 
     variant: Literal["basic", "strong", "big-m"] = "big-m"
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = parts.support_model(problem)
         lifted.add_lifted_matrix(model, problem)
         model.semidefinite = lifted.psd_cone(model.X, problem.p)
@@ -45,8 +46,8 @@ class Misdp(Formulation):
     def size(self, problem: Problem) -> Size:
         return lifted.size(problem)
 
-    def callbacks(self, model: Any, problem: Problem) -> Sequence[Callback]:
+    def callbacks(self, model: Model, problem: Problem) -> Sequence[Callback]:
         return [SupportSpectrumCuts(model, problem)]
 
-    def assign(self, model: Any, problem: Problem, support: Indices) -> Assignment:
+    def assign(self, model: Model, problem: Problem, support: Indices) -> Assignment:
         return lifted.lifted_values(model, problem.loadings(support)[:, 0])

@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from spca_callbacks import Callback
+from spca_callbacks.pyomo_types import Model
 from spca_models.engine.method import Method
 from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
@@ -24,7 +25,7 @@ class ModelMethod(Method):
     """What to suggest when the model does not fit in memory."""
 
     @abstractmethod
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         """The model: it maximises the variance explained, and `model.z` marks the support."""
 
     def size(self, problem: Problem) -> Size:
@@ -37,7 +38,7 @@ class ModelMethod(Method):
     def pieces(self, problem: Problem, settings: Settings) -> Sequence["ModelMethod"]:
         return [self]
 
-    def assemble(self, problem: Problem, settings: Settings) -> tuple[Any, list[Callback]]:
+    def assemble(self, problem: Problem, settings: Settings) -> tuple[Model, list[Callback]]:
         return self.build(problem), []
 
     def check(self, name: str, problem: Problem, settings: Settings) -> None:

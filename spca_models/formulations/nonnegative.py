@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from spca_callbacks import Point
 from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
+from spca_callbacks.pyomo_types import Model
 from spca_models.engine.run import Run
 from spca_models.formulations import lifted
 from spca_models.formulations.link import Link
@@ -27,7 +28,7 @@ class NonnegativeMio(Mio):
     def __post_init__(self) -> None:
         self._accepted: dict[bytes, Indices] = {}
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = super().build(problem)
         model.x.setlb(0)
         return model
@@ -40,7 +41,7 @@ class NonnegativeMio(Mio):
             if run.groups and run.settings.may_forbid_supports:
                 run.support = self._accepted[run.groups[0].tobytes()]
 
-    def _link(self, model: Any, run: Run, other_bound: float) -> Link:
+    def _link(self, model: Model, run: Run, other_bound: float) -> Link:
         link = _PositiveLink(model, run, partial(self.assign, model, run.problem), other_bound)
         link.accepted = self._accepted
         return link
@@ -72,12 +73,12 @@ class NonnegativeDnn(SdpStrong):
     goals: ClassVar = frozenset({"nonnegative"})
     lighter_method: ClassVar[str] = "bnb"
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = super().build(problem)
         model.nonnegative = pyo.Constraint(model.pairs, rule=lambda m, i, j: m.X[i, j] >= 0)
         return model
 
-    def round(self, model: Any, run: Run, point: Point) -> Iterable[Indices]:
+    def round(self, model: Model, run: Run, point: Point) -> Iterable[Indices]:
         """If X is a mix of several vectors, one of its rows may still single out one of them."""
         problem = run.problem
         rows = np.array(

@@ -1,16 +1,17 @@
 """The `outer-approx` formulation."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 
 from spca_callbacks import Callback
 from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
 from spca_callbacks.cuts.benders import BendersCuts
 from spca_callbacks.cuts.outer_approx import OuterApproximationCuts
+from spca_callbacks.pyomo_types import Model, Variable
 from spca_models.formulations.base import Formulation
 from spca_models.formulations.parts import dot, variance_model
 from spca_models.problem import Problem
@@ -28,7 +29,7 @@ class OuterApproximation(Formulation):
     def size(self, problem: Problem) -> Size:
         return Size(components=6 * problem.p, terms=problem.p**2 * self.gershgorin)
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = variance_model(problem)
         if self.gershgorin:
             model.disc = pyo.Var(model.features, domain=pyo.Binary)
@@ -40,11 +41,11 @@ class OuterApproximation(Formulation):
             )
         return model
 
-    def callbacks(self, model: Any, problem: Problem) -> Sequence[Callback]:
+    def callbacks(self, model: Model, problem: Problem) -> Sequence[Callback]:
         return [OuterApproximationCuts(model, problem), BendersCuts(model, problem)]
 
-    def assign(self, model: Any, problem: Problem, support: Indices) -> Assignment:
-        values: list[Any] = [(model.w, problem.value(support))]
+    def assign(self, model: Model, problem: Problem, support: Indices) -> Assignment:
+        values: list[tuple[Variable, ArrayLike]] = [(model.w, problem.value(support))]
         if self.gershgorin:
             widest = support[np.abs(problem.matrix[support[:, None], support]).sum(axis=1).argmax()]
             values.append((model.disc, np.arange(problem.p) == widest))

@@ -1,18 +1,18 @@
 """Pieces that formulations are put together from."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pyomo.environ as pyo
 
 from spca_callbacks.arrays import Floats
+from spca_callbacks.pyomo_types import Expression, Model, Variable
 from spca_models.problem import Problem
 from spca_models.problem.bounds import cheap_bound
 from spca_models.problem.scaling import scale
 
 
-def support_model(problem: Problem, *, relaxed: bool = False) -> Any:
+def support_model(problem: Problem, *, relaxed: bool = False) -> Model:
     """A model whose binary `z`, indexed by `features`, marks an allowed support. If `relaxed`, z is in [0, 1]."""
     model = pyo.ConcreteModel()
     model.features = pyo.RangeSet(0, problem.p - 1)
@@ -24,7 +24,7 @@ def support_model(problem: Problem, *, relaxed: bool = False) -> Any:
     return model
 
 
-def variance_model(problem: Problem) -> Any:
+def variance_model(problem: Problem) -> Model:
     """A support model that maximises `w`, the variance explained. Cuts or constraints must tie `w` to `z`."""
     model = support_model(problem)
     model.w = pyo.Var(bounds=(-problem.rank * problem.psd_shift, cheap_bound(problem)))
@@ -32,15 +32,17 @@ def variance_model(problem: Problem) -> Any:
     return model
 
 
-def dot(coefficients: Floats, variables: Any) -> Any:
+def dot(coefficients: Floats, variables: Variable) -> Expression:
     """The linear expression for an array and the members of an indexed variable, in order."""
     return pyo.quicksum(c * x for c, x in zip(coefficients.tolist(), variables.values(), strict=True) if c)
 
 
-def both_signs(*indices: Any, rule: Callable[..., tuple[Any, Any]]) -> Any:
+def both_signs(
+    *indices: Iterable[object], rule: Callable[..., tuple[Expression, Expression]]
+) -> pyo.Constraint:
     """The constraints |a| <= b, where `rule` gives (a, b) for each index."""
 
-    def one_sign(model: Any, *index: int) -> Any:
+    def one_sign(model: Model, *index: int) -> Expression:
         inner, outer = rule(model, *index[:-1])
         return index[-1] * inner <= outer
 

@@ -1,10 +1,11 @@
 """The base class of convex relaxations, which give a bound and a rounded support."""
 
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from spca_callbacks import Callback, Monitor, Point, SearchState
 from spca_callbacks.arrays import Indices
+from spca_callbacks.pyomo_types import Model
 from spca_models.engine.lookup import load_method
 from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
@@ -29,15 +30,15 @@ class Relaxation(ModelMethod):
 
     local_search: bool = False
 
-    def round(self, model: Any, run: Run, point: Point) -> Iterable[Indices]:
+    def round(self, model: Model, run: Run, point: Point) -> Iterable[Indices]:
         """Supports to try. By default the k largest z (Bertsimas, Cory-Wright and Pauphilet 2022, Algorithm 2)."""
         yield run.problem.largest(point.values(model.z).round(6))
 
-    def build_for_cuts(self, problem: Problem) -> tuple[Any, list[Callback]]:
+    def build_for_cuts(self, problem: Problem) -> tuple[Model, list[Callback]]:
         """An equivalent model, with its lazy cuts, for solvers that hold a PSD cone by cuts."""
         return self.build(problem), []
 
-    def tighten(self, model: Any, problem: Problem, point: Point) -> bool:
+    def tighten(self, model: Model, problem: Problem, point: Point) -> bool:
         """Add to the model after a solve, and say whether to solve again."""
         return False
 

@@ -1,18 +1,18 @@
 """Adds a user's own constraints to a formulation's model."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr.relational_expr import RelationalExpression
 
+from spca_callbacks.pyomo_types import Expression, Model
 from spca_models.errors import InputError
 from spca_models.modeling.reductions import add_constraint
 
 
-def add_side_constraints(model: Any, function: Callable[[Any], Any]) -> None:
+def add_side_constraints(model: Model, function: Callable[[Model], Expression]) -> None:
     """`function` adds components to the model, or returns or yields constraint expressions, or both."""
     returned = function(model)
     if returned is None or returned is model:

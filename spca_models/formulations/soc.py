@@ -1,12 +1,14 @@
 """The `soc` relaxation."""
 
-from typing import Any, ClassVar
+from collections.abc import Iterable, Sequence
+from typing import ClassVar
 
 import numpy as np
 import pyomo.environ as pyo
 
 from spca_callbacks import Point, RotatedCones
 from spca_callbacks.arrays import Floats
+from spca_callbacks.pyomo_types import Model
 from spca_models.formulations import lifted
 from spca_models.formulations.parts import support_model
 from spca_models.formulations.relaxation import Relaxation
@@ -40,7 +42,7 @@ class Soc(Relaxation):
         size = lifted.size(problem)
         return size._replace(terms=size.terms + _CUTS_PER_ROUND * self.psd_cuts * problem.p**2 // 2)
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = support_model(problem, relaxed=True)
         lifted.add_lifted_matrix(model, problem)
         lifted.add_big_m_links(model)
@@ -55,12 +57,12 @@ class Soc(Relaxation):
         model.eigenvector_cuts, model.cut_rounds = pyo.ConstraintList(), 0
         return model
 
-    def tighten(self, model: Any, problem: Problem, point: Point) -> bool:
+    def tighten(self, model: Model, problem: Problem, point: Point) -> bool:
         matrix = np.zeros((problem.p, problem.p))
         matrix[np.triu_indices(problem.p)] = point.values(model.X)
         return _add_broken_minors(model, matrix) or self._add_eigenvector_cuts(model, matrix)
 
-    def _add_eigenvector_cuts(self, model: Any, upper: Floats) -> bool:
+    def _add_eigenvector_cuts(self, model: Model, upper: Floats) -> bool:
         if model.cut_rounds == self.psd_cuts:
             return False
         model.cut_rounds += 1
@@ -72,12 +74,12 @@ class Soc(Relaxation):
         return bool(values[0] < -_LEAST_VIOLATION)
 
 
-def _minors(model: Any, pairs: Any) -> RotatedCones:
+def _minors(model: Model, pairs: Iterable[Sequence[int]]) -> RotatedCones:
     """X_ij^2 <= X_ii X_jj"""
     return RotatedCones((model.X[i, i], model.X[j, j], [model.X[i, j]]) for i, j in pairs)
 
 
-def _add_broken_minors(model: Any, upper: Floats) -> bool:
+def _add_broken_minors(model: Model, upper: Floats) -> bool:
     """Each variable of a broken minor gets all of its minors with the others, since they tend to break next."""
     roots = np.sqrt(upper.diagonal().clip(0))
     broken = (np.abs(upper) > np.outer(roots, roots) + _LEAST_VIOLATION) & ~model.has_minor

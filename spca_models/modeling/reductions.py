@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
 from spca_callbacks import PsdCone, RotatedCones, SecondOrderCones, Session
 from spca_callbacks.cones import declared_cones
+from spca_callbacks.pyomo_types import Expression, Model
 from spca_models.errors import InputError
 from spca_models.modeling.solver import Capability, Solver
 
 
 @contextmanager
-def temporary_constraints(model: Any, name: str) -> Iterator[Any]:
+def temporary_constraints(model: Model, name: str) -> Iterator[pyo.ConstraintList]:
     """A constraint list that is part of the model only within the block."""
     constraints = pyo.ConstraintList()
     model.add_component(unique_component_name(model, name), constraints)
@@ -39,7 +39,7 @@ def bridge_cones(session: Session, solver: Solver) -> Iterator[None]:
 
 
 @contextmanager
-def bridge_special_sets(model: Any, solver: Solver) -> Iterator[None]:
+def bridge_special_sets(model: Model, solver: Solver) -> Iterator[None]:
     """For a solver that lacks them, binaries stand in for the model's SOS constraints within the block."""
     special_sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
     if not special_sets or Capability.SOS2 in solver.capabilities:
@@ -58,7 +58,7 @@ def bridge_special_sets(model: Any, solver: Solver) -> Iterator[None]:
             special_set.activate()
 
 
-def _add_as_binaries(special_set: Any, block: Any) -> None:
+def _add_as_binaries(special_set: pyo.SOSConstraint, block: Model) -> None:
     """One window of consecutive members is open, and the members outside it are zero."""
     members = [member for member, _ in sorted(special_set.get_items(), key=lambda item: item[1])]
     level = special_set.level
@@ -81,7 +81,7 @@ def _add_as_binaries(special_set: Any, block: Any) -> None:
             block.zero_outside.add(member >= lower * is_open)
 
 
-def add_as_quadratics(cones: SecondOrderCones | RotatedCones, constraints: Any) -> None:
+def add_as_quadratics(cones: SecondOrderCones | RotatedCones, constraints: pyo.ConstraintList) -> None:
     factors = 2 if isinstance(cones, RotatedCones) else 1
     for cone in cones.cones:
         squares = pyo.quicksum(entry**2 for entry in cone[factors:])
@@ -89,7 +89,7 @@ def add_as_quadratics(cones: SecondOrderCones | RotatedCones, constraints: Any) 
             add_constraint(constraints, inequality)
 
 
-def add_constraint(constraints: Any, inequality: Any) -> None:
+def add_constraint(constraints: pyo.ConstraintList, inequality: Expression) -> None:
     """Like `constraints.add`, which refuses an inequality that Python has already reduced to True or False."""
     if hasattr(inequality, "is_expression_type"):
         constraints.add(inequality)

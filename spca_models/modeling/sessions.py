@@ -8,9 +8,10 @@ from typing import Any
 
 from spca_callbacks import Callback, Monitor, SearchState, Session
 from spca_callbacks.columns import Assignment
+from spca_callbacks.pyomo_types import Model
 from spca_models.errors import InputError
 from spca_models.modeling.cut_loop import resolve
-from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, SolverSettings
+from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options, SolverSettings
 from spca_models.modeling.solver import Capability, Limits, Solver, Termination
 from spca_models.modeling.solver_choice import load_solver, model_needs
 from spca_models.runtime.clock import Clock
@@ -27,7 +28,7 @@ class ModelResult:
 
 
 def solve_model(
-    model: Any,
+    model: Model,
     callbacks: Sequence[Callback] = (),
     *,
     solver: str = "scip",
@@ -35,7 +36,7 @@ def solve_model(
     gap: float = DEFAULT_GAP,
     threads: int = 1,
     seed: int = 0,
-    solver_options: Mapping[str, Any] | None = None,
+    solver_options: Options | None = None,
     start: Assignment | None = None,
 ) -> ModelResult:
     """Solve a Pyomo model, which need not be about PCA, and leave its best solution in its variables."""
@@ -88,7 +89,9 @@ def limits_of(settings: SolverSettings, solver: str, clock: Clock) -> Limits:
 
 
 @contextmanager
-def open_session(solver: Solver, model: Any, callbacks: Sequence[Callback], gap: float) -> Iterator[Session]:
+def open_session(
+    solver: Solver, model: Model, callbacks: Sequence[Callback], gap: float
+) -> Iterator[Session]:
     """A session, with what the solver lacks supplied. The model is as it was once the block ends."""
     from spca_models.modeling.reductions import bridge_cones, bridge_special_sets
 

@@ -9,6 +9,9 @@ from typing import Any
 from spca_models.errors import InputError
 from spca_models.matrices.validation import whole_number
 
+Options = Mapping[str, Any]
+"""Settings by name, of whatever type each one takes."""
+
 DEFAULT_GAP = 1e-4
 DEFAULT_TIME_LIMIT = 60.0
 # Below this, rounding in 64-bit floats could decide a proof.
@@ -22,7 +25,7 @@ class SolverSettings:
     gap: float = DEFAULT_GAP
     threads: int = 1
     seed: int = 0
-    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    solver_options: Options = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.time_limit = _not_negative("time_limit", self.time_limit)

@@ -1,13 +1,15 @@
 """The base class of solver plugins."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from spca_callbacks import PsdCone, Session
 from spca_callbacks.cones import Cones
+from spca_callbacks.pyomo_types import Model
+from spca_models.modeling.settings import Options
 
 
 class Capability(StrEnum):
@@ -48,7 +50,7 @@ class Limits:
     remaining_seconds: Callable[[], float]
     threads: int = 1
     seed: int = 0
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Options = field(default_factory=dict)
     """The solver's own parameters, by its own names."""
 
 
@@ -57,7 +59,7 @@ class Solver(ABC):
 
     capabilities: ClassVar[frozenset[Capability]] = frozenset()
 
-    def takes(self, cones: Cones, model: Any) -> bool:
+    def takes(self, cones: Cones, model: Model) -> bool:
         """Whether the solver gets these cones of the model as they are. If not, lazy cuts hold them."""
         return (Capability.PSD if isinstance(cones, PsdCone) else Capability.CONES) in self.capabilities
 

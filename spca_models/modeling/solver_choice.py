@@ -1,7 +1,6 @@
 """Finds a solver by name, and checks before any work that it can run a model."""
 
-from typing import Any
-
+from spca_callbacks.pyomo_types import Model
 from spca_models.errors import InputError, SolverError
 from spca_models.modeling.solver import Capability, Solver
 from spca_models.runtime.plugins import Registry
@@ -51,7 +50,7 @@ def fitting_solvers(needs: frozenset[Capability]) -> list[str]:
     return fitting
 
 
-def model_needs(model: Any) -> frozenset[Capability]:
+def model_needs(model: Model) -> frozenset[Capability]:
     """What a built model asks of a solver. Any nonlinear term counts as nonconvex."""
     from pyomo.core import Constraint, Objective, SOSConstraint, Var
 

@@ -4,7 +4,6 @@ import functools
 import importlib
 import pkgutil
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
@@ -16,6 +15,7 @@ from spca_models.problem.loadings import leading_vectors
 if TYPE_CHECKING:
     from spca_models.problem.problem import Problem
 
+_GOALS = "spca_models.problem.goals"
 DEFLATION = "deflation"
 """The mode that needs no goal of its own: it solves for one component at a time."""
 
@@ -109,7 +109,7 @@ def is_stepwise(components: int, mode: str) -> bool:
 def goal_named(name: str) -> Goal:
     if name not in _goal_files():
         raise unknown_name("goal", name, _goal_files())
-    members = vars(importlib.import_module(f"{__package__}.goals.{name}")).values()
+    members = vars(importlib.import_module(f"{_GOALS}.{name}")).values()
     return next(item() for item in members if isinstance(item, type) and vars(item).get("name") == name)
 
 
@@ -124,4 +124,4 @@ def modes() -> list[str]:
 
 @functools.cache
 def _goal_files() -> list[str]:
-    return [module.name for module in pkgutil.iter_modules([str(Path(__file__).with_name("goals"))])]
+    return [module.name for module in pkgutil.iter_modules(importlib.import_module(_GOALS).__path__)]

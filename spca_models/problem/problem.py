@@ -6,8 +6,9 @@ from numbers import Integral
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from spca_callbacks.arrays import FREE, IN, OUT, Floats, Indices, States
+from spca_callbacks.arrays import FREE, IN, OUT, Floats, Indices, Sparse, States
 from spca_models.errors import InputError, unknown_name
 from spca_models.matrices import validation
 from spca_models.matrices.covariance import (
@@ -41,7 +42,7 @@ class Problem:
 
     def __init__(
         self,
-        matrix: Any,
+        matrix: ArrayLike | Sparse | Factored,
         k: int | Iterable[int],
         *,
         components: int | None = None,
@@ -75,7 +76,9 @@ class Problem:
         self.exclude = self.indices(exclude, "exclude")
         self.check()
 
-    def _set_matrix(self, matrix: Any, feature_names: Iterable[object] | None) -> None:
+    def _set_matrix(
+        self, matrix: ArrayLike | Sparse | Factored, feature_names: Iterable[object] | None
+    ) -> None:
         table = validation.as_table(matrix, "matrix")
         if table.shape[0] != table.shape[1]:
             raise InputError(
@@ -96,7 +99,12 @@ class Problem:
 
     @classmethod
     def from_matrix(
-        cls, matrix: Any, k: int | Iterable[int], *, scale: bool = False, **arguments: Any
+        cls,
+        matrix: ArrayLike | Sparse | Factored,
+        k: int | Iterable[int],
+        *,
+        scale: bool = False,
+        **arguments: Any,
     ) -> Self:
         """Like the constructor; `scale` turns a covariance matrix into a correlation matrix."""
         problem = cls(matrix, k, **arguments)
@@ -113,7 +121,7 @@ class Problem:
     @classmethod
     def from_data(
         cls,
-        data: Any,
+        data: ArrayLike | Sparse | Factored,
         k: int | Iterable[int],
         *,
         scale: bool = False,

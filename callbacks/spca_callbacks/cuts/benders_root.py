@@ -1,13 +1,14 @@
 """Benders cuts at fractional points, from the function (12) of Li and Xie. They bound `model.w`."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from spca_callbacks.arrays import EPSILON, Floats
 from spca_callbacks.columns import Point
 from spca_callbacks.protocol import Cut, UserCuts
+from spca_callbacks.pyomo_types import Model
 from spca_callbacks.support import SparseProblem, SupportCallback
 
 _STEPS = 60
@@ -20,7 +21,7 @@ class BendersRootCuts(SupportCallback, UserCuts):
     goals: ClassVar = frozenset({"single"})
     max_depth = 0
 
-    def __init__(self, model: Any, problem: SparseProblem, rounds: int = 5) -> None:
+    def __init__(self, model: Model, problem: SparseProblem, rounds: int = 5) -> None:
         super().__init__(model, problem)
         self.max_rounds = rounds
 

@@ -1,13 +1,13 @@
 """The cones 0 <= W_i <= V of the disjunctive relaxation, as cuts on V and z alone."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats
 from spca_callbacks.columns import Point
 from spca_callbacks.protocol import Cut, LazyCuts
+from spca_callbacks.pyomo_types import Model
 
 _BISECTIONS = 24
 # A singular V would give cuts with unbounded coefficients.
@@ -23,7 +23,7 @@ class DisjunctiveCuts(LazyCuts):
 
     name = "disjunctive-cuts"
 
-    def __init__(self, model: Any, factor: Floats) -> None:
+    def __init__(self, model: Model, factor: Floats) -> None:
         self._model, self._columns = model, factor.T
 
     def cuts(self, point: Point) -> Iterator[Cut]:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.columns import Point
 from spca_callbacks.protocol import Cut, LazyCuts
+from spca_callbacks.pyomo_types import Model
 from spca_callbacks.support import SparseProblem, SupportCallback
 
 _LEAST_LIFT = 1e-3
@@ -25,7 +26,7 @@ class OuterApproximationCuts(SupportCallback, LazyCuts):
     name = "outer-approx-cuts"
     goals: ClassVar = frozenset({"single"})
 
-    def __init__(self, model: Any, problem: SparseProblem) -> None:
+    def __init__(self, model: Model, problem: SparseProblem) -> None:
         super().__init__(model, problem)
         self._best_seen = 0.0
 

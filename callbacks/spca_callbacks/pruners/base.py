@@ -1,13 +1,14 @@
 """What the sparse PCA pruners share."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from spca_callbacks.arrays import FREE, IN, OUT, Indices, States
 from spca_callbacks.columns import Assignment, Node
 from spca_callbacks.protocol import Pruner, Verdict
+from spca_callbacks.pyomo_types import Model
 from spca_callbacks.support import SparseProblem, SupportCallback
 
 
@@ -19,7 +20,7 @@ class SupportPruner(SupportCallback, Pruner):
 
     goals: ClassVar = frozenset({"single", "nonnegative"})
 
-    def __init__(self, model: Any, problem: SparseProblem) -> None:
+    def __init__(self, model: Model, problem: SparseProblem) -> None:
         super().__init__(model, problem)
         self.variables = model.z
 

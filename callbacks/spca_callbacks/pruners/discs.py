@@ -1,13 +1,12 @@
 """Pruners from eigenvalue inclusion regions (Bertsimas, Cory-Wright and Pauphilet 2022, sections 2.4, 2.5)."""
 
-from typing import Any
-
 import numpy as np
 
 from spca_callbacks.arrays import EPSILON, FREE, OUT, Floats, States
 from spca_callbacks.kernels.discs import magnitude_order, row_radii
 from spca_callbacks.protocol import Verdict
 from spca_callbacks.pruners.base import SupportPruner
+from spca_callbacks.pyomo_types import Model
 from spca_callbacks.support import SparseProblem
 
 
@@ -16,7 +15,7 @@ class GershgorinPruner(SupportPruner):
 
     name = "gershgorin"
 
-    def __init__(self, model: Any, problem: SparseProblem) -> None:
+    def __init__(self, model: Model, problem: SparseProblem) -> None:
         super().__init__(model, problem)
         self._order = magnitude_order(problem.matrix)
 

@@ -1,6 +1,6 @@
 """The node bounds of the search for several components on one support, as a pruner."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from spca_callbacks.kernels.schur import NONE, rounding_error
 from spca_callbacks.kernels.subspace import bound_subspace_node, open_subspace_node
 from spca_callbacks.protocol import Verdict
 from spca_callbacks.pruners.base import SupportPruner
+from spca_callbacks.pyomo_types import Model
 from spca_callbacks.support import SparseProblem
 
 
@@ -18,7 +19,7 @@ class SubspacePruner(SupportPruner):
     name = "subspace"
     goals: ClassVar = frozenset({"single", "nonnegative", "shared"})
 
-    def __init__(self, model: Any, problem: SparseProblem) -> None:
+    def __init__(self, model: Model, problem: SparseProblem) -> None:
         super().__init__(model, problem)
         self._shifted = problem.matrix + problem.psd_shift * np.eye(problem.p)
 

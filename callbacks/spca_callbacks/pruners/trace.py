@@ -1,11 +1,12 @@
 """The trace pruner (Berk and Bertsimas 2019, section 3.3)."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from spca_callbacks.arrays import EPSILON, FREE, IN, States
 from spca_callbacks.kernels.discs import trace_bound, variance_order
 from spca_callbacks.protocol import Verdict
 from spca_callbacks.pruners.base import SupportPruner
+from spca_callbacks.pyomo_types import Model
 from spca_callbacks.support import SparseProblem
 
 
@@ -15,7 +16,7 @@ class TracePruner(SupportPruner):
     name = "trace"
     goals: ClassVar = frozenset({"single", "nonnegative", "shared"})
 
-    def __init__(self, model: Any, problem: SparseProblem) -> None:
+    def __init__(self, model: Model, problem: SparseProblem) -> None:
         super().__init__(model, problem)
         self._order = variance_order(problem.matrix)
 

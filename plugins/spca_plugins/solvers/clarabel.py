@@ -1,7 +1,6 @@
 """The `clarabel` solver plugin."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import clarabel
 import numpy as np
@@ -62,7 +61,7 @@ def _row_order(form: ConicForm) -> Indices:
     return order
 
 
-def _settings(form: ConicForm, limits: Limits, accuracy: float) -> Any:
+def _settings(form: ConicForm, limits: Limits, accuracy: float) -> clarabel.DefaultSettings:
     settings = clarabel.DefaultSettings()
     tolerance = max(accuracy / 100, 1e-9)
     chosen = {

@@ -1,14 +1,19 @@
 """The `highs` solver plugin. The only module that touches the private side of Pyomo's HiGHS interface."""
 
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spca_callbacks import Session
-from spca_callbacks.arrays import Floats
+from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.pyomo_types import Model
 from spca_models.errors import InputError, SolverError
 from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
 from spca_plugins.solvers.optional import installed
+
+if TYPE_CHECKING:
+    import highspy
 
 _TERMINATIONS = {
     "kOptimal": Termination.FINISHED,
@@ -26,7 +31,7 @@ class Highs(Solver):
 
     def __init__(self) -> None:
         self._translator: Any = None
-        self._model: Any = None
+        self._model: Model | None = None
 
     def availability(self) -> Availability:
         return installed("highspy", "highs")
@@ -39,20 +44,20 @@ class Highs(Solver):
             given = np.flatnonzero(~np.isnan(start) & (columns >= 0))
             highs.setSolution(len(given), columns[given].astype(np.int32), start[given])
 
-        def by_column(values: Any) -> Floats:
+        def by_column(values: ArrayLike) -> Floats:
             unused = np.clip(0.0, session.columns.lower, session.columns.upper)
             return np.where(columns >= 0, np.asarray(values)[columns], unused)
 
-        def on_solution(event: Any) -> None:
+        def on_solution(event: "highspy.HighsCallbackEvent") -> None:
             with session.guard():
                 session.record(by_column(event.data_out.mip_solution))
 
-        def on_poll(event: Any) -> None:
+        def on_poll(event: "highspy.HighsCallbackEvent") -> None:
             with session.guard():
                 session.report(session.unknown_bound, session.nodes)
             event.interrupt(session.stopped)
 
-        def on_mip_poll(event: Any) -> None:
+        def on_mip_poll(event: "highspy.HighsCallbackEvent") -> None:
             with session.guard():
                 session.report(event.data_out.mip_dual_bound, event.data_out.mip_node_count)
             event.interrupt(session.stopped)
@@ -77,7 +82,7 @@ class Highs(Solver):
                 session.report(info.objective_function_value, 0)
         return termination
 
-    def _translate(self, session: Session) -> tuple[Any, Any]:
+    def _translate(self, session: Session) -> tuple["highspy.Highs", Indices]:
         """The HiGHS model, and its index for each column: -1 for a variable that nothing uses."""
         from pyomo.contrib.solver.solvers.highs import Highs as Translator
 
@@ -91,7 +96,7 @@ class Highs(Solver):
         return self._translator._solver_model, columns
 
 
-def _configure(highs: Any, session: Session, limits: Limits) -> None:
+def _configure(highs: "highspy.Highs", session: Session, limits: Limits) -> None:
     options = {
         "output_flag": False,
         "time_limit": limits.remaining_seconds(),

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spca_models import Availability, InputError, Limits, SolverError, Termination
 from spca_models.modeling.conic import ConicAnswer, ConicForm, ConicSolver
 from spca_plugins.solvers.optional import installed
+
+if TYPE_CHECKING:
+    import mosek
 
 _FREE_SOLVERS = "The solvers clarabel and scs are free, and solve the same models."
 
@@ -48,7 +51,7 @@ class Mosek(ConicSolver):
         yield answer
 
 
-def _fill(task: Any, form: ConicForm) -> None:
+def _fill(task: "mosek.Task", form: ConicForm) -> None:
     """Free variables, and one affine conic constraint for each cone. MOSEK's PSD order is the form's own."""
     import mosek
 
@@ -68,7 +71,7 @@ def _fill(task: Any, form: ConicForm) -> None:
     task.appendaccsseq(domains, rows, 0, None)
 
 
-def _configure(task: Any, limits: Limits) -> None:
+def _configure(task: "mosek.Task", limits: Limits) -> None:
     import mosek
 
     task.putintparam(mosek.iparam.num_threads, limits.threads)
@@ -82,7 +85,7 @@ def _configure(task: Any, limits: Limits) -> None:
             raise InputError(f"MOSEK has no parameter {name!r} that can be {value!r}.") from error
 
 
-def _answer(task: Any, code: Any, form: ConicForm) -> ConicAnswer:
+def _answer(task: "mosek.Task", code: "mosek.rescode", form: ConicForm) -> ConicAnswer:
     import mosek
 
     which = mosek.soltype.itr

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from spca_callbacks import Heuristic, Monitor, Point, SearchState
 from spca_callbacks.arrays import Indices
+from spca_callbacks.pyomo_types import Model
 from spca_models.engine.run import Run
 
 
@@ -33,7 +33,7 @@ class DualBounds(Monitor):
 class RowRounding(Heuristic):
     """Gives the k longest rows of V to `on_support`, once for each support. It proposes nothing to the solver."""
 
-    def __init__(self, model: Any, run: Run, on_support: Callable[[Indices], object]) -> None:
+    def __init__(self, model: Model, run: Run, on_support: Callable[[Indices], object]) -> None:
         self._model, self._problem, self._on_support = model, run.problem, on_support
         self._seen: set[bytes] = set()
 

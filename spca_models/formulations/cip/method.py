@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spca_callbacks.arrays import OUT, Indices
+from spca_callbacks.pyomo_types import Model, Variable
 from spca_models.engine.lookup import load_method
 from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
@@ -67,7 +69,7 @@ class Cip(Relaxation):
         cones = (p + r, p + r) if self.region == "cr1" else ()
         return Size(10 * p * r + knots, p * p * r + 4 * knots, cones)
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = self._without_cones(problem, self._spectrum(problem))
         cip_regions.add_cones(model)
         return model
@@ -148,8 +150,8 @@ class Cip(Relaxation):
         return session.best_objective if is_solved else None, False
 
     def point(
-        self, model: Any, problem: Problem, spectrum: Spectrum, support: Indices
-    ) -> list[tuple[Any, Any]]:
+        self, model: Model, problem: Problem, spectrum: Spectrum, support: Indices
+    ) -> list[tuple[Variable, ArrayLike]]:
         """The point of the model that stands for a support."""
         loadings = cip_model.triangular_loadings(spectrum, problem.loadings(support))
         return [
@@ -157,7 +159,7 @@ class Cip(Relaxation):
             *cip_regions.region_point(model, loadings),
         ]
 
-    def _without_cones(self, problem: Problem, spectrum: Spectrum) -> Any:
+    def _without_cones(self, problem: Problem, spectrum: Spectrum) -> Model:
         model = cip_model.eigenbasis_model(problem, spectrum, triangular=self.break_symmetry)
         cip_regions.add_row_budget(model, problem.k)
         (cip_regions.add_cr2 if self.region == "cr2" else cip_regions.add_cr1)(model, problem.k)

@@ -7,19 +7,19 @@ With eigenpairs (lambda_j, a_j), g_jc = a_j . V_c and any threshold t, orthonorm
 Above the threshold, xi overestimates g^2 by interpolation. Below it the sum is concave, and is -s.
 """
 
-from typing import Any
-
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 
 from spca_callbacks.arrays import Floats
+from spca_callbacks.pyomo_types import Model, Variable
 from spca_models.formulations.cip.spectrum import Spectrum
 from spca_models.formulations.parts import dot
 from spca_models.problem import Problem
 from spca_models.problem.bounds import trace_bound
 
 
-def eigenbasis_model(problem: Problem, spectrum: Spectrum, *, triangular: bool) -> Any:
+def eigenbasis_model(problem: Problem, spectrum: Spectrum, *, triangular: bool) -> Model:
     """The loadings V, their coordinates g, and `square`, which stands for g^2.
 
     Rotating V changes neither its support nor its value, so g can be made `triangular`: zero above its
@@ -31,7 +31,7 @@ def eigenbasis_model(problem: Problem, spectrum: Spectrum, *, triangular: bool) 
     model.directions = pyo.RangeSet(0, len(spectrum.features) - 1)
     reach = spectrum.reach.tolist()
 
-    def g_range(_: Any, j: int, c: int) -> tuple[float, float]:
+    def g_range(_: Model, j: int, c: int) -> tuple[float, float]:
         return (0.0, reach[j] * (j == c)) if triangular and j <= c else (-reach[j], reach[j])
 
     model.V = pyo.Var(model.features, model.components, bounds=(-1, 1))
@@ -47,7 +47,7 @@ def eigenbasis_model(problem: Problem, spectrum: Spectrum, *, triangular: bool) 
     return model
 
 
-def add_piecewise_objective(model: Any, spectrum: Spectrum, intervals: int) -> None:
+def add_piecewise_objective(model: Model, spectrum: Spectrum, intervals: int) -> None:
     """Their PLA, with 2N equal intervals on [-theta_j, theta_j], and the objective."""
     terms = [(j, c) for j in range(spectrum.leading) for c in model.components if model.g[j, c].ub > 0]
     steps = {(j, c): range(-intervals if model.g[j, c].lb < 0 else 0, intervals + 1) for j, c in terms}
@@ -85,7 +85,7 @@ def add_piecewise_objective(model: Any, spectrum: Spectrum, intervals: int) -> N
     )
 
 
-def add_cuts(model: Any, problem: Problem, spectrum: Spectrum, intervals: int) -> None:
+def add_cuts(model: Model, problem: Problem, spectrum: Spectrum, intervals: int) -> None:
     """Appendix D.2. A chord exceeds the parabola by at most a quarter of its width squared."""
     excess = ((spectrum.reach / intervals) ** 2 / 4).tolist()
     values, weights = spectrum.values.tolist(), (spectrum.values - spectrum.threshold).tolist()
@@ -112,7 +112,9 @@ def triangular_loadings(spectrum: Spectrum, loadings: Floats) -> Floats:
     return rows @ (rotation * np.where(triangle.diagonal() < 0, -1, 1))
 
 
-def point_of(model: Any, spectrum: Spectrum, intervals: int, loadings: Floats) -> list[tuple[Any, Any]]:
+def point_of(
+    model: Model, spectrum: Spectrum, intervals: int, loadings: Floats
+) -> list[tuple[Variable, ArrayLike]]:
     """The values that go with V = `loadings`."""
     g = spectrum.vectors.T @ loadings
     width = spectrum.reach / intervals

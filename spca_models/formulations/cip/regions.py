@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 from itertools import combinations, product
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 
 from spca_callbacks import Cut, LazyCuts, Point, PsdCone, RotatedCones, SecondOrderCones, UserCuts
 from spca_callbacks.arrays import Floats
+from spca_callbacks.pyomo_types import Expression, Model, Variable
 from spca_models.formulations.parts import both_signs
 
 # Leaving a cut out only weakens the bound.
@@ -17,7 +18,7 @@ _LEAST_CANDIDATE_VIOLATION = 1e-6
 _LEAST_NODE_VIOLATION = 1e-4
 
 
-def add_row_budget(model: Any, k: int) -> None:
+def add_row_budget(model: Model, k: int) -> None:
     """In both sets, the norms of the rows of V sum to at most sqrt(r k)."""
     r = len(model.components)
     model.magnitude = pyo.Var(model.features, model.components, bounds=(0, 1))
@@ -28,14 +29,14 @@ def add_row_budget(model: Any, k: int) -> None:
     model.row_budget = pyo.Constraint(expr=pyo.quicksum(model.row_norm.values()) <= math.sqrt(r * k))
 
 
-def add_cr2(model: Any, k: int) -> None:
+def add_cr2(model: Model, k: int) -> None:
     """The linear part of their (7)."""
     model.column_l1 = pyo.Constraint(
         model.components, rule=lambda m, c: sum(m.magnitude[:, c]) <= math.sqrt(k)
     )
 
 
-def add_cr1(model: Any, k: int) -> None:
+def add_cr1(model: Model, k: int) -> None:
     """Section 2.2: VV' is at most I, and at most diag(h)."""
     model.h = pyo.Var(model.features, bounds=(0, math.pi * k / 2))
     model.h_budget = pyo.Constraint(expr=pyo.quicksum(model.h.values()) <= math.pi * k / 2)
@@ -43,7 +44,7 @@ def add_cr1(model: Any, k: int) -> None:
     model.factorization = _dominates_outer_product(model, list(model.h.values()))
 
 
-def add_cones(model: Any) -> None:
+def add_cones(model: Model) -> None:
     """The second-order cones. `Tangents` stands in for them."""
     model.squares = RotatedCones((model.square[index], 1, [model.g[index]]) for index in model.g)
     model.row_norms = SecondOrderCones((model.row_norm[i], model.magnitude[i, :]) for i in model.features)
@@ -53,7 +54,7 @@ def add_cones(model: Any) -> None:
     )
 
 
-def region_point(model: Any, loadings: Floats) -> list[tuple[Any, Any]]:
+def region_point(model: Model, loadings: Floats) -> list[tuple[Variable, ArrayLike]]:
     """The values that go with V = `loadings`."""
     norms = np.linalg.norm(loadings, axis=1)
     values = [(model.magnitude, np.abs(loadings)), (model.row_norm, norms)]
@@ -66,7 +67,7 @@ class Tangents(LazyCuts, UserCuts):
     # Each round costs a dense LP, so branching early lowers the bound faster than cutting on.
     max_rounds = 1
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Model) -> None:
         self._model = model
         self._shape = len(model.features), len(model.components)
         self._g, self._square, self._magnitude = (
@@ -103,11 +104,11 @@ class Tangents(LazyCuts, UserCuts):
                 yield Cut([*self._g[:, a], *self._g[:, b]], normal, upper=math.sqrt(2))
 
 
-def _signed_pairs(model: Any) -> Iterator[tuple[tuple[int, int], int]]:
+def _signed_pairs(model: Model) -> Iterator[tuple[tuple[int, int], int]]:
     return product(combinations(model.components, 2), (1, -1))
 
 
-def _dominates_outer_product(model: Any, diagonal: list[Any]) -> PsdCone:
+def _dominates_outer_product(model: Model, diagonal: list[Expression]) -> PsdCone:
     """[[diag(diagonal), V], [V', I]] is positive semidefinite."""
     entries = [*diagonal, *[1] * len(model.components)]
     rows = [[entry if i == j else 0 for j in range(len(entries))] for i, entry in enumerate(entries)]

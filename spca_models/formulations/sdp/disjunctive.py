@@ -1,12 +1,11 @@
 """The `sdp-disjunctive` relaxation."""
 
-from typing import Any
-
 import numpy as np
 import pyomo.environ as pyo
 
 from spca_callbacks import Callback, ImpliedBounds, PsdCone
 from spca_callbacks.cuts.disjunctive import DisjunctiveCuts
+from spca_callbacks.pyomo_types import Expression, Model
 from spca_models.formulations import lifted
 from spca_models.formulations.lifted import entry
 from spca_models.formulations.parts import factor_rank, low_rank_factor, support_model
@@ -34,7 +33,7 @@ class SdpDisjunctive(Relaxation):
         orders = (rank,) * (2 * problem.p) + extra.psd_orders
         return Size(2 * entries + extra.components, 4 * entries + extra.terms, orders)
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         factor, offset = low_rank_factor(problem)
         model, axes = _master(problem, len(factor)), range(len(factor))
         model.share = pyo.Block(model.features)
@@ -47,7 +46,7 @@ class SdpDisjunctive(Relaxation):
         gains = (lifted.inner_product(np.outer(c, c), model.share[i].W) for i, c in enumerate(factor.T))
         return self._with_objective(model, problem, offset + pyo.quicksum(gains))
 
-    def build_for_cuts(self, problem: Problem) -> tuple[Any, list[Callback]]:
+    def build_for_cuts(self, problem: Problem) -> tuple[Model, list[Callback]]:
         """Eigenvector cuts on 2p cones converge far too slowly, so each W_i is projected out."""
         factor, offset = low_rank_factor(problem)
         model, lengths = _master(problem, len(factor)), (factor**2).sum(axis=0).tolist()
@@ -59,7 +58,7 @@ class SdpDisjunctive(Relaxation):
         explained = offset + pyo.quicksum(model.gain.values())
         return self._with_objective(model, problem, explained), [DisjunctiveCuts(model, factor)]
 
-    def _with_objective(self, model: Any, problem: Problem, explained: Any) -> Any:
+    def _with_objective(self, model: Model, problem: Problem, explained: Expression) -> Model:
         if not self.strengthen:
             model.variance = pyo.Objective(expr=explained, sense=pyo.maximize)
             return model
@@ -73,7 +72,7 @@ class SdpDisjunctive(Relaxation):
         return model
 
 
-def _master(problem: Problem, rank: int) -> Any:
+def _master(problem: Problem, rank: int) -> Model:
     model = support_model(problem, relaxed=True)
     model.V = lifted.unit_matrix(rank)
     model.implied_v = ImpliedBounds(model.V)

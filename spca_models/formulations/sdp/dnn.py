@@ -1,13 +1,14 @@
 """The `sdp-dnn` relaxation."""
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pyomo.environ as pyo
 
 from spca_callbacks import Point, PsdCone
 from spca_callbacks.arrays import Indices
+from spca_callbacks.pyomo_types import Expression, Model
 from spca_models.engine.run import Run
 from spca_models.formulations import lifted
 from spca_models.formulations.parts import support_model
@@ -30,7 +31,7 @@ class SdpDoublyNonnegative(Relaxation):
         one = lifted.size(problem)
         return Size(2 * one.components, 2 * one.terms, (problem.p, problem.p + 1))
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = support_model(problem, relaxed=True)
         lifted.add_lifted_matrix(model, problem)
         model.semidefinite = lifted.psd_cone(model.X, problem.p)
@@ -48,7 +49,7 @@ class SdpDoublyNonnegative(Relaxation):
         model.moments = PsdCone([[1, *z.values()], *([z[i], *_moment_row(model, i)] for i in model.features)])
         return model
 
-    def round(self, model: Any, run: Run, point: Point) -> Iterable[Indices]:
+    def round(self, model: Model, run: Run, point: Point) -> Iterable[Indices]:
         """Their Algorithm 3: the k largest entries of normal draws with mean z and second moments Z."""
         if self.rounding == "greedy":
             yield from super().round(model, run, point)
@@ -61,5 +62,5 @@ class SdpDoublyNonnegative(Relaxation):
             yield run.problem.largest(mean + root @ noise)
 
 
-def _moment_row(model: Any, i: int) -> list[Any]:
+def _moment_row(model: Model, i: int) -> list[Expression]:
     return [model.z[i] if j == i else lifted.entry(model.Z, i, j) for j in model.features]

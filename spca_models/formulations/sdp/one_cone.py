@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pyomo.environ as pyo
 
 from spca_callbacks import Point
 from spca_callbacks.arrays import Indices
+from spca_callbacks.pyomo_types import Model
 from spca_models.engine.run import Run
 from spca_models.formulations import lifted
 from spca_models.formulations.parts import support_model
@@ -23,7 +24,7 @@ class _OneCone(Relaxation):
     def size(self, problem: Problem) -> Size:
         return lifted.size(problem, *[problem.p] * (1 if problem.rank == 1 else 3))
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = support_model(problem, relaxed=True)
         lifted.add_lifted_matrix(model, problem)
         model.semidefinite = lifted.psd_cone(model.X, problem.p)
@@ -40,7 +41,7 @@ class SdpL1(_OneCone):
 
     goals: ClassVar = frozenset({"single", "shared"})
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = super().build(problem)
         lifted.add_l1_budget(model, problem.rank * problem.k)
         if problem.rank > 1:
@@ -49,7 +50,7 @@ class SdpL1(_OneCone):
             model.below_h = lifted.below_diagonal(model, model.h)
         return model
 
-    def round(self, model: Any, run: Run, point: Point) -> Iterable[Indices]:
+    def round(self, model: Model, run: Run, point: Point) -> Iterable[Indices]:
         """Nothing ties z to X here, so the diagonal of X takes its place."""
         yield run.problem.largest(point.values([model.X[i, i] for i in model.features]).round(8))
 
@@ -57,7 +58,7 @@ class SdpL1(_OneCone):
 class SdpBoolean(_OneCone):
     """The Boolean relaxation |X_ij| <= M_ij z_i (Bertsimas, Cory-Wright and Pauphilet 2022, (19))."""
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = super().build(problem)
         lifted.add_big_m_links(model)
         return model
@@ -66,7 +67,7 @@ class SdpBoolean(_OneCone):
 class SdpPerspective(_OneCone):
     """The Boolean relaxation with row cones and |X|_1 <= k (Bertsimas, Cory-Wright and Pauphilet 2022, (20))."""
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = super().build(problem)
         lifted.add_big_m_links(model)
         lifted.add_l1_budget(model, problem.k)
@@ -82,7 +83,7 @@ class SdpStrong(_OneCone):
 
     goals: ClassVar = frozenset({"single", "shared"})
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         model = super().build(problem)
         model.row_cones = lifted.row_cones(model)
         lifted.add_row_l1_cones(model, problem.k)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from pyomo.core import Constraint
@@ -10,11 +10,11 @@ from scipy import sparse
 
 from spca_callbacks import ImpliedBounds, PsdCone, RotatedCones, Session
 from spca_callbacks.affine import affine_map
-from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.arrays import Floats, Indices, Sparse
 from spca_callbacks.columns import Columns
 from spca_callbacks.cones import Cones, declared, declared_cones
 
-Rows = tuple[Any, Floats]
+Rows: TypeAlias = tuple[Sparse, Floats]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +28,7 @@ class ConicForm:
 
     gain: Floats
     offset: float
-    matrix: Any
+    matrix: Sparse
     constants: Floats
     zeros: int
     nonnegatives: int
@@ -52,9 +52,9 @@ def triangle_weights(order: int) -> Floats:
 
 
 class _Translated(NamedTuple):
-    component: Any
-    members: list[Any]
-    matrix: Any
+    component: Constraint
+    members: list[Constraint]
+    matrix: Sparse
     constants: Floats
     sides: Floats
 
@@ -103,7 +103,7 @@ class Translator:
             budgets=[(positions, norm) for positions, norm in implied if norm < math.inf],
         )
 
-    def _linear(self, component: Any, columns: Columns) -> tuple[Rows, Rows]:
+    def _linear(self, component: Constraint, columns: Columns) -> tuple[Rows, Rows]:
         """A constraint component's rows that must be zero, and those that must not be negative."""
         members = [member for member in component.values() if member.active]
         known = self._known_rows.get(id(component))
@@ -139,7 +139,7 @@ class Translator:
         return self._known_cones[id(cones)][1]
 
 
-def _sided(matrix: Any, constants: Floats, lower: Floats, upper: Floats) -> Rows:
+def _sided(matrix: Sparse, constants: Floats, lower: Floats, upper: Floats) -> Rows:
     below, above = np.isfinite(lower), np.isfinite(upper)
     stacked = sparse.vstack([matrix[below], -matrix[above]], format="csr")
     return stacked, np.append((constants - lower)[below], (upper - constants)[above])
@@ -153,7 +153,7 @@ def _bound_rows(columns: Columns, implied: list[tuple[Indices, float]]) -> Rows:
     return _sided(sparse.eye_array(len(columns), format="csr"), np.zeros(len(columns)), lower, upper)
 
 
-def _to_standard_cone(cones: Cones, count: int) -> Any:
+def _to_standard_cone(cones: Cones, count: int) -> Sparse:
     if isinstance(cones, PsdCone):
         return sparse.diags_array(triangle_weights(cones.order))
     if not isinstance(cones, RotatedCones) or not count:

@@ -1,9 +1,10 @@
 """The `gurobi` solver plugin. It imports gurobipy only to solve, so that it can be listed without it."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from spca_callbacks import Session
 from spca_callbacks.cones import Cones, squares_a_factor
+from spca_callbacks.pyomo_types import Model
 from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
 from spca_plugins.solvers.optional import installed
 
@@ -13,7 +14,7 @@ class Gurobi(Solver):
 
     capabilities: ClassVar = frozenset(Capability) - {Capability.PSD, Capability.NODE_BOUNDS}
 
-    def takes(self, cones: Cones, model: Any) -> bool:
+    def takes(self, cones: Cones, model: Model) -> bool:
         # Given x^2 + y^2 <= a b and then y^2 <= x w, Gurobi 14 can call a feasible model infeasible.
         return super().takes(cones, model) and not squares_a_factor(cones, model)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import gurobipy
 from pyomo.contrib.solver.solvers.gurobi.gurobi_persistent import GurobiPersistent
@@ -11,7 +10,7 @@ from spca_callbacks import Session
 
 
 @contextmanager
-def translate(session: Session) -> Iterator[tuple[Any, list[Any]]]:
+def translate(session: Session) -> Iterator[tuple[gurobipy.Model, list[gurobipy.Var]]]:
     """The Gurobi model and its variable for each column. The licence is released after the block."""
     with gurobipy.Env(params={"OutputFlag": 0}) as environment:
         translator = GurobiPersistent()

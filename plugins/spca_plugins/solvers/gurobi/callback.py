@@ -3,8 +3,8 @@
 import math
 import signal
 import threading
-from typing import Any
 
+import gurobipy
 import numpy as np
 from gurobipy import GRB, LinExpr
 
@@ -19,18 +19,18 @@ def finite_or_infinite(bound: float) -> float:
     return bound * math.inf if abs(bound) >= GRB.INFINITY else bound
 
 
-def as_constraint(row: Row, variables: list[Any]) -> Any:
+def as_constraint(row: Row, variables: list[gurobipy.Var]) -> gurobipy.TempConstr:
     return LinExpr(row.coefficients.tolist(), [variables[i] for i in row.positions]) <= row.upper
 
 
 class Callback:
-    def __init__(self, session: Session, variables: list[Any]) -> None:
+    def __init__(self, session: Session, variables: list[gurobipy.Var]) -> None:
         self._session, self._variables = session, variables
         self._pruning = ConditionalCuts(session)
         self._node, self._rounds = 0, 0
         self._interrupt_handler = signal.getsignal(signal.SIGINT)
 
-    def __call__(self, model: Any, where: int) -> None:
+    def __call__(self, model: gurobipy.Model, where: int) -> None:
         session = self._session
         if session.error is None:
             with session.guard():
@@ -53,7 +53,7 @@ class Callback:
             signal.signal(signal.SIGINT, self._interrupt_handler)
             self._interrupt_handler = None
 
-    def _at_candidate(self, model: Any) -> None:
+    def _at_candidate(self, model: gurobipy.Model) -> None:
         session, values = self._session, np.array(model.cbGetSolution(self._variables))
         point = session.point(values)
         broken = session.check(point)
@@ -64,7 +64,7 @@ class Callback:
         for row in broken and broken + self._pruning.cuts(point):
             model.cbLazy(as_constraint(row, self._variables))
 
-    def _at_node(self, model: Any) -> None:
+    def _at_node(self, model: gurobipy.Model) -> None:
         session = self._session
         if model.cbGet(Where.MIPNODE_STATUS) == GRB.OPTIMAL:
             point = session.point(np.array(model.cbGetNodeRel(self._variables)))

@@ -1,8 +1,8 @@
 """Sets Gurobi up, runs it, and reads off how it ended."""
 
 import math
-from typing import Any
 
+import gurobipy
 import numpy as np
 from gurobipy import GRB, GurobiError
 
@@ -42,7 +42,7 @@ def optimize(session: Session, limits: Limits) -> Termination:
     return Termination.STOPPED
 
 
-def _explained(error: Any) -> SolverError:
+def _explained(error: GurobiError) -> SolverError:
     if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
         return SolverError(
             "The model, with the cuts added to it, is too large for this Gurobi licence. The licence that pip "
@@ -52,7 +52,7 @@ def _explained(error: Any) -> SolverError:
     return SolverError(f"Gurobi failed: {error}. SCIP (solver 'scip') is free and needs no licence.")
 
 
-def _configure(model: Any, session: Session, limits: Limits) -> None:
+def _configure(model: gurobipy.Model, session: Session, limits: Limits) -> None:
     parameters = {
         "MIPGap": session.gap,
         "MIPGapAbs": 0.0,
@@ -75,7 +75,7 @@ def _configure(model: Any, session: Session, limits: Limits) -> None:
             raise InputError(f"Gurobi parameter {name!r} cannot be {value!r}.") from error
 
 
-def _pass_hints(session: Session, variables: list[Any]) -> None:
+def _pass_hints(session: Session, variables: list[gurobipy.Var]) -> None:
     """The warm start, and the branchers' choices down one path as fixed priorities."""
     start = session.take_unsent_solution()
     start = session.start if start is None else start
@@ -92,7 +92,7 @@ def _pass_hints(session: Session, variables: list[Any]) -> None:
         lower[position] = upper[position]
 
 
-def _run(model: Any, variables: list[Any], session: Session, limits: Limits) -> None:
+def _run(model: gurobipy.Model, variables: list[gurobipy.Var], session: Session, limits: Limits) -> None:
     own_limit = model.Params.TimeLimit
     while True:
         model.Params.TimeLimit = min(limits.remaining_seconds(), own_limit)
@@ -106,12 +106,14 @@ def _run(model: Any, variables: list[Any], session: Session, limits: Limits) -> 
             return
 
 
-def _run_cutting_planes(model: Any, variables: list[Any], session: Session, limits: Limits) -> None:
+def _run_cutting_planes(
+    model: gurobipy.Model, variables: list[gurobipy.Var], session: Session, limits: Limits
+) -> None:
     """Gurobi asks for lazy cuts only in a tree. A continuous model gets them between warm-started solves."""
     if model.IsQCP:
         # The barrier cannot honour a cut more finely than this, so it would be cut for ever.
         session.tolerance = max(session.tolerance, 2 * model.Params.BarQCPConvTol)
-    idle: dict[Any, int] = {}
+    idle: dict[gurobipy.Constr, int] = {}
     while True:
         _run(model, variables, session, limits)
         if model.Status not in (GRB.OPTIMAL, GRB.SUBOPTIMAL) or session.error is not None:
@@ -131,7 +133,7 @@ def _run_cutting_planes(model: Any, variables: list[Any], session: Session, limi
         idle.update({model.addConstr(as_constraint(row, variables)): 0 for row in broken})
 
 
-def _read_outcome(model: Any, variables: list[Any], session: Session) -> Termination:
+def _read_outcome(model: gurobipy.Model, variables: list[gurobipy.Var], session: Session) -> Termination:
     termination = _TERMINATIONS.get(model.Status, Termination.STOPPED)
     if termination is Termination.INTERRUPTED and session.stopped:
         termination = Termination.STOPPED
@@ -152,7 +154,7 @@ def _read_outcome(model: Any, variables: list[Any], session: Session) -> Termina
     return termination
 
 
-def _report_continuous(model: Any, session: Session) -> None:
+def _report_continuous(model: gurobipy.Model, session: Session) -> None:
     """The barrier's primal value falls short of the optimum by up to about its convergence tolerance."""
     shortfall = 10 * model.Params.BarQCPConvTol * (1 + abs(model.ObjVal)) if model.IsQCP else 0.0
     session.report(model.ObjVal + session.sign * shortfall, 0)

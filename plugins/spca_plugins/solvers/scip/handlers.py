@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pyscipopt
@@ -16,6 +15,9 @@ from pyscipopt import (
 )
 
 from spca_plugins.solvers.scip.tree import Tree
+
+# A member of SCIP_RESULT.
+Outcome = int | None
 
 _FIRST = 5_000_000
 _LAST = -5_000_000
@@ -54,12 +56,12 @@ def include_handlers(tree: Tree) -> None:
         )
 
 
-def _guarded(after_error: Any) -> Callable[[Callable[..., Any]], Callable[..., dict[str, Any]]]:
+def _guarded(after_error: Outcome) -> Callable[[Callable[..., Outcome]], Callable[..., dict[str, object]]]:
     """Make a method that returns a SCIP result into a callback that survives an exception."""
 
-    def decorate(method: Callable[..., Any]) -> Callable[..., dict[str, Any]]:
+    def decorate(method: Callable[..., Outcome]) -> Callable[..., dict[str, object]]:
         @functools.wraps(method)
-        def callback(self: "_Handler", *arguments: Any) -> dict[str, Any]:
+        def callback(self: "_Handler", *arguments: object) -> dict[str, object]:
             session, result = self.tree.session, after_error
             if session.error is None:
                 with session.guard():
@@ -85,7 +87,7 @@ class _Events(_Handler, pyscipopt.Eventhdlr):
             self.tree.scip.catchEvent(kind, self)
 
     @_guarded(None)
-    def eventexec(self, event: Any) -> None:
+    def eventexec(self, event: pyscipopt.scip.Event) -> None:
         tree, session = self.tree, self.tree.session
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             session.record(tree.point(tree.scip.getBestSol()).at(session.columns.every))
@@ -97,12 +99,12 @@ class _Events(_Handler, pyscipopt.Eventhdlr):
 
 class _LazyCuts(_Handler, pyscipopt.Conshdlr):
     @_guarded(SCIP_RESULT.INFEASIBLE)
-    def conscheck(self, constraints: Any, solution: Any, *_: Any) -> Any:
+    def conscheck(self, constraints: object, solution: pyscipopt.scip.Solution, *_: object) -> Outcome:
         broken = self.tree.session.check(self.tree.point(solution))
         return SCIP_RESULT.INFEASIBLE if broken else SCIP_RESULT.FEASIBLE
 
     @_guarded(SCIP_RESULT.CUTOFF)
-    def consenfolp(self, *_: Any) -> Any:
+    def consenfolp(self, *_: object) -> Outcome:
         tree, point = self.tree, self.tree.point()
         broken = tree.session.check(point)
         if not broken:
@@ -115,14 +117,16 @@ class _LazyCuts(_Handler, pyscipopt.Conshdlr):
         return SCIP_RESULT.CUTOFF if tree.add_to_lp(broken, force=True) else SCIP_RESULT.SEPARATED
 
     @_guarded(SCIP_RESULT.CUTOFF)
-    def consenfops(self, constraints: Any, useful: int, is_infeasible: bool, *_: Any) -> Any:
+    def consenfops(self, constraints: object, useful: int, is_infeasible: bool, *_: object) -> Outcome:
         if is_infeasible:
             return SCIP_RESULT.INFEASIBLE
         broken = self.tree.session.check(self.tree.point())
         self.tree.add_constraints(broken)
         return SCIP_RESULT.CONSADDED if broken else SCIP_RESULT.FEASIBLE
 
-    def conslock(self, constraint: Any, kind: Any, positive: int, negative: int) -> None:
+    def conslock(
+        self, constraint: pyscipopt.Constraint | None, kind: int, positive: int, negative: int
+    ) -> None:
         """A cut still to come may hold any variable from either side."""
         for variable in self.tree.variables:
             if constraint is not None and not constraint.isOriginal():
@@ -132,7 +136,7 @@ class _LazyCuts(_Handler, pyscipopt.Conshdlr):
 
 class _UserCuts(_Handler, pyscipopt.Sepa):
     @_guarded(SCIP_RESULT.DIDNOTRUN)
-    def sepaexeclp(self) -> Any:
+    def sepaexeclp(self) -> Outcome:
         tree = self.tree
         broken = tree.session.separate(tree.point(), tree.scip.getDepth(), tree.scip.getNSepaRounds())
         if not broken:
@@ -141,10 +145,10 @@ class _UserCuts(_Handler, pyscipopt.Sepa):
 
 
 class _Pruning(_Handler, pyscipopt.Prop):
-    _last_seen: tuple[Any, ...] = ()
+    _last_seen: tuple[object, ...] = ()
 
     @_guarded(SCIP_RESULT.DIDNOTRUN)
-    def propexec(self, timing: Any) -> Any:
+    def propexec(self, timing: int) -> Outcome:
         tree, scip, session = self.tree, self.tree.scip, self.tree.session
         if scip.getStage() != SCIP_STAGE.SOLVING or scip.inProbing() or scip.inRepropagation():
             return SCIP_RESULT.DIDNOTRUN
@@ -173,13 +177,13 @@ class _Pruning(_Handler, pyscipopt.Prop):
                         result = SCIP_RESULT.REDUCEDDOM
         return result
 
-    def propresprop(self, *_: Any) -> dict[str, Any]:
+    def propresprop(self, *_: object) -> dict[str, object]:
         return {"result": SCIP_RESULT.DIDNOTFIND}
 
 
 class _Branching(_Handler, pyscipopt.Branchrule):
     @_guarded(SCIP_RESULT.DIDNOTRUN)
-    def branchexeclp(self, *_: Any) -> Any:
+    def branchexeclp(self, *_: object) -> Outcome:
         return SCIP_RESULT.BRANCHED if self.tree.branch_on_hint() else SCIP_RESULT.DIDNOTRUN
 
     branchexecps = branchexecext = branchexeclp
@@ -187,7 +191,7 @@ class _Branching(_Handler, pyscipopt.Branchrule):
 
 class _Solutions(_Handler, pyscipopt.Heur):
     @_guarded(SCIP_RESULT.DIDNOTRUN)
-    def heurexec(self, timing: Any, node_is_infeasible: bool) -> Any:
+    def heurexec(self, timing: int, node_is_infeasible: bool) -> Outcome:
         tree = self.tree
         is_solved = tree.scip.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL
         if timing & SCIP_HEURTIMING.AFTERLPNODE and is_solved and not node_is_infeasible:

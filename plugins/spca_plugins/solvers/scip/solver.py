@@ -1,7 +1,7 @@
 """Sets SCIP up, runs it, and reads off how it ended."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import pyscipopt
 
@@ -23,7 +23,7 @@ _SOUND_WITH_CALLBACKS = {
     "estimation/restarts/restartpolicy": "n",
 }
 # SCIP gives up on an LP that it cannot solve accurately. A new tree that takes another path usually gets through.
-_AFTER_NUMERICAL_TROUBLE: list[dict[str, Any]] = [
+_AFTER_NUMERICAL_TROUBLE: list[dict[str, object]] = [
     {},
     {"lp/scaling": 0},
     {"lp/scaling": 2},
@@ -58,7 +58,7 @@ class Scip(Solver):
                 break
         return Termination.STOPPED
 
-    def _solve(self, session: Session, limits: Limits, changes: dict[str, Any]) -> Termination:
+    def _solve(self, session: Session, limits: Limits, changes: dict[str, object]) -> Termination:
         tree = Tree(session)
         scip = tree.scip
         scip.hideOutput("display/verblevel" not in limits.options)
@@ -81,7 +81,7 @@ class Scip(Solver):
             scip.freeProb()
 
 
-def _optimize(scip: Any, session: Session, limits: Limits) -> None:
+def _optimize(scip: pyscipopt.Model, session: Session, limits: Limits) -> None:
     while True:
         # SCIP's clock also counts the time that a callback spends compiling; ours does not.
         if "limits/time" not in limits.options:
@@ -92,7 +92,7 @@ def _optimize(scip: Any, session: Session, limits: Limits) -> None:
             return
 
 
-def _configure(scip: Any, session: Session, limits: Limits) -> None:
+def _configure(scip: pyscipopt.Model, session: Session, limits: Limits) -> None:
     if session.lazy or session.pruners:
         # Its own cuts and primal heuristics work on a model that lacks most of what the callbacks know.
         scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)

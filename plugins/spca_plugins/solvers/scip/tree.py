@@ -1,12 +1,12 @@
 """A SCIP search tree, in a session's terms."""
 
-from typing import Any
-
 import numpy as np
+import pyscipopt
 from pyscipopt import SCIP_STAGE, quicksum
 
 from spca_callbacks import Node, Point, Session
 from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.pyomo_types import Variable
 from spca_callbacks.rows import Row
 from spca_plugins.solvers.scip.bridge import translate
 
@@ -15,17 +15,17 @@ class Tree:
     def __init__(self, session: Session) -> None:
         self.session = session
         self.scip, self.variables, self._objective_variable = translate(session)
-        self.hints: dict[int, Any] = {}
+        self.hints: dict[int, Variable] = {}
         """A pruner's branching variable for the current node, by node number."""
-        self._transformed: list[Any] = []
+        self._transformed: list[pyscipopt.Variable] = []
 
     @property
-    def transformed(self) -> list[Any]:
+    def transformed(self) -> list[pyscipopt.Variable]:
         if not self._transformed:
             self._transformed = [self.scip.getTransformedVar(variable) for variable in self.variables]
         return self._transformed
 
-    def point(self, solution: Any = None) -> Point:
+    def point(self, solution: pyscipopt.scip.Solution | None = None) -> Point:
         """A solution or, by default, the current LP or pseudo solution."""
 
         def fetch(positions: Indices) -> Floats:
@@ -75,7 +75,7 @@ class Tree:
         self.scip.branchVar(variable)
         return True
 
-    def send_solution(self, finder: Any = None) -> bool:
+    def send_solution(self, finder: pyscipopt.Heur | None = None) -> bool:
         """Give SCIP the session's best solution, if it has not got it. Returns whether SCIP kept it."""
         values = self.session.take_unsent_solution()
         if values is None:
