@@ -104,6 +104,7 @@ class Result:
 
     @property
     def support_names(self) -> list[str]:
+        """The chosen variables, by name."""
         return [self.feature_names[i] for i in self.support]
 
     @property

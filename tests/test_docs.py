@@ -27,7 +27,9 @@ PAGES = [
 
 
 def test_the_tutorials_are_among_the_pages():
-    assert {ROOT / "docs" / "tutorials" / f"{topic}.md" for topic in ("formulation", "cut", "solver")} <= {*PAGES}
+    assert {ROOT / "docs" / "tutorials" / f"{topic}.md" for topic in ("formulation", "cut", "solver")} <= {
+        *PAGES
+    }
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -91,8 +93,12 @@ def test_the_api_reference_has_every_exported_name():
     missing = []
     for package in (ROOT / "spca_models", ROOT / "callbacks/spca_callbacks", ROOT / "plugins/spca_plugins"):
         for file in package.rglob("*.py"):
-            module = ".".join(file.relative_to(package.parent).with_suffix("").parts).removesuffix(".__init__")
+            module = ".".join(file.relative_to(package.parent).with_suffix("").parts).removesuffix(
+                ".__init__"
+            )
             if module not in listed and "\n__all__ = " in file.read_text("utf-8"):
                 names = importlib.import_module(module).__all__
-                missing += [name for name in names if not {f"{module}.{name}", f"spca_models.{name}"} & listed]
+                missing += [
+                    name for name in names if not {f"{module}.{name}", f"spca_models.{name}"} & listed
+                ]
     assert missing == []

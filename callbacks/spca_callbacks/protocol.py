@@ -60,7 +60,7 @@ class LazyCuts(Callback, ABC):
 
     @abstractmethod
     def cuts(self, point: Point) -> Iterable[Cut | Expression] | None:
-        """Linear Pyomo constraints, or `Cut`s, for an integral point. Those it satisfies are ignored."""
+        """Linear Pyomo constraints, or `Cut` objects, for an integral point. Those it satisfies are ignored."""
 
 
 class UserCuts(Callback, ABC):
@@ -73,7 +73,7 @@ class UserCuts(Callback, ABC):
 
     @abstractmethod
     def separate(self, point: Point) -> Iterable[Cut | Expression] | None:
-        """Linear Pyomo constraints, or `Cut`s, for a fractional point. Those it satisfies are ignored."""
+        """Linear Pyomo constraints, or `Cut` objects, for a fractional point. Those it satisfies are ignored."""
 
 
 class Pruner(Callback, ABC):

@@ -46,10 +46,12 @@ class SvdResult:
 
     @property
     def row_support_names(self) -> list[str]:
+        """The chosen rows, by name."""
         return [self.row_names[i] for i in self.row_support]
 
     @property
     def column_support_names(self) -> list[str]:
+        """The chosen columns, by name."""
         return [self.column_names[j] for j in self.column_support]
 
     def to_dict(self) -> dict[str, Any]:
