@@ -1,5 +1,6 @@
 """Missing cells: an error that counts them, or the treatment that the user chose."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import compress
 from typing import Self
@@ -13,33 +14,43 @@ from spca_models.input.table import Table
 from spca_models.wording import LONGEST_LIST, counted, listed, quoted
 
 
-@dataclass(frozen=True, kw_only=True)
-class Gaps:
-    """How many cells of a table are missing, and where the user finds the first ones."""
+@dataclass(frozen=True)
+class Faults:
+    """Cells of one kind: how many each column has, how many rows have one, and the first cell in the first few."""
 
-    names: list[str]
     by_column: Indices
     rows: int
-    holed_rows: int
-    first_rows: list[str]
-    first_cell: str
+    first: list[tuple[int, int]]
+
+    @classmethod
+    def of(cls, marked: np.ndarray) -> Self:
+        rows = np.flatnonzero(marked.any(axis=1))
+        first = [(int(row), int(marked[row].argmax())) for row in rows[:LONGEST_LIST]]
+        return cls(marked[rows].sum(axis=0), len(rows), first)
+
+    def followed_by(self, other: Self, rows_before: int) -> Self:
+        first = [*self.first, *((rows_before + row, column) for row, column in other.first)]
+        return type(self)(self.by_column + other.by_column, self.rows + other.rows, first[:LONGEST_LIST])
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """The missing cells of a table of `rows` rows. The two functions say where the user finds a row or a cell."""
+
+    cells: Faults
+    rows: int
+    names: list[str]
+    row_place: Callable[[int], str]
+    place: Callable[[int, int], str]
 
     @classmethod
     def of(cls, table: Table, gaps: np.ndarray) -> Self:
-        holed = np.flatnonzero(gaps.any(axis=1))
-        return cls(
-            names=table.names,
-            by_column=gaps.sum(axis=0),
-            rows=len(gaps),
-            holed_rows=len(holed),
-            first_rows=[table.row_place(int(row)) for row in holed[:LONGEST_LIST]],
-            first_cell=table.place(holed[0], int(gaps[holed[0]].argmax())),
-        )
+        return cls(Faults.of(gaps), len(gaps), table.names, table.row_place, table.place)
 
     def __str__(self) -> str:
         return (
-            f"The table has {self._cells}, in {self.holed_rows:,} of {counted(self.rows, 'row')} and in "
-            f"{self._columns}. The first is at {self.first_cell}."
+            f"The table has {self._count}, in {self.cells.rows:,} of {counted(self.rows, 'row')} and in "
+            f"{self._columns}. The first is at {self.place(*self.cells.first[0])}."
         )
 
     def treatment_note(self, missing: Missing | None) -> str:
@@ -49,25 +60,25 @@ class Gaps:
                 f"{self} Fill in the numbers, or pass --missing drop-rows, --missing drop-columns or --missing mean."
             )
         if missing is Missing.MEAN:
-            return f"Filled {self._cells} in {self._columns} with each variable's mean, which understates its variance."
+            return f"Filled {self._count} in {self._columns} with each variable's mean, which understates its variance."
         by_row = missing is Missing.DROP_ROWS
-        if self.holed_rows == self.rows if by_row else self.by_column.all():
+        if self.cells.rows == self.rows if by_row else self.cells.by_column.all():
             raise InputError(
                 f"Every {'row' if by_row else 'column'} has a missing cell, so --missing {missing} leaves nothing. "
                 f"{self} Choose another treatment, or leave columns out with --drop."
             )
         if by_row:
-            places = listed(self.first_rows, self.holed_rows)
-            return f"Dropped {self.holed_rows:,} of {counted(self.rows, 'row')} for missing cells: {places}."
+            places = listed([self.row_place(row) for row, _ in self.cells.first], self.cells.rows)
+            return f"Dropped {self.cells.rows:,} of {counted(self.rows, 'row')} for missing cells: {places}."
         return f"For missing cells, dropped {self._columns}."
 
     @property
-    def _cells(self) -> str:
-        return counted(int(self.by_column.sum()), "missing cell")
+    def _count(self) -> str:
+        return counted(int(self.cells.by_column.sum()), "missing cell")
 
     @property
     def _columns(self) -> str:
-        names = [quoted(name) for name in compress(self.names, self.by_column)]
+        names = [quoted(name) for name in compress(self.names, self.cells.by_column)]
         return f"{counted(len(names), 'column')} ({listed(names)})"
 
 

@@ -1,7 +1,6 @@
 """The summary of a Dask array or DataFrame, as one graph for whichever scheduler is current."""
 
 import math
-import operator
 
 import numpy as np
 
@@ -38,11 +37,8 @@ def dask_summary(data: validation.Tabular) -> Summary:
 
     chunks = data.to_delayed()
     strips = [[partition] for partition in chunks] if hasattr(data, "columns") else chunks.tolist()
-    level = [delayed(_strip_summary)(*strip) for strip in strips]
-    while len(level) > 1:
-        pairs = zip(level[::2], level[1::2], strict=False)
-        level = [*(delayed(operator.add)(*pair) for pair in pairs), *level[len(level) // 2 * 2 :]]
-    return level[0].compute()
+    # Adding delayed summaries builds the graph that adds the real ones.
+    return delayed(merged(delayed(_strip_summary)(*strip) for strip in strips)).compute()
 
 
 def _require_width(rows: int, width: int) -> None:

@@ -83,16 +83,8 @@ def folder_samples(folder: Folder, missing: Missing | None, client: Client | Non
             f"The table has {counted(count, 'infinite number')}. The first is at "
             f"{place(*summary.infinities.first[0])}. Mend such cells, or leave their columns out with --drop."
         )
-    if summary.gaps.rows:
-        gaps = Gaps(
-            names=names,
-            by_column=summary.gaps.by_column,
-            rows=summary.rows,
-            holed_rows=summary.gaps.rows,
-            first_rows=[folder.row_place(row) for row, _ in summary.gaps.first],
-            first_cell=place(*summary.gaps.first[0]),
-        )
-        notes.append(gaps.treatment_note(missing))
+    if (gaps := summary.gaps).rows:
+        notes.append(Gaps(gaps, summary.rows, names, folder.row_place, place).treatment_note(missing))
         if missing is Missing.DROP_COLUMNS:
             columns = np.flatnonzero(gaps.by_column == 0)
         elif gaps.by_column.max() == summary.rows:

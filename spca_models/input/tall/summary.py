@@ -7,33 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.arrays import Floats
 from spca_models.input.choices import Missing
+from spca_models.input.missing import Faults
 from spca_models.matrices.moments import Moments
 from spca_models.runtime.memory import require_covariance_room
-from spca_models.wording import LONGEST_LIST
 
 _CELLS_PER_BATCH = 1_000_000
 _HEAD_ROWS = 100
-
-
-@dataclass(frozen=True)
-class Faults:
-    """Cells of one kind: how many each column has, how many rows have one, and the first cell in the first few."""
-
-    by_column: Indices
-    rows: int
-    first: list[tuple[int, int]]
-
-    @classmethod
-    def of(cls, marked: np.ndarray) -> Self:
-        rows = np.flatnonzero(marked.any(axis=1))
-        first = [(int(row), int(marked[row].argmax())) for row in rows[:LONGEST_LIST]]
-        return cls(marked[rows].sum(axis=0), len(rows), first)
-
-    def followed_by(self, other: Self, rows_before: int) -> Self:
-        first = [*self.first, *((rows_before + row, column) for row, column in other.first)]
-        return type(self)(self.by_column + other.by_column, self.rows + other.rows, first[:LONGEST_LIST])
 
 
 @dataclass(frozen=True)
