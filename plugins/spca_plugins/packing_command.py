@@ -2,15 +2,20 @@
 
 import dataclasses
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-import typer
+from typer import Argument, Option
 
-from spca_models.cli import solve_flags as flags
+from spca_models.cli.flags.groups import Only, given
+from spca_models.cli.flags.outputs import JsonFlag
+from spca_models.cli.flags.settings import SolveFlags
 from spca_models.cli.progress import live_progress
 from spca_models.cli.summary import gap_text
-from spca_models.cli.terminal import aligned, show, show_json, tell
+from spca_models.cli.terminal import aligned, show_answer
 from spca_models.wording import counted, listed
+
+if TYPE_CHECKING:
+    from spca_plugins.packing import PackingResult
 
 _VERDICTS = {
     "optimal": "optimal: the bounds are within the gap",
@@ -27,17 +32,14 @@ class GraphProblem(StrEnum):
 
 
 def packing(
-    problem: Annotated[GraphProblem, typer.Argument(help="The semidefinite program to solve.")],
-    graph: Annotated[
-        str, typer.Argument(metavar="GRAPH", help="An edge list (u v [weight]) or a DIMACS file.")
-    ],
+    *,
+    problem: Annotated[GraphProblem, Argument(help="The semidefinite program to solve.")],
+    graph: Annotated[str, Argument(metavar="GRAPH", help="An edge list (u v [weight]) or a DIMACS file.")],
     gap: Annotated[
-        float | None, typer.Option("--gap", metavar="G", help="The relative gap. Default: 0.001.")
+        float | None, Option("--gap", metavar="G", help="The relative gap. Default: 0.001.")
     ] = None,
-    time_limit: flags.TimeLimitFlag = None,
-    threads: flags.ThreadsFlag = None,
-    seed: flags.SeedFlag = None,
-    as_json: flags.JsonFlag = False,
+    flags: Annotated[SolveFlags, Only(["time_limit", "threads", "seed"])],
+    as_json: JsonFlag = False,
 ) -> None:
     """Bracket the optimum of a graph's semidefinite program: MAXCUT, theta, Szegedy's number or colouring."""
     from spca_plugins.packing import graph_problems
@@ -45,28 +47,19 @@ def packing(
 
     file = read_graph(graph)
     adjacency, labels = file.adjacency(), list(file.labels)
-    settings = flags.given(gap=gap, time_limit=time_limit, threads=threads, seed=seed)
+    settings = given(gap=gap) | flags.arguments()
     with live_progress(steps="iterations") as progress:
         result = getattr(graph_problems, problem.value)(adjacency, progress=progress, **settings)
-    details: dict[str, Any] = {
-        "problem": problem.value,
-        "vertices": len(labels),
-        "edges": adjacency.count_nonzero(),
-    }
-    details |= result.details
+    size = {"vertices": len(labels), "edges": adjacency.count_nonzero()}
+    details = {"problem": problem.value, **size, **result.details}
     if "cut" in details:
         details["cut"] = [labels[vertex] for vertex in details["cut"]]
     reading = f"Read {graph} as a graph of order {len(labels):,}, with {counted(details['edges'], 'edge')}."
     result = dataclasses.replace(result, details=details, notes=[reading, *file.notes, *result.notes])
-    if as_json:
-        for note in result.notes:
-            tell(note)
-        show_json(result.to_dict())
-    else:
-        show(*result.notes, "", *aligned(_facts(result)))
+    show_answer(result.notes, result.to_dict() if as_json else aligned(_facts(result)))
 
 
-def _facts(result: Any) -> list[tuple[str, str]]:
+def _facts(result: "PackingResult") -> list[tuple[str, str]]:
     details = result.details
     facts = [
         ("Lower bound", f"{result.lower_bound:.7g}"),

@@ -1,18 +1,13 @@
 """The list of commands."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from spca_models.cli.compare import compare
-from spca_models.cli.export import export
-from spca_models.cli.methods import methods
-from spca_models.cli.path import path
-from spca_models.cli.solve import solve
-from spca_models.cli.solvers import solvers
-from spca_models.cli.svd import svd
+from spca_models.cli.commands import compare, export, listings, path, solve, svd, verify
+from spca_models.cli.flags.groups import expanded
 from spca_models.cli.terminal import show
-from spca_models.cli.verify import verify
 from spca_models.runtime.plugins import commands
 from spca_models.runtime.version import __version__
 
@@ -23,10 +18,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve, verify, path, svd, compare, export, methods, solvers):
-    app.command()(command)
-for name, added in commands().items():
-    app.command(name)(added)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "solve": solve.command,
+    "verify": verify.command,
+    "path": path.command,
+    "svd": svd.command,
+    "compare": compare.command,
+    "export": export.command,
+    "methods": listings.methods,
+    "solvers": listings.solvers,
+}
+for name, command in (_COMMANDS | commands()).items():
+    app.command(name)(expanded(command))
 
 
 def _show_version(wanted: bool) -> None:

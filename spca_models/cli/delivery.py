@@ -1,15 +1,15 @@
 """Prints a result or a path, and writes the files that the flags ask for."""
 
 import pathlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Any
 
-from spca_models.cli.output_flags import OutputFlags
+from spca_models.cli.flags.groups import Arguments
+from spca_models.cli.flags.outputs import OutputFlags
 from spca_models.cli.progress import live_progress
 from spca_models.cli.summary import summary
-from spca_models.cli.terminal import aligned, show, show_json, tell
+from spca_models.cli.terminal import aligned, show_answer, tell
 from spca_models.input.table import Table
 from spca_models.output.csv_text import loadings_csv, scores_csv
 from spca_models.output.report.page import document
@@ -30,7 +30,7 @@ class Delivery:
     share: float = DEFAULT_SHARE
     _ranked: list[Result] = field(default_factory=list)
 
-    def deliver(self, settings: Mapping[str, Any], as_json: bool) -> None:
+    def deliver(self, settings: Arguments, as_json: bool) -> None:
         files: list[tuple[str | None, Callable[[], str]]] = [
             (self.flags.output, self._output),
             (self.flags.scores, self._scores),
@@ -41,7 +41,7 @@ class Delivery:
             for name, text in reversed(files):
                 if name is not None:
                     steps.callback(_write, name, text)
-            steps.callback(self._print_json if as_json else self._print)
+            steps.callback(lambda: show_answer(self._notes, self._record() if as_json else self._text()))
             self._rank(settings)
 
     @property
@@ -53,7 +53,7 @@ class Delivery:
     def _notes(self) -> list[str]:
         return self.found.notes if isinstance(self.found, Result) else path_notes(self.found)
 
-    def _rank(self, settings: Mapping[str, Any]) -> None:
+    def _rank(self, settings: Arguments) -> None:
         if self.flags.best is None:
             return
         results = [self.found] if isinstance(self.found, Result) else self.found.results
@@ -65,21 +65,16 @@ class Delivery:
                 self._chosen.problem, count=self.flags.best, progress=progress, **settings
             )
 
-    def _print(self) -> None:
-        lines = [*self._notes, ""]
+    def _text(self) -> list[str]:
+        lines = []
         if isinstance(self.found, Path):
             lines += [*_lines(path_table(self.found)), share_verdict(self.found, self.share), ""]
         lines += summary(self._chosen)
         if self._ranked:
             lines += ["", *_lines(ranking_table(self._ranked, self._chosen))]
-        show(*lines)
+        return lines
 
-    def _print_json(self) -> None:
-        for note in self._notes:
-            tell(note)
-        show_json(self._record())
-
-    def _record(self) -> dict[str, Any]:
+    def _record(self) -> dict[str, object]:
         record = self.found.to_dict()
         if isinstance(self.found, Path):
             record.update(share=self.share, smallest_k=self.found.smallest_k(self.share))

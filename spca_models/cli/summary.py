@@ -1,5 +1,6 @@
 """A result in plain words."""
 
+from spca_callbacks.arrays import Floats
 from spca_models.cli.terminal import aligned
 from spca_models.output.wording import gap_text, percent
 from spca_models.result import Result
@@ -16,8 +17,9 @@ VERDICTS = {
 
 def summary(result: Result) -> list[str]:
     lines = []
-    for index in range(len(result.components)):
-        lines += [*_heading(result, index), *_loadings(result, index), ""]
+    for index, component in enumerate(result.components):
+        table = loading_lines("Variable", component.support, result.feature_names, result.loadings[:, index])
+        lines += [*_heading(result, index), *table]
     share = f"{percent(result.explained_variance_ratio)} of the total, {result.total_variance:.7g}"
     solver = f" on {result.solver}" if result.solver else ""
     facts = [
@@ -42,11 +44,10 @@ def _heading(result: Result, index: int) -> list[str]:
     return lines
 
 
-def _loadings(result: Result, index: int) -> list[str]:
-    weights = result.loadings[:, index].tolist()
-    heaviest_first = sorted(result.components[index].support, key=lambda i: -round(abs(weights[i]), 9))
-    rows = [(str(i), result.feature_names[i], f"{weights[i]:.4f}") for i in heaviest_first]
-    return aligned([("Index", "Variable", "Loading"), *rows], right=(0, 2))
+def loading_lines(heading: str, support: list[int], names: list[str], weights: Floats) -> list[str]:
+    heaviest_first = sorted(support, key=lambda i: -round(abs(float(weights[i])), 9))
+    rows = [(str(i), names[i], f"{weights[i]:.4f}") for i in heaviest_first]
+    return [*aligned([("Index", heading, "Loading"), *rows], right=(0, 2)), ""]
 
 
 def _proof(result: Result) -> list[tuple[str, str]]:

@@ -5,7 +5,6 @@ import logging
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
 
 from rich.cells import cell_len
 
@@ -18,7 +17,7 @@ def show(*lines: str) -> None:
     _write("\n".join(printable(line, sys.stdout) for line in lines))
 
 
-def show_json(value: Any) -> None:
+def show_json(value: object) -> None:
     _write(json.dumps(value, default=str))
 
 
@@ -31,11 +30,21 @@ def _write(text: str) -> None:
         raise SpcaError(f"Cannot write the output: {error.strerror}. Send it somewhere else.") from error
 
 
-def tell(line: str) -> None:
-    """Print a line on standard error. A solve goes on even if nobody is listening."""
+def tell(*lines: str) -> None:
+    """Print lines on standard error. A solve goes on even if nobody is listening."""
     if sys.stderr is not None:
         with suppress(OSError):
-            print(printable(line, sys.stderr), file=sys.stderr, flush=True)
+            for line in lines:
+                print(printable(line, sys.stderr), file=sys.stderr, flush=True)
+
+
+def show_answer(notes: Sequence[str], answer: list[str] | dict[str, object]) -> None:
+    """Print lines of text below the notes, or a record as JSON with the notes on standard error."""
+    if isinstance(answer, dict):
+        tell(*notes)
+        show_json(answer)
+    else:
+        show(*notes, "", *answer)
 
 
 def aligned(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[str]:

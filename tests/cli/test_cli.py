@@ -12,11 +12,12 @@ import pytest
 
 import spca_models as spca
 from spca_models import datasets
-from spca_models.cli import input_flags, main
+from spca_models.cli import main
+from spca_models.cli.commands import solve as solve_command
+from spca_models.cli.flags import inputs
+from spca_models.cli.flags.settings import parse_options
 from spca_models.cli.progress import live_progress
-from spca_models.cli.solve_flags import parse_options
 from spca_models.engine import registry
-from spca_models.engine import solve as solving
 
 QUICK = ["--method", "local-search"]
 WINE = ["solve", "--dataset", "wine", "-k", "5", "--scale"]
@@ -69,9 +70,9 @@ def test_json_is_the_librarys_result(run):
 
 
 def test_only_given_flags_are_passed_on(run, monkeypatch):
-    seen, solve = {}, solving.solve
+    seen, solve = {}, solve_command.solve
     monkeypatch.setattr(
-        solving, "solve", lambda problem, **given: seen.update(given) or solve(problem, **given)
+        solve_command, "solve", lambda problem, **given: seen.update(given) or solve(problem, **given)
     )
     run(*WINE, *QUICK, "--seed", 0, "--option", "swaps=2")
     del seen["progress"]
@@ -168,7 +169,7 @@ def test_interrupt_while_reading(run, monkeypatch):
     def interrupt(path, choices):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(input_flags, "read_table", interrupt)
+    monkeypatch.setattr(inputs, "read_table", interrupt)
     assert vars(run("solve", "table.csv", "-k", 2)) == {"code": 130, "out": "", "err": ""}
 
 

@@ -17,7 +17,7 @@ from scipy import sparse
 
 import spca_models as spca
 from spca_models.cli import main
-from spca_models.cli.input_flags import InputFlags
+from spca_models.cli.flags.inputs import InputFlags
 from spca_models.input.choices import Missing
 from spca_models.input.tall import folder_rows, summary
 from spca_models.runtime import memory

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_info
 import spca_models as spca
 from enumeration import assert_sound, shared_optimum
 from matrices import assert_optimal, make_matrix, random_cases, random_choices
-from spca_models.cli import main, scheduler_flag
+from spca_models.cli import main
 from spca_models.runtime import workers
 from spca_plugins.search import bnb, searches, spread_search
 
@@ -203,7 +203,7 @@ def test_the_command_takes_a_scheduler(cluster, capsys, monkeypatch):
     assert main([*wine, cluster.scheduler_address]) == 0
     found = json.loads(capsys.readouterr().out)
     assert (round(found["value"], 5), found["stats"]["tasks"]) == (3.43978, 1)
-    monkeypatch.setattr(scheduler_flag, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("spca_models.cli.flags.scheduler.CONNECT_SECONDS", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         assert main([*wine, f"127.0.0.1:{ours.getsockname()[1]}"]) == 2

@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster, get_task_stream
 
 import spca_models as spca
 from spca_models.cli import main
-from spca_models.cli.input_flags import InputFlags
+from spca_models.cli.flags.inputs import InputFlags
 from spca_models.input.choices import Missing
 from spca_models.input.tall import folder_rows
 from spca_models.runtime import workers

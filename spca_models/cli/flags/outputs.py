@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Option
 
 from spca_models.errors import InputError
 from spca_models.input.files import is_folder
@@ -14,29 +14,8 @@ from spca_models.matrices.validation import whole_number
 from spca_models.problem import Problem
 from spca_models.runtime.destination import check_destination, require_extension
 
-OutputFlag = Annotated[
-    str | None,
-    typer.Option("--output", "-o", metavar="F", help="Write everything to F.json, or the loadings to F.csv."),
-]
-ScoresFlag = Annotated[
-    str | None,
-    typer.Option("--scores", metavar="F.csv", help="Write each sample's scores on the components."),
-]
-ReportFlag = Annotated[
-    str | None, typer.Option("--report", metavar="F.html", help="Write one page of charts, for a browser.")
-]
-ProofFlag = Annotated[
-    str | None, typer.Option("--proof", metavar="FILE", help="Write a proof of the bound, for `spca verify`.")
-]
-CheckpointFlag = Annotated[
-    str | None,
-    typer.Option("--checkpoint", metavar="FILE", help="Save the search here as it goes, and resume from it."),
-]
-BestFlag = Annotated[
-    int | None,
-    typer.Option(
-        "--best", metavar="N", help="Also list the N best supports, to show how unique the choice is."
-    ),
+JsonFlag = Annotated[
+    bool, Option("--json", help="Print JSON alone on standard output, and the notes on standard error.")
 ]
 
 _EXTENSIONS = {"output": (".json", ".csv"), "scores": (".csv",), "report": (".html",)}
@@ -44,12 +23,34 @@ _EXTENSIONS = {"output": (".json", ".csv"), "scores": (".csv",), "report": (".ht
 
 @dataclass(frozen=True, kw_only=True)
 class OutputFlags:
-    """A flag that was not given is None."""
-
-    output: str | None = None
-    scores: str | None = None
-    report: str | None = None
-    best: int | None = None
+    best: Annotated[
+        int | None,
+        Option(
+            "--best", metavar="N", help="Also list the N best supports, to show how unique the choice is."
+        ),
+    ] = None
+    output: Annotated[
+        str | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="F",
+            help="Write what --json prints to F.json, with a format_version, or the loadings to F.csv: a row for each "
+            "chosen variable, with the columns variable, index, component_1 and so on.",
+        ),
+    ] = None
+    scores: Annotated[
+        str | None,
+        Option(
+            "--scores",
+            metavar="F.csv",
+            help="Write each sample's scores: the centred, and with --scale scaled, samples times the loadings. "
+            "The input must be data, not a matrix or a folder.",
+        ),
+    ] = None
+    report: Annotated[
+        str | None, Option("--report", metavar="F.html", help="Write one page of charts, for a browser.")
+    ] = None
 
     def check_destinations(self, file: str | None, config: str | None, **others: str | None) -> None:
         """`others` are further files that the command writes, by flag. They may have any extension."""

@@ -1,0 +1,1 @@
+"""The subcommands. `app.py` lists them."""

@@ -1,0 +1,71 @@
+"""`spca solve`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from spca_models.cli.flags.groups import given
+from spca_models.cli.flags.inputs import InputFlags
+from spca_models.cli.flags.outputs import JsonFlag, OutputFlags
+from spca_models.cli.flags.scheduler import SchedulerFlag, connected
+from spca_models.cli.flags.settings import SolveFlags
+from spca_models.cli.flags.shape import KFlag, ShapeFlags, parse_k
+from spca_models.cli.progress import live_progress
+from spca_models.cli.summary import summary
+from spca_models.cli.terminal import show_answer, tell
+from spca_models.engine.solve import solve
+from spca_models.errors import SpcaError
+
+ProofFlag = Annotated[
+    str | None, Option("--proof", metavar="FILE", help="Write a proof of the bound, for `spca verify`.")
+]
+CheckpointFlag = Annotated[
+    str | None,
+    Option("--checkpoint", metavar="FILE", help="Save the search here as it goes, and resume from it."),
+]
+
+
+def command(
+    *,
+    k: KFlag = None,
+    shape: ShapeFlags,
+    source: InputFlags,
+    flags: SolveFlags,
+    wanted: OutputFlags,
+    proof: ProofFlag = None,
+    checkpoint: CheckpointFlag = None,
+    scheduler: SchedulerFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find the k variables that explain most variance, and prove it.
+
+    In --include and --exclude an exact name wins over an index, and indices count the variables that were read.
+    --json prints `Result.to_dict()`, and `Result.load` reads it.
+    """
+    wanted.check_destinations(source.file, flags.config, proof=proof, checkpoint=checkpoint)
+    sizes = parse_k(k)
+    settings, problem_shape = flags.over_config(shape.arguments(sizes))
+    with connected(scheduler) as client:
+        problem, table = source.load(sizes, client, **problem_shape)
+        wanted.check_problem(problem, has_callbacks=bool(settings.get("callbacks")))
+        if client is not None:
+            from spca_models.studies.cluster_tasks import spreads_itself
+
+            if table is None and not spreads_itself(problem, settings):
+                problem.notes.append("The cluster read the folder. The solve cannot use it, and ran here.")
+            else:
+                settings = {**settings, "client": client}
+        files = given(proof=proof, checkpoint=checkpoint)
+        with live_progress() as progress:
+            result = solve(problem, progress=progress, **settings, **files)
+        if wanted != OutputFlags():
+            # A plain solve never pays for these imports.
+            from spca_models.cli.delivery import Delivery
+
+            Delivery(result, table, wanted).deliver(settings, as_json)
+        else:
+            show_answer(result.notes, result.to_dict() if as_json else summary(result))
+    if proof is not None:
+        if "proof" not in result.stats:
+            raise SpcaError(result.notes[-1])
+        tell(f"Wrote {proof}.")

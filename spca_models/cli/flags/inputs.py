@@ -1,0 +1,147 @@
+"""The flags that say which table to read and how, and which problem to make of it."""
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from spca_models import datasets
+from spca_models.cli.flags.groups import Arguments, given
+from spca_models.cli.flags.shape import DEFAULT_MODE
+from spca_models.errors import InputError
+from spca_models.input.arrays import array_table
+from spca_models.input.choices import Choices, Missing, names_or_indices
+from spca_models.input.cleanup import cleaned
+from spca_models.input.files import is_folder, read_table
+from spca_models.input.kind import Kind
+from spca_models.input.table import Table
+from spca_models.problem import Problem
+from spca_models.problem.reading import problem_from_folder, problem_from_table
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_VARIABLES = "names or 0-based indices; repeat the flag or separate them with commas."
+FORMATS = "CSV, xlsx, Parquet, .npy, .npz, .mat or Matrix Market, perhaps gzipped. - is standard input."
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingFlags:
+    """How to read a file. Each is the field of `Choices` with the same name, and a proof stores it."""
+
+    sheet: Annotated[
+        str | None,
+        Option(
+            "--sheet",
+            metavar="NAME",
+            help="The sheet of a workbook, or the array in a .npz or .mat file. Default: the only table of numbers.",
+        ),
+    ] = None
+    columns: Annotated[
+        list[str] | None,
+        Option("--columns", metavar="C", help=f"Read only these columns, in the file's order: {_VARIABLES}"),
+    ] = None
+    drop: Annotated[
+        list[str] | None,
+        Option("--drop", metavar="C", help=f"Columns not to read, whatever their faults: {_VARIABLES}"),
+    ] = None
+    transpose: Annotated[
+        bool | None,
+        Option(
+            "--transpose",
+            help="The variables are in rows, named by their labels. It acts after --columns, --drop and --missing.",
+        ),
+    ] = None
+    missing: Annotated[
+        Missing | None,
+        Option(
+            "--missing",
+            help="Leave out each row or column with a missing cell, or fill in the variable's mean, which "
+            "understates the variance. By default missing cells are an error.",
+        ),
+    ] = None
+
+    def reading(self) -> Arguments:
+        return given(**{field.name: getattr(self, field.name) for field in fields(ReadingFlags)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableFlags(ReadingFlags):
+    file: Annotated[
+        str | None,
+        Argument(
+            metavar="FILE",
+            help=f"Samples in rows, or a covariance or correlation matrix: {FORMATS} "
+            "A folder of Parquet files is read in one pass, without --transpose or --kind matrix.",
+        ),
+    ] = None
+    dataset: Annotated[
+        str | None,
+        Option(
+            "--dataset",
+            metavar="NAME",
+            help=f"In place of FILE, from scikit-learn: {', '.join(datasets.NAMES)}.",
+        ),
+    ] = None
+    kind: Annotated[
+        Kind | None,
+        Option("--kind", help="What FILE holds. By default a square symmetric table is a matrix."),
+    ] = None
+
+    def table(self) -> Table:
+        choices = self.choices()
+        if self.file is not None:
+            return read_table(self.file, choices)
+        if self.dataset is None:
+            raise InputError("There is no input. Give a file, such as a CSV, or try --dataset wine.")
+        dataset = datasets.load(self.dataset)
+        choices.refuse_sheet()
+        return cleaned(array_table(dataset.data, self.dataset, choices, dataset.feature_names), choices)
+
+    def choices(self) -> Choices:
+        if self.file is not None and self.dataset is not None:
+            raise InputError("Both FILE and --dataset are given. Keep one.")
+        return Choices(kind=self.kind, **self.reading())
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputFlags(TableFlags):
+    scale: Annotated[
+        bool | None,
+        Option("--scale", help="Scale each variable to unit variance, so that units do not matter."),
+    ] = None
+    include: Annotated[
+        list[str] | None,
+        Option("--include", metavar="V", help=f"Variables to choose, which count towards k: {_VARIABLES}"),
+    ] = None
+    exclude: Annotated[
+        list[str] | None, Option("--exclude", metavar="V", help=f"Variables not to choose: {_VARIABLES}")
+    ] = None
+
+    def problem(self, k: int | list[int] | None, client: "Client | None" = None, **shape: object) -> Problem:
+        return self.load(k, client, **shape)[0]
+
+    def load(
+        self, k: int | list[int] | None, client: "Client | None" = None, **shape: object
+    ) -> tuple[Problem, Table | None]:
+        """The problem, and the table that it was built from.
+
+        A folder leaves no table: it is read in one pass, by the workers of `client` if there is one.
+        """
+        if k is None:
+            raise InputError("-k is missing. Say how many variables to choose, as in -k 5.")
+        variables = {"include": self.include or [], "exclude": self.exclude or []}
+        arguments: Arguments = {"scale": bool(self.scale), **variables, **shape}
+        if is_folder(self.file):
+            table = None
+            problem = problem_from_folder(str(self.file), self.choices(), k, client=client, **arguments)
+        else:
+            table = self.table()
+            arguments |= {flag: names_or_indices(items, table.names) for flag, items in variables.items()}
+            problem = problem_from_table(table, k, kind=self.kind, **arguments)
+        problem.origin["reading"] = self.reading()
+        if problem.components == 1 and problem.mode != DEFAULT_MODE:
+            problem.notes.append(
+                f"The mode {problem.mode} changes nothing for one component. Add --components."
+            )
+        return problem, table

@@ -1,0 +1,92 @@
+"""The flags that say how many components to find, and of what kind."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated
+
+from typer import Option
+
+from spca_models.cli.flags.groups import Arguments, given
+from spca_models.errors import InputError
+from spca_models.problem.goal import goal_named, modes
+from spca_models.runtime.plugins import summary
+
+_LONGEST_RANGE = 100_000
+DEFAULT_MODE, *_JOINT_MODES = modes()
+_MODES = " ".join(f"{mode}: {summary(type(goal_named(mode)))}" for mode in _JOINT_MODES)
+RANGES = (
+    "Values of k, each for all components: 5,10 or 1:5, which includes both ends, or 5:20:5 in steps of 5."
+)
+
+KFlag = Annotated[
+    str | None,
+    Option(
+        "-k",
+        "--k",
+        metavar="K",
+        help="The most variables to choose; 5,3,2 gives one k for each component. Required.",
+    ),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShapeFlags:
+    components: Annotated[
+        int | None,
+        Option(
+            "--components",
+            metavar="R",
+            help="How many components to find. Default: 1, unless -k gives one k for each.",
+        ),
+    ] = None
+    mode: Annotated[
+        str | None,
+        Option(
+            "--mode",
+            metavar="M",
+            help=f"For several components. {DEFAULT_MODE} (default): One after another. {_MODES}",
+        ),
+    ] = None
+    deflation: Annotated[
+        str | None,
+        Option(
+            "--deflation",
+            metavar="D",
+            help="How deflation removes a component: projection (default) or schur. Also --option deflation=D.",
+        ),
+    ] = None
+    nonnegative: Annotated[
+        bool | None,
+        Option(
+            "--nonnegative/--no-nonnegative",
+            help="Allow no negative loadings, for one component or deflation. Either form overrides --config.",
+        ),
+    ] = None
+
+    def arguments(self, k: int | list[int] | None = None) -> Arguments:
+        """One k for each component implies their number."""
+        return given(components=len(k) if isinstance(k, list) else None) | given(**vars(self))
+
+
+def parse_k(text: str | None) -> int | list[int] | None:
+    if text is None:
+        return None
+    items = [item.strip() for item in text.split(",")]
+    if not all(re.fullmatch(r"[-+]?[0-9]{1,100}", item) for item in items):
+        raise InputError(f"-k takes a whole number, or one for each component as in 5,3,2, not {text!r}.")
+    return int(text) if len(items) == 1 else list(map(int, items))
+
+
+def parse_sizes(items: list[str]) -> list[int]:
+    sizes: list[int] = []
+    for item in items:
+        if not (match := re.fullmatch(r"([0-9]{1,9})(?::([0-9]{1,9})(?::([1-9][0-9]{0,8}))?)?", item)):
+            raise InputError(f"-k takes whole numbers or ranges, as in 5,10 or 1:5 or 5:20:5, not {item!r}.")
+        first, last, step = match.groups()
+        span = range(int(first), int(last or first) + 1, int(step or 1))
+        if not 0 < len(span) <= _LONGEST_RANGE:
+            raise InputError(
+                f"The range {item} has {len(span):,} values. Give FIRST:LAST with 1 to {_LONGEST_RANGE:,}."
+            )
+        sizes += span
+    return list(dict.fromkeys(sizes))
