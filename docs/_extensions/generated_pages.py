@@ -33,38 +33,28 @@ def contributing(folder: Path) -> str:
     return LINK.sub(moved, (ROOT / "CONTRIBUTING.md").read_text("utf-8"))
 
 
-def flag_row(flag: TyperArgument | TyperOption) -> str:
-    meaning = flag.help or ""
-    if choices := getattr(getattr(flag, "type", None), "choices", None):
-        meaning += f" One of {', '.join(f'`{choice}`' for choice in choices)}."
-    if flag.default is not None and not isinstance(flag.default, bool):
-        meaning += f" Default: {flag.default}."
-    if flag.required:
-        meaning += " Required."
-    value = f" {flag.metavar}" if flag.metavar and isinstance(flag, TyperOption) else ""
-    cells = [", ".join(f"`{name}{value}`" for name in flag_names(flag)), meaning]
-    return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
-
-
-def flag_names(flag: TyperArgument | TyperOption) -> list[str]:
-    if isinstance(flag, TyperArgument):
-        return [flag.metavar or flag.name.upper()]
-    return [*flag.opts, *flag.secondary_opts]
+def flag_row(flag: TyperArgument | TyperOption, context: typer.Context) -> str:
+    """The flag's line in `--help`, as a row of a table."""
+    usage, meaning = (cell.replace("|", r"\|") for cell in flag.get_help_record(context))
+    return f"| `{usage.removesuffix(' <str>')}` | {meaning} |"
 
 
 def commands() -> str:
     """A section for each command. Flags that mean the same as in `spca solve` are only named."""
     group = typer.main.get_command(spca)
-    of_solve = set(map(flag_row, group.commands["solve"].params))
+    context = typer.Context(group)
+    of_solve = {flag_row(flag, context) for flag in group.commands["solve"].params}
     lines = []
     for name, command in {"": group, **group.commands}.items():
         flags = [flag for flag in command.params if not flag.hidden]
-        shared = [flag for flag in flags if name != "solve" and flag_row(flag) in of_solve]
+        shared = [flag for flag in flags if name != "solve" and flag_row(flag, context) in of_solve]
         lines += [f"## spca {name}", "", command.help, ""]
-        if own := [flag_row(flag) for flag in flags if flag not in shared]:
+        if own := [flag_row(flag, context) for flag in flags if flag not in shared]:
             lines += ["| Flag | Meaning |", "| --- | --- |", *own, ""]
         if shared:
-            names = ", ".join(f"`{flag_names(flag)[0]}`" for flag in shared)
+            names = ", ".join(
+                f"`{flag.metavar if isinstance(flag, TyperArgument) else flag.opts[0]}`" for flag in shared
+            )
             lines += [f"As for [spca solve](#spca-solve): {names}.", ""]
     return "\n".join(lines)
 
@@ -79,12 +69,6 @@ def complete_page(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] = source[0].replace("<!-- commands -->", commands())
 
 
-def escape_bars(app: Sphinx, what: str, name: str, item: object, options: object, lines: list[str]) -> None:
-    """In a docstring |x| is a norm, and not a substitution."""
-    lines[:] = [line.replace("|", r"\|") for line in lines]
-
-
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", complete_page)
-    app.connect("autodoc-process-docstring", escape_bars, priority=400)
     return {"parallel_read_safe": True}
