@@ -9,9 +9,8 @@ import pytest
 from matplotlib import pyplot
 
 import spca_models as spca
-from spca_models.output.report import charts
+from spca_models.output.report import axes, charts, contents, marks, svg
 from spca_models.output.verdicts import verdict
-from spca_models.studies import path as paths
 
 NAMES = ["<script>", "[red]", "$x$", "=1+1", r"$\nonsense{$", "long " * 40 + "end"]
 DATA = np.random.default_rng(1).standard_normal((30, 6))
@@ -62,7 +61,7 @@ def test_names_stay_text_and_matplotlib_is_not_needed(page, monkeypatch):
 def test_every_mode_has_a_verdict_and_all_charts(page, shape, said):
     body = page(spca.solve(PROBLEM, **shape))
     assert said in texts(body, "h1")[0]
-    assert sum(svg.get("class") == "chart" for svg in body.iter("svg")) == 3
+    assert sum(each.get("class") == "chart" for each in body.iter("svg")) == 3
 
 
 @pytest.mark.parametrize(
@@ -88,7 +87,7 @@ def test_an_open_result_claims_no_proof(status):
 
 def test_no_search_starts_for_a_notebook_or_a_loaded_or_interrupted_result(page, monkeypatch):
     result = spca.solve(PROBLEM)
-    monkeypatch.delattr(paths, "path")
+    monkeypatch.delattr(contents, "path")
     assert "Loadings" in result._repr_html_()
     for other in (spca.Result.from_dict(result.to_dict()), dataclasses.replace(result, status="interrupted")):
         assert "Variance against k" not in texts(page(other), "h2")
@@ -102,7 +101,7 @@ def test_a_loaded_path_shows_each_k(page):
 
 def test_unproved_points_are_marked_with_their_bounds():
     path = spca.path(PROBLEM, method="sorting")
-    traces = {trace.label: trace.pieces for trace in charts.variance_by_k(path, path[-1]).traces}
+    traces = {trace.label: trace.pieces for trace in charts.variance_by_k(path, path[-1]).marks}
     assert [k for k, _ in traces["proved best"][0]] == [1]
     assert [k for k, _ in traces["not proved"][0]] == [2, 3]
     assert traces["up to the bound"][-1][1] == pytest.approx(
@@ -112,15 +111,15 @@ def test_unproved_points_are_marked_with_their_bounds():
 
 def test_each_step_of_a_deflation_has_its_own_lines():
     result = spca.solve(PROBLEM, components=3)
-    found, bound, _ = charts.search_history(result).traces
+    found, bound, _ = charts.search_history(result).marks
     assert [piece[-1][1] for piece in found.pieces] == [each.value for each in result.components]
     assert [piece[-1][1] for piece in bound.pieces] == [each.upper_bound for each in result.components]
 
 
 def test_correlations_follow_their_names():
-    grid = charts.correlations(spca.solve(PROBLEM, components=2))
-    columns = [NAMES.index(name) for name in grid.names]
-    assert grid.values == pytest.approx(np.corrcoef(DATA[:, columns], rowvar=False))
+    chart = charts.correlations(spca.solve(PROBLEM, components=2))
+    columns = [NAMES.index(name) for name in chart.y.names]
+    assert chart.marks[0].values == pytest.approx(np.corrcoef(DATA[:, columns], rowvar=False))
 
 
 def test_figures_draw_names_as_text():
@@ -130,5 +129,36 @@ def test_figures_draw_names_as_text():
         figure.canvas.draw()
         labels = {label.get_text().rsplit("  ", 1)[0] for label in figure.axes[0].get_yticklabels()}
         assert set(NAMES[:5]) <= labels
-        assert "Variance against k" in [axes.get_title() for axes in figure.axes]
+        assert "Variance against k" in [each.get_title() for each in figure.axes]
         pyplot.close(figure)
+
+
+def drawn_both_ways(chart):
+    matplotlib.use("Agg")
+    figure, plot = pyplot.subplots()
+    axes.draw(chart, plot)
+    figure.canvas.draw()
+    pyplot.close(figure)
+    return ElementTree.fromstring(svg.draw(chart)), plot
+
+
+def test_a_new_chart_of_lines_needs_only_marks():
+    text, line = NAMES[4] + "$<b>", [(1, 0.2), (10, 0.5), (100, 1.0)]
+    band = marks.Band(marks.BLUE, line, [(x, y + 1) for x, y in line])
+    drawn = [band, marks.Lines(text, "solid", marks.BLUE, [line]), marks.Label((10, 1), text)]
+    picture, plot = drawn_both_ways(marks.Chart(text, marks.Axis(text, "log"), marks.Axis(text), drawn))
+    first, middle, last = (float(at.split(",")[0]) for at in picture.find("polyline").get("points").split())
+    assert middle == pytest.approx((first + last) / 2, abs=0.1)
+    assert len(picture.find("polygon").get("points").split()) == 6
+    assert texts(picture, "text").count(text) == 4
+    assert (plot.get_xscale(), plot.get_legend().get_texts()[0].get_text()) == ("log", text)
+    assert plot.patches[0].get_xy()[:, 1].max() == 2
+
+
+def test_a_new_chart_of_bars_needs_only_marks():
+    chart = marks.Chart("Frequencies", marks.Axis(), marks.Axis(names=NAMES[:2]), [marks.Bars([1.0, 0.25])])
+    picture, plot = drawn_both_ways(chart)
+    long, short = (float(bar.get("width")) for bar in picture.iter("rect"))
+    assert long / short == pytest.approx(4, rel=0.01)
+    assert [bar.get_width() for bar in plot.patches] == [1.0, 0.25]
+    assert plot.yaxis_inverted()

@@ -1,137 +1,110 @@
-"""What each chart shows, apart from how it is drawn."""
+"""Each chart, described once as marks. A new chart is one more function here."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
-from spca_callbacks.arrays import Floats
 from spca_models.output.escaping import printable
+from spca_models.output.report.marks import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    Axis,
+    Bars,
+    Cells,
+    Chart,
+    Label,
+    Lines,
+    Point,
+)
 from spca_models.output.wording import heaviest_first
 from spca_models.result import Result
 from spca_models.studies.path import Path
 
-BLUE, ORANGE, GREY, INK = "#2166ac", "#c8571b", "#6b7480", "#1c2430"
 _MOST_CORRELATED = 60
-
-Point = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class Trace:
-    """One entry of a legend. Its `pieces` are not joined to each other."""
-
-    label: str
-    style: Literal["solid", "dashed", "dotted", "dots", "hollow", "ring"]
-    colour: str
-    pieces: list[list[Point]]
+_MOST_LABELLED = 18
 
 
-@dataclass(frozen=True, kw_only=True)
-class Curves:
-    title: str
-    x_label: str
-    y_label: str
-    traces: list[Trace]
-    whole_x: bool = False
-    """Whether x is a count. Otherwise it is a time, which starts at zero."""
-    caption: str = ""
+def loadings(result: Result, most: int | None = None) -> list[Chart]:
+    """One chart for each component, to stand side by side."""
+    order = heaviest_first(result)[:most]
+    values, count = result.loadings[order], len(result.components)
+    reach = 1.1 * float(abs(values).max()) or 1.0
+    return [
+        Chart(
+            "Loadings" if count == 1 else f"Component {index + 1}" if count <= 4 else str(index + 1),
+            Axis(limits=(-reach if values.min() < 0 else 0, reach)),
+            Axis(names=_names(result, order), hidden=index > 0),
+            [Bars(weights)],
+            "" if index else _left_out(result, order),
+        )
+        for index, weights in enumerate(values.T.tolist())
+    ]
 
 
-@dataclass(frozen=True)
-class Grid:
-    """Values from -1 to 1, with a row for each name."""
-
-    title: str
-    names: list[str]
-    values: Floats
-    caption: str = ""
-
-
-def text_width(text: str) -> float:
-    """A generous guess in ems, since the font is not known."""
-    return sum(
-        1.0 if letter in "MWmw@%" or letter > "\u2000" else 0.75 if letter.isupper() else 0.6
-        for letter in text
-    )
-
-
-def shortened(name: str, ems: float) -> str:
-    """Cut in the middle, since long names often differ only at the end."""
-    label, kept = name, min(len(name) // 2, int(ems))
-    while text_width(label) > ems:
-        label, kept = f"{name[:kept]}…{name[-kept:]}", kept - 1
-    return label
-
-
-def loadings(result: Result) -> Grid:
-    order = heaviest_first(result)
-    return Grid("Loadings", _names(result, order), result.loadings[order])
-
-
-def correlations(result: Result) -> Grid:
+def correlations(result: Result, beside_loadings: bool = False) -> Chart:
+    """Beside the loadings it is small, and their names serve for both."""
     order = heaviest_first(result)[:_MOST_CORRELATED]
     places = [result.support.index(i) for i in order]
-    cut = (
-        f"The first {len(order)} of {len(result.support)} variables."
-        if len(order) < len(result.support)
-        else ""
-    )
     values = np.array(result.correlations, dtype=np.float64)[np.ix_(places, places)]
-    return Grid("Correlations of the chosen variables", _names(result, order), values, cut)
+    title, numbers = "Correlations of the chosen variables", Axis(names=[""] * len(order))
+    if beside_loadings:
+        caption = f"Numbered as in the loadings. {_left_out(result, order)}"
+        return Chart(title, numbers, numbers, [Cells(values)], caption)
+    labels = [
+        Label((column + 1, row + 1), f"{value:z.2f}", "#fff" if abs(value) > 0.75 else INK)
+        for (row, column), value in np.ndenumerate(values)
+        if len(order) <= _MOST_LABELLED
+    ]
+    names = Axis(names=_names(result, order))
+    return Chart(title, numbers, names, [Cells(values), *labels], _left_out(result, order))
 
 
-def variance_by_k(path: Path, chosen: Result, share: float | None = None, caption: str = "") -> Curves:
+def variance_by_k(path: Path, chosen: Result, share: float | None = None, caption: str = "") -> Chart:
     unit = 100 / path.dense_value if path.dense_value > 0 else 0.0
     points = list(zip(map(float, path.ks), (100 * path.shares).tolist(), strict=True))
     proved = [point for point, result in zip(points, path, strict=True) if result.status == "optimal"]
     unproved = [point for point in points if point not in proved]
-    stepwise, traces = chosen.is_stepwise, [Trace("", "solid", BLUE, [points])]
+    stepwise, lines = chosen.is_stepwise, [Lines("", "solid", BLUE, [points])]
     if share is not None:
         level = [(points[0][0] - 0.3, 100 * share), (points[-1][0] + 0.3, 100 * share)]
-        traces.append(Trace(f"{100 * share:g}%", "dotted", GREY, [level]))
+        lines.append(Lines(f"{100 * share:g}%", "dotted", GREY, [level]))
     if unproved and not stepwise:
         bounds = dict(zip(points, (unit * path.upper_bounds).tolist(), strict=True))
         gaps = [[point, (point[0], bounds[point])] for point in unproved]
-        traces.append(Trace("up to the bound", "solid", ORANGE, gaps))
-    traces += [
-        Trace("each step proved" if stepwise else "proved best", "dots", BLUE, [proved]),
-        Trace("not proved", "hollow", BLUE, [unproved]),
-        Trace("chosen", "ring", INK, [[points[path.ks.index(chosen.k)]] if chosen.k in path.ks else []]),
+        lines.append(Lines("up to the bound", "solid", ORANGE, gaps))
+    lines += [
+        Lines("each step proved" if stepwise else "proved best", "dots", BLUE, [proved]),
+        Lines("not proved", "hollow", BLUE, [unproved]),
+        Lines("chosen", "ring", INK, [[points[path.ks.index(chosen.k)]] if chosen.k in path.ks else []]),
     ]
-    return Curves(
-        title="Variance against k",
-        x_label="k" if len(chosen.components) == 1 else "k of each component",
-        y_label="% of dense PCA's variance",
-        traces=[trace for trace in traces if any(trace.pieces)],
-        whole_x=True,
-        caption=caption,
-    )
+    x = Axis("k" if len(chosen.components) == 1 else "k of each component", "whole")
+    drawn = [each for each in lines if any(each.pieces)]
+    return Chart("Variance against k", x, Axis("% of dense PCA's variance"), drawn, caption)
 
 
-def search_history(result: Result) -> Curves:
+def search_history(result: Result) -> Chart:
     steps = _steps(result)
     unit, factor = ("seconds", 1) if result.seconds >= 1 else ("milliseconds", 1000)
 
     def stairs(column: int) -> list[list[Point]]:
         return [_stairs([(factor * row[0], row[column]) for row in step]) for step in steps]
 
-    traces = [
-        Trace("best found", "solid", BLUE, stairs(1)),
-        Trace("bound", "dashed", ORANGE, stairs(2)),
-        Trace("", "dots", BLUE, [[piece[-1] for piece in stairs(1) if piece]]),
+    lines = [
+        Lines("best found", "solid", BLUE, stairs(1)),
+        Lines("bound", "dashed", ORANGE, stairs(2)),
+        Lines("", "dots", BLUE, [[piece[-1] for piece in stairs(1) if piece]]),
     ]
     caption = "The optimum lies between the two lines."
     if result.is_stepwise:
         caption = "One pair of lines for each component in turn. Each bound holds only for its own step."
-    return Curves(
-        title="Bound and best found over time",
-        x_label=unit,
-        y_label="variance",
-        traces=traces,
-        caption=caption,
-    )
+    return Chart("Bound and best found over time", Axis(unit, "from zero"), Axis("variance"), lines, caption)
+
+
+def _left_out(result: Result, order: list[int]) -> str:
+    count = len(result.support)
+    return f"The first {len(order)} of {count} variables." if len(order) < count else ""
 
 
 def _names(result: Result, order: list[int]) -> list[str]:

@@ -7,10 +7,11 @@ import numpy as np
 
 from spca_models.errors import InputError
 from spca_models.output.report import charts
+from spca_models.output.report.marks import Chart
 from spca_models.output.tables import path_notes
 from spca_models.output.verdicts import chosen_k, share_verdict, verdict
 from spca_models.result import Result
-from spca_models.studies import path as paths
+from spca_models.studies.path import DEFAULT_SHARE, Path, dense_value, least_k, most_k, path
 
 _SEARCH_SECONDS = 2.0
 _SEARCH_POINTS = 12
@@ -22,18 +23,18 @@ class Contents:
 
     result: Result
     verdicts: list[str]
-    curves: list[charts.Curves]
+    curves: list[Chart]
     notes: list[str]
 
 
-def contents(found: Result | paths.Path, share: float | None = None, *, search: bool = True) -> Contents:
+def contents(found: Result | Path, share: float | None = None, *, search: bool = True) -> Contents:
     """With `search`, a lone result's variance against k comes from a short path."""
     if isinstance(found, Result):
         by_k = [_nearby_sizes(found)] if search and _can_search(found) else []
         return Contents(found, [verdict(found)], [*by_k, charts.search_history(found)], found.notes)
     if not len(found):
         raise InputError("The path has no results to show.")
-    share = paths.DEFAULT_SHARE if share is None else share
+    share = DEFAULT_SHARE if share is None else share
     result = found.at(chosen_k(found, share))
     curves = [charts.variance_by_k(found, result, share), charts.search_history(result)]
     curves[1] = dataclasses.replace(curves[1], title=f"{curves[1].title}, k = {result.k}")
@@ -45,17 +46,17 @@ def _can_search(result: Result) -> bool:
     return result.problem is not None and result.status != "interrupted"
 
 
-def _nearby_sizes(result: Result) -> charts.Curves:
+def _nearby_sizes(result: Result) -> Chart:
     problem = result.problem
     assert problem is not None
-    least, most = paths.least_k(problem), paths.most_k(problem)
+    least, most = least_k(problem), most_k(problem)
     spaced = np.linspace(least, min(most, max(2 * problem.k, _SEARCH_POINTS)), _SEARCH_POINTS)
     sizes, own = set(spaced.round().astype(int).tolist()), []
     if isinstance(result.k, int):
         result = dataclasses.replace(result, k=min(result.k, most))
         sizes, own = sizes - {result.k}, [result]
-    others = paths.path(problem, sizes, time_limit=_SEARCH_SECONDS) if sizes else None
+    others = path(problem, sizes, time_limit=_SEARCH_SECONDS) if sizes else None
     results = sorted([*own, *(others or [])], key=lambda each: each.k)
-    dense = paths.dense_value(problem) if others is None else others.dense_value
+    dense = dense_value(problem) if others is None else others.dense_value
     caption = f"Other values of k had {_SEARCH_SECONDS:g} s in all, with the default method and no side constraints."
-    return charts.variance_by_k(paths.Path(results, dense), result, caption=caption)
+    return charts.variance_by_k(Path(results, dense), result, caption=caption)

@@ -6,6 +6,7 @@ from html import escape
 from spca_models.output.escaping import printable
 from spca_models.output.report import charts, svg
 from spca_models.output.report.contents import Contents, contents
+from spca_models.output.report.marks import Chart
 from spca_models.output.report.style import STYLE
 from spca_models.output.tables import TextTable, path_table, ranking_table
 from spca_models.output.wording import gap_text, heaviest_first, percent
@@ -28,8 +29,8 @@ def fragment(found: Result | Path) -> str:
 
 
 def _body(found: Result | Path, shown: Contents, ranked: Sequence[Result]) -> str:
-    result, correlations = shown.result, charts.correlations(shown.result)
-    curves = "".join(_section(each.title, svg.line_chart(each), each.caption) for each in shown.curves)
+    result = shown.result
+    curves = "".join(map(_chart, shown.curves))
     # What the headline rests on comes first: the loadings for a result, and the curve for a path.
     evidence = [_loadings(result), f'<div class="pair">{curves}</div>']
     parts = [
@@ -38,7 +39,7 @@ def _body(found: Result | Path, shown: Contents, ranked: Sequence[Result]) -> st
         *(f"<p>{_text(sentence)}</p>" for sentence in shown.verdicts[1:]),
         _facts(result),
         *(reversed(evidence) if isinstance(found, Path) else evidence),
-        _section(correlations.title, svg.heat_map(correlations), correlations.caption),
+        _chart(charts.correlations(result)),
     ]
     if ranked:
         parts.append(_table("How unique the choice is", ranking_table(ranked, result)))
@@ -50,6 +51,10 @@ def _body(found: Result | Path, shown: Contents, ranked: Sequence[Result]) -> st
         )
     # The other two classes stop a notebook's MathJax from typesetting a name such as $x$.
     return "\n".join(['<div class="spca tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
+
+
+def _chart(chart: Chart) -> str:
+    return _section(chart.title, svg.draw(chart), chart.caption)
 
 
 def _facts(result: Result) -> str:
@@ -66,21 +71,22 @@ def _facts(result: Result) -> str:
 
 
 def _loadings(result: Result) -> str:
-    grid, count = charts.loadings(result), len(result.components)
-    largest, signed = float(abs(grid.values).max()) or 1.0, bool(grid.values.min() < 0)
+    """The charts of the loadings as a table, so that names can be read in full and copied."""
+    first, count = charts.loadings(result)[0], len(result.components)
     headings = "".join(f'<th colspan="2">{_component_heading(result, index)}</th>' for index in range(count))
     rows = [f'<thead><tr><th></th><th style="width: 30%">Variable</th>{headings}</tr></thead><tbody>']
-    for place, variable in enumerate(heaviest_first(result)):
+    order = heaviest_first(result)
+    for place, (variable, weights) in enumerate(zip(order, result.loadings[order].tolist(), strict=True)):
         cells = [
             f'<td class="number">{weight:z.4f}</td>'
-            f'<td style="width: {48 // count}%">{svg.bar(weight, largest, signed)}</td>'
+            f'<td style="width: {48 // count}%">{svg.one_bar(weight, first.x)}</td>'
             if variable in component.support
             else "<td></td><td></td>"
-            for component, weight in zip(result.components, grid.values[place].tolist(), strict=True)
+            for component, weight in zip(result.components, weights, strict=True)
         ]
-        name = f'<td class="number quiet">{place + 1}</td><td class="name">{_text(grid.names[place])}</td>'
+        name = f'<td class="number quiet">{place + 1}</td><td class="name">{_text(first.y.names[place])}</td>'
         rows.append(f"<tr>{name}{''.join(cells)}</tr>")
-    return _section(grid.title, "\n".join(["<table>", *rows, "</tbody></table>"]))
+    return _section("Loadings", "\n".join(["<table>", *rows, "</tbody></table>"]))
 
 
 def _component_heading(result: Result, index: int) -> str:
