@@ -3,7 +3,6 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from spca_callbacks.arrays import Floats
 from spca_models.input.table import Table
@@ -13,7 +12,7 @@ from spca_models.result import Result
 from spca_models.studies.path import Path
 
 
-def csv_text(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
+def csv_text(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(headings)
@@ -44,16 +43,16 @@ def _component_names(columns: Floats) -> list[str]:
     return [f"component_{number + 1}" for number in range(columns.shape[1])]
 
 
-def _loadings(result: Result) -> list[list[Any]]:
+def _loadings(result: Result) -> list[list[object]]:
     # Adding zero turns -0.0 into 0.0.
     return [
         [result.feature_names[i], i, *(result.loadings[i] + 0.0).tolist()] for i in heaviest_first(result)
     ]
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, list):
-        return ", ".join(map(_cell, value))
+        return ", ".join(str(_cell(each)) for each in value)
     if not isinstance(value, str):
         return value
     text = printable(value, None)

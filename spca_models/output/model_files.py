@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from spca_callbacks import Callback, LazyCuts, PsdCone
 from spca_callbacks.cones import declared_cones, squares_a_factor
+from spca_callbacks.pyomo_types import Model
 from spca_models.engine import registry
 from spca_models.engine.certificate import reported_k
 from spca_models.engine.lookup import has_model, load_method
@@ -19,6 +20,9 @@ from spca_models.problem import Problem
 from spca_models.problem.scaling import scale
 from spca_models.runtime.memory import require_room
 from spca_models.wording import listed, quoted
+
+if TYPE_CHECKING:
+    from spca_models.formulations import Formulation
 
 _COMMENT_MARKS = {"lp": "\\", "mps": "*"}
 # Without these, MPS declares no column for a variable that occurs only in quadratic terms.
@@ -53,7 +57,7 @@ def require_model(method: str | None) -> str:
 def export(
     problem: Problem, method: str, options: Mapping[str, Any], settings: Settings, file_format: str
 ) -> Export:
-    formulation: Any = load_method(require_model(method), options, problem.goal)
+    formulation = cast("Formulation", load_method(require_model(method), options, problem.goal))
     scope = []
     if problem.is_stepwise:
         scope = ["This is only the first step of the deflation: later models depend on its solution."]
@@ -85,7 +89,7 @@ def _shape(problem: Problem) -> str:
     return f"{problem.goal.words}, with k = {problem.k}"
 
 
-def _omissions(model: Any, callbacks: Sequence[Callback]) -> list[str]:
+def _omissions(model: Model, callbacks: Sequence[Callback]) -> list[str]:
     needed = [f"the PSD cone {name!r}" for name, cone in declared_cones(model) if isinstance(cone, PsdCone)]
     needed += [f"the lazy cuts of {item.name}" for item in callbacks if isinstance(item, LazyCuts)]
     notes = [
@@ -101,7 +105,7 @@ def _omissions(model: Any, callbacks: Sequence[Callback]) -> list[str]:
     return notes
 
 
-def _add_cones_as_quadratics(model: Any) -> None:
+def _add_cones_as_quadratics(model: Model) -> None:
     import pyomo.environ as pyo
     from pyomo.common.modeling import unique_component_name
 
@@ -122,7 +126,7 @@ def _comment(paragraphs: Sequence[str], file_format: str) -> str:
     return "".join(f"{_COMMENT_MARKS[file_format]} {line}\n" for line in lines)
 
 
-def _text(model: Any, method: str, file_format: str) -> str:
+def _text(model: Model, method: str, file_format: str) -> str:
     model.name = "spca"
     io_options = {"symbolic_solver_labels": True, **(_MPS_OPTIONS if file_format == "mps" else {})}
     try:

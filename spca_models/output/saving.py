@@ -16,18 +16,18 @@ from spca_models.studies.path import Path
 Loaded = TypeVar("Loaded")
 
 
-def save(found: Result | Path, file: str | os.PathLike[str], **page_arguments: Any) -> None:
+def save(found: Result | Path, file: str | os.PathLike[str], share: float | None = None) -> None:
     destination = pathlib.Path(file)
     extension = require_extension(destination, ".json", ".csv", ".html")
     check_destination(destination, [])
     if extension == ".html":
-        text = page.document(found, **page_arguments)
+        text = page.document(found, share)
     else:
         text = json_text(found.to_dict()) if extension == ".json" else loadings_csv(found)
     write_whole(destination, text)
 
 
-def json_text(stored: Mapping[str, Any]) -> str:
+def json_text(stored: Mapping[str, object]) -> str:
     return json.dumps(stored, default=str) + "\n"
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from spca_callbacks import Callback, LazyCuts, Pruner, UserCuts
+from spca_callbacks.pyomo_types import Model
 from spca_models.errors import InputError
 from spca_models.formulations import Formulation, variance_model
 from spca_models.problem import Problem
@@ -24,12 +25,12 @@ _ROLES: list[tuple[type, Callable[[Any, Truth, Counter[str]], None], str]] = [
 class VarianceModel(Formulation):
     """The default host of a callback: `z`, `w` and nothing that ties them."""
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> Model:
         return variance_model(problem)
 
 
 def check_on_host(
-    factory: Callable[[Any, Problem], Callback], host: Formulation, problem: Problem, counts: Counter[str]
+    factory: Callable[[Model, Problem], Callback], host: Formulation, problem: Problem, counts: Counter[str]
 ) -> None:
     scaled = scale(problem).problem
     model = host.build(scaled)

@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
+from spca_callbacks import Callback
 from spca_models.engine import registry
 from spca_models.engine.lookup import load_method
 from spca_models.engine.method import Method
@@ -27,7 +28,7 @@ Trial = Callable[[Problem, Counter[str]], None]
 
 
 def check(
-    plugin: Any,
+    plugin: str | type[Method] | Callable[..., Callback],
     *,
     solver: str | None = None,
     options: Mapping[str, Any] | None = None,
@@ -48,15 +49,18 @@ def check(
         seeded_cases(whole_number("largest", largest, least=1), whole_number("seeds", seeds, least=1))
     )
     name = plugin if isinstance(plugin, str) else getattr(plugin, "__name__", repr(plugin))
-    plugin = _load(plugin)
-    if is_method := isinstance(plugin, type) and issubclass(plugin, Method):
+    factory = _load(plugin)
+    is_method = isinstance(factory, type) and issubclass(factory, Method)
+    if is_method:
         if formulation is not None:
             raise InputError(f"formulation is the host of a cut or pruner, and {name} is a method.")
-        trials = _method_trials(plugin, name, solver, options or {}, cases[0].problem())
+        trials = _method_trials(
+            cast("type[Method]", factory), name, solver, options or {}, cases[0].problem()
+        )
     else:
         if solver is not None:
             raise InputError("Cuts and pruners are checked with no solver. Leave solver out.")
-        trials = [partial(check_on_host, partial(plugin, **options or {}), _host(formulation))]
+        trials = [partial(check_on_host, partial(factory, **options or {}), _host(formulation))]
     counts = Counter(problems=len(cases))
     with blas_threads(1):
         for trial in trials:
@@ -71,7 +75,7 @@ def check(
     return dict(counts)
 
 
-def _load(plugin: Any) -> Any:
+def _load(plugin: object) -> Callable[..., Any]:
     if isinstance(plugin, str):
         for plugins in (registry.methods, registry.callbacks):
             if plugin in plugins.names():

@@ -1,7 +1,5 @@
 """A built model, with the point that each support has in it."""
 
-from typing import Any
-
 import numpy as np
 from pyomo.core import Objective
 from pyomo.repn import generate_standard_repn
@@ -9,6 +7,7 @@ from pyomo.repn import generate_standard_repn
 from spca_callbacks import Point
 from spca_callbacks.arrays import Floats
 from spca_callbacks.columns import Columns
+from spca_callbacks.pyomo_types import Model
 from spca_models.formulations import Formulation
 from spca_models.problem import Problem
 from spca_models.testing.enumeration import supports_of_any_size
@@ -20,7 +19,7 @@ TOLERANCE = 1e-8
 class Truth:
     """Row i of `points` belongs to `supports[i]`. It is NaN where the formulation assigns nothing."""
 
-    def __init__(self, formulation: Formulation, model: Any, problem: Problem) -> None:
+    def __init__(self, formulation: Formulation, model: Model, problem: Problem) -> None:
         self.model, self.problem, self.columns = model, problem, Columns(model)
         self.objective = next(model.component_data_objects(Objective, active=True))
         self.supports = supports_of_any_size(problem.p, problem.k, problem.include, problem.exclude)

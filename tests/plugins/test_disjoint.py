@@ -13,7 +13,7 @@ from spca_models.engine.settings import Settings
 from spca_models.errors import InfeasibleError, InputError
 from spca_models.runtime.clock import Clock
 from spca_models.testing.matrices import overcorrelated
-from spca_plugins.auto import disjoint as auto
+from spca_plugins.auto.disjoint import separate_bound, shared_bound
 from spca_plugins.disjoint import estimates, tree
 from spca_plugins.disjoint.priced_search import PricedSearch
 
@@ -77,7 +77,7 @@ def test_the_priced_search_decides_both_sides_of_the_best_profit(matrix, k):
             assert above.advance(1)[0] is None
 
 
-@pytest.mark.parametrize("bound", [auto.separate_bound, auto.shared_bound])
+@pytest.mark.parametrize("bound", [separate_bound, shared_bound])
 @pytest.mark.parametrize(("matrix", "k"), random_cases(1, smallest=4, largest=8))
 def test_the_simpler_bounds_hold(matrix, k, bound):
     for ks, choices in requests(matrix, k):

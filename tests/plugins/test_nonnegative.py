@@ -10,7 +10,6 @@ from spca_models.engine import registry
 from spca_models.engine.settings import Settings
 from spca_models.problem.loadings import climb, nonnegative_vector, variances
 from spca_models.runtime.clock import Clock
-from spca_plugins.auto import nonnegative as auto
 from spca_plugins.nonnegative import bnb, search
 from spca_plugins.nonnegative.ceiling import Ceiling
 from spca_plugins.nonnegative.majorants import fitted_majorant
@@ -86,8 +85,8 @@ def test_each_support_above_the_level_is_in_exactly_one_open_node(seed, share):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_relaxations_of_auto_keep_it_exact(seed, monkeypatch):
     monkeypatch.setattr(bnb, "_SLICE", 300)
-    monkeypatch.setattr(auto, "_HEAD_START", -3_000_000)
-    monkeypatch.setattr(auto, "_WORK_BEFORE_DNN_PER_CUBED_VARIABLE", 0)
+    monkeypatch.setattr("spca_plugins.auto.nonnegative._HEAD_START", -3_000_000)
+    monkeypatch.setattr("spca_plugins.auto.nonnegative._WORK_BEFORE_DNN_PER_CUBED_VARIABLE", 0)
     check(frustrated(9, seed), 6, exact=True, seed=seed, options=COLD)
 
 

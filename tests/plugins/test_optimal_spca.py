@@ -17,9 +17,9 @@ from matrices import (
 )
 from spca_callbacks.arrays import FREE, IN, OUT
 from spca_models.errors import InputError
-from spca_plugins.optimal_spca import method as optimal_spca
 from spca_plugins.optimal_spca.eigen import exact_eigenvalue, power_bounds
 from spca_plugins.optimal_spca.lower import truncated_eigenvector, truncated_power
+from spca_plugins.optimal_spca.method import explore
 from spca_plugins.optimal_spca.queue import Queue, pop, push
 
 CASES = random_cases(4, largest=12)
@@ -121,7 +121,7 @@ def test_queue_is_best_first_up_to_its_cap_and_newest_first_beyond():
 def test_the_bound_is_valid_after_every_node_and_improves(monkeypatch, queue_cap):
     matrix, k = make_matrix("noise", 14, 0), 6
     bounds = []
-    monkeypatch.setattr(optimal_spca, "_SLICE", 1)
+    monkeypatch.setattr("spca_plugins.optimal_spca.method._SLICE", 1)
     monkeypatch.setattr(spca.Run, "should_stop", lambda run: bounds.append(run.bound * run.unit))
     assert_optimal(solve(matrix, k, {"queue_cap": queue_cap, "warm_start": False}), matrix, k)
     assert min(bounds) >= enumerate_optimum(matrix, k) * (1 - 1e-10)
@@ -137,7 +137,7 @@ def test_time_limit(warm_start):
 
 
 def test_ctrl_c_keeps_the_progress_made(monkeypatch):
-    matrix, explore = make_matrix("noise", 14, 0), optimal_spca.explore
+    matrix = make_matrix("noise", 14, 0)
     slices = itertools.count()
 
     def interrupted(*arguments):
@@ -145,8 +145,8 @@ def test_ctrl_c_keeps_the_progress_made(monkeypatch):
             signal.raise_signal(signal.SIGINT)
         return explore(*arguments)
 
-    monkeypatch.setattr(optimal_spca, "_SLICE", 1)
-    monkeypatch.setattr(optimal_spca, "explore", interrupted)
+    monkeypatch.setattr("spca_plugins.optimal_spca.method._SLICE", 1)
+    monkeypatch.setattr("spca_plugins.optimal_spca.method.explore", interrupted)
     result = solve(matrix, 6)
     assert result.status == "interrupted"
     assert_valid(result, matrix, 6)

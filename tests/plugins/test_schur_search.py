@@ -22,7 +22,7 @@ from spca_callbacks.kernels.lanes import LANES, MOST_KEPT, column_top_sums
 from spca_callbacks.kernels.spectral import clears_spectrally
 from spca_callbacks.kernels.top_sums import top_sum
 from spca_models.problem.scaling import scale
-from spca_plugins.auto import single as auto
+from spca_plugins.auto.single import Auto
 from spca_plugins.search import bnb
 from spca_plugins.search.level_search import LevelSearch
 
@@ -199,7 +199,7 @@ def test_known_optima(data_folder):
 
 
 def test_auto_reports_the_relaxations_bound_where_the_search_stays_open(monkeypatch):
-    monkeypatch.setattr(auto.Auto, "head_start", 0)
+    monkeypatch.setattr(Auto, "head_start", 0)
     matrix = make_matrix("noise", 90, 0)
     relaxed = spca.solve(matrix, 25, method="first-order")
     result = spca.solve(matrix, 25, gap=relaxed.gap * 1.05)

@@ -3,7 +3,7 @@
 from spca_callbacks.arrays import Floats
 from spca_models import Problem, Run
 from spca_plugins.heuristics.local_search import swap_to_local_optimum
-from spca_plugins.shared_support import heuristics as shared
+from spca_plugins.shared_support.heuristics import swap
 
 
 class Rounding:
@@ -20,6 +20,6 @@ class Rounding:
             return
         self._tried.add(support.tobytes())
         if self._local_search:
-            polish = swap_to_local_optimum if self._problem.rank == 1 else shared.swap
+            polish = swap_to_local_optimum if self._problem.rank == 1 else swap
             support = polish(self._problem, self._run, support)
         self._run.offer(support)

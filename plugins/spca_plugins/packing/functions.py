@@ -2,19 +2,22 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.arrays import Floats, Indices, Sparse
 from spca_models import InputError
+
+Step = float | Floats
 
 
 class Forms:
     """The linear forms <A_i, X> of symmetric matrices A_i, dense or sparse, held as the rows of one sparse matrix."""
 
-    def __init__(self, matrices: Iterable[Any]) -> None:
+    def __init__(self, matrices: Iterable[ArrayLike | Sparse]) -> None:
         listed = [sparse.coo_array(matrix, dtype=np.float64) for matrix in matrices]
         if not listed or any(matrix.shape != (listed[0].shape[0],) * 2 for matrix in listed):
             raise InputError("Linear forms need at least one matrix, and all must be square and of one size.")
@@ -26,7 +29,7 @@ class Forms:
             raise InputError("A matrix of a linear form has an entry that is NaN or infinite.")
 
     @classmethod
-    def of_entries(cls, order: int, *entries: tuple[Indices, Indices, Any]) -> Self:
+    def of_entries(cls, order: int, *entries: tuple[Indices, Indices, float | Floats]) -> Self:
         """Form t is the sum of weight[t] * X[row[t], column[t]] over the given (row, column, weight) triples."""
         forms, count = cls.__new__(cls), len(entries[0][0])
         places = [
@@ -60,7 +63,7 @@ class Term(ABC):
     Any multipliers y give a bound on the program, so `price` must never be understated.
     """
 
-    step: Any = 1.0
+    step: Step = 1.0
     """The relative step for the multipliers: a number, or an array of their shape."""
 
     @abstractmethod
@@ -75,7 +78,7 @@ class Term(ABC):
     def price(self, y: Floats) -> float: ...
 
     @abstractmethod
-    def prox(self, y: Floats, step: Any) -> Floats:
+    def prox(self, y: Floats, step: Step) -> Floats:
         """The w that minimises price(w) + |w - y|^2 / (2 step)."""
 
     def cost(self, u: Floats) -> float:
@@ -96,14 +99,14 @@ class PackingFunction(Term):
     def project(self, u: Floats) -> Floats:
         """The nearest point whose load is at most 1."""
 
-    def prox(self, y: Floats, step: Any) -> Floats:
+    def prox(self, y: Floats, step: Step) -> Floats:
         return y - step * self.project(y / step)
 
 
 class OnForms(Term):
     """A term whose linear function is a list of `Forms`."""
 
-    def __init__(self, matrices: Forms | Iterable[Any]) -> None:
+    def __init__(self, matrices: Forms | Iterable[ArrayLike | Sparse]) -> None:
         self._forms = matrices if isinstance(matrices, Forms) else Forms(matrices)
         self.step = 1 / (self._forms.norms().max(initial=0.0) or 1.0)
 
@@ -117,7 +120,7 @@ class OnForms(Term):
 class Linear(OnForms, PackingFunction):
     """<A_i, X> <= 1 for each positive semidefinite A_i."""
 
-    def __init__(self, matrices: Forms | Iterable[Any]) -> None:
+    def __init__(self, matrices: Forms | Iterable[ArrayLike | Sparse]) -> None:
         super().__init__(matrices)
         # Near a solution, the dual's curvature along a multiplier is about the norm of its matrix.
         norms = self._forms.norms()
@@ -129,7 +132,7 @@ class Linear(OnForms, PackingFunction):
     def project(self, u: Floats) -> Floats:
         return np.minimum(u, 1.0)
 
-    def prox(self, y: Floats, step: Any) -> Floats:
+    def prox(self, y: Floats, step: Step) -> Floats:
         return np.maximum(y - step, 0.0)
 
     def price(self, y: Floats) -> float:
@@ -169,8 +172,8 @@ class EntrywiseL1(PackingFunction):
     def project(self, u: Floats) -> Floats:
         return u - self.prox(u, 1.0)
 
-    def prox(self, y: Floats, step: Any) -> Floats:
-        level = max(water_level(np.abs(y).ravel(), step * self.budget), 0.0)
+    def prox(self, y: Floats, step: Step) -> Floats:
+        level = max(water_level(np.abs(y).ravel(), float(step) * self.budget), 0.0)
         return y.clip(-level, level)
 
     def price(self, y: Floats) -> float:

@@ -7,10 +7,10 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from scipy import sparse
 
+from spca_callbacks.arrays import Sparse
 from spca_models import InputError
 from spca_models.input.text.encoding import as_text
 from spca_models.wording import counted, quoted
@@ -44,7 +44,7 @@ class GraphFile:
     def vertex(self, label: str) -> int:
         return self.labels.setdefault(label, len(self.labels))
 
-    def adjacency(self) -> Any:
+    def adjacency(self) -> Sparse:
         """Repeated weights add up, unless the file lists every edge once in each direction. Without weights, 1."""
         listed = list(self.weights.values())
         is_mirrored = all(len(each) == 2 and each[0] == (each[1][0], not each[1][1]) for each in listed)

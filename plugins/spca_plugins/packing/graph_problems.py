@@ -5,10 +5,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.arrays import Floats, Indices, Sparse
 from spca_models import InputError
-from spca_plugins.packing.functions import Forms, Linear, OnForms, water_level
+from spca_plugins.packing.functions import Forms, Linear, OnForms, Step, Term, water_level
 from spca_plugins.packing.graphs import Graph
 from spca_plugins.packing.program import PackingProgram, PackingResult
 from spca_plugins.packing.roundings import fill_diagonal, rescale_diagonal, restore_cone
@@ -17,7 +18,7 @@ from spca_plugins.packing.solving import solve
 _HYPERPLANES = 200
 
 
-def maxcut(adjacency: Any, **settings: Any) -> PackingResult:
+def maxcut(adjacency: ArrayLike | Sparse, **settings: Any) -> PackingResult:
     """Goemans and Williamson's relaxation, in units of cut weight. `details` has a `cut` and its `cut_weight`."""
     graph = Graph.from_adjacency(adjacency)
     core, kept = graph.without_isolated_vertices()
@@ -34,17 +35,17 @@ def maxcut(adjacency: Any, **settings: Any) -> PackingResult:
     return dataclasses.replace(result, matrix=matrix, details={"cut": side.tolist(), "cut_weight": weight})
 
 
-def theta(adjacency: Any, **settings: Any) -> PackingResult:
+def theta(adjacency: ArrayLike | Sparse, **settings: Any) -> PackingResult:
     """max <J, X> over PSD X of trace 1 that is zero on the edges. Weights play no part."""
     return _largest_sum(Graph.from_adjacency(adjacency), -np.inf, settings)
 
 
-def szegedy(adjacency: Any, **settings: Any) -> PackingResult:
+def szegedy(adjacency: ArrayLike | Sparse, **settings: Any) -> PackingResult:
     """max <J, X> over PSD X of trace 1 that is at most zero on the edges. Weights play no part."""
     return _largest_sum(Graph.from_adjacency(adjacency), 0.0, settings)
 
 
-def coloring(adjacency: Any, **settings: Any) -> PackingResult:
+def coloring(adjacency: ArrayLike | Sparse, **settings: Any) -> PackingResult:
     """The largest t for which unit vectors have inner products of at most -t along every edge.
 
     `details["vector_chromatic_number"]` brackets 1 + 1 / t. Weights play no part.
@@ -73,7 +74,7 @@ class _NotPositive(OnForms):
     def price(self, y: Floats) -> float:
         return 0.0 if (y >= self._least).all() else np.inf
 
-    def prox(self, y: Floats, step: Any) -> Floats:
+    def prox(self, y: Floats, step: Step) -> Floats:
         return np.maximum(y, self._least)
 
 
@@ -87,11 +88,11 @@ class _Largest(OnForms):
         # The forms are entries of a correlation matrix, so a sum that misses 1 can gain no more than it misses by.
         return abs(float(y.sum()) - 1) if (y >= 0).all() else np.inf
 
-    def prox(self, y: Floats, step: Any) -> Floats:
+    def prox(self, y: Floats, step: Step) -> Floats:
         return np.maximum(y - water_level(y, 1.0), 0.0)
 
 
-def _with_diagonal(objective: Floats, terms: list[Any], diagonal: Floats) -> PackingProgram:
+def _with_diagonal(objective: Floats, terms: list[Term], diagonal: Floats) -> PackingProgram:
     """With the trace fixed at their sum, upper limits on the diagonal entries fix them all."""
     vertices = np.arange(len(diagonal))
     limits = Linear(Forms.of_entries(len(diagonal), (vertices, vertices, 1 / diagonal)))

@@ -1,12 +1,13 @@
 """Undirected weighted graphs, from adjacency matrices."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.arrays import Floats, Indices, Sparse
 from spca_models import InputError
 from spca_plugins.packing.functions import Forms
 from spca_plugins.packing.program import require_room_for
@@ -22,7 +23,7 @@ class Graph:
     weights: Floats
 
     @classmethod
-    def from_adjacency(cls, adjacency: Any) -> Self:
+    def from_adjacency(cls, adjacency: ArrayLike | Sparse) -> Self:
         """From a symmetric matrix, or from one triangle of it. A zero is no edge, and repeated entries add up."""
         try:
             matrix = sparse.coo_array(adjacency)
@@ -65,7 +66,7 @@ class Graph:
         """X_ij for each edge."""
         return Forms.of_entries(self.order, (self.tails, self.heads, 1.0))
 
-    def squared_differences(self, weights: Any = 1.0) -> Forms:
+    def squared_differences(self, weights: float | Floats = 1.0) -> Forms:
         """weight * (X_ii + X_jj - 2 X_ij) for each edge."""
         tails, heads = self.tails, self.heads
         return Forms.of_entries(

@@ -5,11 +5,12 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spca_callbacks.arrays import OUT, Floats, Indices
 from spca_models import InputError, Method, Problem, Run
 from spca_models.engine.settings import Settings
-from spca_plugins.heuristics.local_search import swap_to_local_optimum
+from spca_plugins.first_order.rounding import Rounding
 from spca_plugins.packing.functions import EntrywiseL1
 from spca_plugins.packing.program import PackingProgram, PackingResult, require_room_for
 from spca_plugins.packing.solving import DEFAULT_GAP, Bracket, solve
@@ -21,7 +22,7 @@ def l1_program(matrix: Floats, k: int) -> PackingProgram:
     return PackingProgram(matrix, [EntrywiseL1(k)], exact_trace=True, roundings=roundings)
 
 
-def sparse_pca(matrix: Any, k: int, **settings: Any) -> PackingResult:
+def sparse_pca(matrix: ArrayLike, k: int, **settings: Any) -> PackingResult:
     """Bracket the l1 relaxation's optimum. `details["support"]` holds the k heaviest variables of its solution."""
     problem = Problem(matrix, k)
     result = solve(l1_program(problem.matrix, min(problem.k, problem.p)), **settings)
@@ -73,16 +74,15 @@ class Packing(Method):
     def solve(self, problem: Problem, run: Run) -> None:
         allowed, scores = np.flatnonzero(problem.state != OUT), np.zeros(problem.p)
         program = l1_program(problem.matrix[allowed[:, None], allowed], problem.k)
-        bracket, tried = Bracket(program, self.tolerance, run.settings.seed), set()
+        bracket = Bracket(program, self.tolerance, run.settings.seed)
+        rounding = Rounding(problem, run, self.local_search)
         while True:
             run.stats["iterations"] = bracket.iterations
             run.prove(bracket.upper)
             scores[allowed] = (
                 bracket.iterate.diagonal() if bracket.matrix is None else bracket.matrix.diagonal()
             )
-            if (support := problem.largest(scores.round(12))).tobytes() not in tried:
-                tried.add(support.tobytes())
-                run.offer(swap_to_local_optimum(problem, run, support) if self.local_search else support)
+            rounding.offer(scores)
             if bracket.converged or run.closed or run.should_stop():
                 break
             bracket.advance()

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from spca_callbacks.arrays import Floats
+from spca_callbacks.arrays import Floats, Sparse
 from spca_models import InputError
 from spca_models.matrices import validation
 from spca_models.result import Status, plain
@@ -32,12 +33,12 @@ class PackingProgram:
 
     def __init__(
         self,
-        objective: Any,
+        objective: ArrayLike | Sparse,
         functions: Sequence[Term],
         trace: float = 1.0,
         *,
         exact_trace: bool = False,
-        interior: Any = None,
+        interior: ArrayLike | Sparse | None = None,
         roundings: Sequence[Rounding] = (),
     ) -> None:
         require_room_for(np.shape(objective)[0] if np.ndim(objective) else 0)
@@ -68,7 +69,7 @@ class PackingProgram:
         return float(np.vdot(self.objective, x)) - sum(term.cost(term.forms(x)) for term in self.functions)
 
 
-def _symmetric(values: Any, what: str) -> Floats:
+def _symmetric(values: ArrayLike | Sparse, what: str) -> Floats:
     matrix = validation.as_table(values, what)
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"The {what} is not square: its shape is {matrix.shape}.")

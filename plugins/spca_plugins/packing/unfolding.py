@@ -4,19 +4,20 @@ import dataclasses
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from spca_callbacks.arrays import Floats
 from spca_models import InputError
 from spca_models.matrices import validation
-from spca_plugins.packing.functions import Forms, Linear, OnForms
+from spca_plugins.packing.functions import Forms, Linear, OnForms, Step
 from spca_plugins.packing.graphs import Graph
 from spca_plugins.packing.program import PackingProgram, PackingResult, require_room_for
 from spca_plugins.packing.solving import solve
 
 
 def unfold(
-    points: Any,
+    points: ArrayLike,
     neighbors: int = 5,
     dimensions: int = 2,
     *,
@@ -44,7 +45,12 @@ def unfold(
 
 
 def refine_embedding(
-    points: Any, embedding: Any, neighbors: int = 5, *, trace: float | None = None, **settings: Any
+    points: ArrayLike,
+    embedding: ArrayLike,
+    neighbors: int = 5,
+    *,
+    trace: float | None = None,
+    **settings: Any,
 ) -> PackingResult:
     """The linear map of an embedding that spreads it most, with no neighbours further apart than their points.
 
@@ -65,6 +71,7 @@ def refine_embedding(
     scaled = differences[squares > 0] / np.sqrt(squares[squares > 0, None])
     limits = Linear(Forms(np.outer(row, row) for row in scaled))
     result = solve(PackingProgram(np.eye(basis.shape[1]), [limits], most), **settings)
+    assert result.matrix is not None
     return dataclasses.replace(result, details={"embedding": basis @ _root(result.matrix)})
 
 
@@ -81,12 +88,12 @@ class _Misfit(OnForms):
     def price(self, y: Floats) -> float:
         return float(y @ self._targets) if np.linalg.norm(y) <= self._weight else np.inf
 
-    def prox(self, y: Floats, step: Any) -> Floats:
+    def prox(self, y: Floats, step: Step) -> Floats:
         moved = y - step * self._targets
         return moved / max(1.0, (1 + 1e-12) * float(np.linalg.norm(moved)) / self._weight)
 
 
-def _neighborhood(points: Any, neighbors: int, trace: float | None) -> tuple[Graph, Floats, float]:
+def _neighborhood(points: ArrayLike, neighbors: int, trace: float | None) -> tuple[Graph, Floats, float]:
     """The nearest-neighbour graph, its squared edge lengths, and the limit on the trace."""
     from scipy.sparse.csgraph import shortest_path
     from sklearn.neighbors import kneighbors_graph
@@ -114,13 +121,13 @@ def _neighborhood(points: Any, neighbors: int, trace: float | None) -> tuple[Gra
     return graph, squares, trace
 
 
-def _table(values: Any, what: str) -> Floats:
+def _table(values: ArrayLike, what: str) -> Floats:
     table = validation.as_table(values, what)
     validation.require_finite(table, [str(i) for i in range(table.shape[1])], what)
     return table
 
 
-def _root(matrix: Any) -> Floats:
+def _root(matrix: Floats) -> Floats:
     """F with F F' = matrix, the heaviest column first."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.sqrt(values.clip(0)))[:, ::-1]

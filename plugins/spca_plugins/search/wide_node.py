@@ -4,7 +4,8 @@ Its rows are bounded from three parts: the columns of a few heavy variables, eac
 ceiling for all of the row's other entries.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -131,9 +132,11 @@ class WideNode:
         rest = Subtree(fixed, np.delete(free, heaviest), np.delete(weights, heaviest))
         return [rest, rest._replace(fixed=np.append(fixed, free[heaviest]))]
 
-    def _record(self, step: int, *details: Any) -> None:
+    def _record(
+        self, step: int, variables: Sequence[int] | Indices = (), numbers: Sequence[float] | Floats = ()
+    ) -> None:
         if self._journal is not None:
-            self._journal.write(step, *details)
+            self._journal.write(step, variables, numbers)
 
 
 @kernel

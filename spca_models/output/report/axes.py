@@ -69,8 +69,9 @@ def _mark(mark: Mark, axes: Axes) -> None:
 def _axis(axis: Axis, axes: Axes, which: str) -> None:
     ruler, limits = axes.xaxis if which == "x" else axes.yaxis, axis.limits
     if axis.names:
-        labels = [f"{marks.shortened(axis.names[place - 1], 20)}  {place}".lstrip() for place in axis.places]
-        ruler.set_ticks(axis.places, labels, **_LITERAL)
+        places = axis.places(15)
+        labels = [f"{marks.shortened(axis.names[place - 1], 20)}  {place}".lstrip() for place in places]
+        ruler.set_ticks(places, labels, **_LITERAL)
         limits = (0.5, len(axis.names) + 0.5) if which == "x" else (len(axis.names) + 0.5, 0.5)
     elif axis.scale == "log":
         axes.set(**{f"{which}scale": "log"})

@@ -65,11 +65,10 @@ class Axis:
     """Makes it a list with places 1, 2, ..., downwards for y. Empty names leave only the numbers."""
     hidden: bool = False
 
-    @property
-    def places(self) -> Sequence[int]:
-        """The places of a list that get a tick."""
+    def places(self, most: int) -> Sequence[int]:
+        """The places of a list that get a tick: every fifth, if there are more than `most` and no names."""
         count = len(self.names)
-        return range(1, count + 1) if count <= 15 or any(self.names) else [1, *range(5, count + 1, 5)]
+        return range(1, count + 1) if count <= most or any(self.names) else [1, *range(5, count + 1, 5)]
 
 
 @dataclass(frozen=True)

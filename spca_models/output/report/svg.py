@@ -34,9 +34,8 @@ def draw(chart: Chart) -> str:
     has_cells, rows = any(isinstance(mark, Cells) for mark in chart.marks), len(chart.y.names)
     pitch = min(44 if has_cells else 20, max(12, 660 // max(rows, 1)))
     size, names = min(12, pitch - 2), [shortened(name, 22) for name in chart.y.names]
-    legend = list(_legend(chart.marks))
+    legend, top = _legend(chart.marks)
     left = 28 + round(size * max(map(text_width, names if any(names) else y.ticks.values()), default=0))
-    top = 34 if legend else 6
     right = left + pitch * len(chart.x.names) if has_cells else _WIDTH
     bottom = top + (pitch * rows or _PLOT_HEIGHT)
     x.pixels, y.pixels = (left, right), (top, bottom) if rows else (bottom, top)
@@ -94,7 +93,7 @@ class _Scale:
         power = 10.0 ** math.floor(math.log10(rough))
         step = max(next(power * factor for factor in (1, 2, 5, 10, 20) if power * factor >= rough), whole)
         steps = [step * index for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
-        ticks = axis.places if axis.names else [10**each if self._is_log else each for each in steps]
+        ticks = axis.places(36) if axis.names else [10**each if self._is_log else each for each in steps]
         self.ticks: dict[float, str] = {tick: f"{tick:z.5g}" for tick in ticks if not axis.hidden}
 
     def __call__(self, value: float) -> float:
@@ -137,13 +136,17 @@ def _mark(mark: Mark, x: _Scale, y: _Scale) -> Iterator[str]:
             yield _text(x(mark.at[0]), y(mark.at[1]), mark.text, "middle", mark.colour)
 
 
-def _legend(marks: Sequence[Mark]) -> Iterator[str]:
-    x = 8.0
+def _legend(marks: Sequence[Mark]) -> tuple[list[str], int]:
+    """Its parts, and the height that they take."""
+    parts, x, y = [], 8.0, 12
     for mark in marks:
         if isinstance(mark, Lines) and mark.label:
-            yield _line(mark, [(x, 12), (x + 16, 12)] if mark.style in _DASHES else [(x + 9, 12)])
-            yield _text(x + 21, 12, mark.label, "start")
+            if x > 8 and x + 10 * text_width(mark.label) > _WIDTH:
+                x, y = 8.0, y + 16
+            sample: list[Point] = [(x, y), (x + 16, y)] if mark.style in _DASHES else [(x + 9, y)]
+            parts += [_line(mark, sample), _text(x + 21, y, mark.label, "start")]
             x += 35 + 10 * text_width(mark.label)
+    return parts, y + 22 if parts else 6
 
 
 def _shade_key(left: int, top: int) -> Iterator[str]:
