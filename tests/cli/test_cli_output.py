@@ -9,8 +9,8 @@ import pytest
 
 import spca_models as spca
 from spca_models.cli import delivery, main
+from spca_models.cli.commands import path as path_command
 from spca_models.cli.commands import solve as solve_command
-from spca_models.studies import path as paths
 
 TABLE = ",[red],=1+1,<script>\n=r1,1,2,3\nr2,2,1,7\nr3,4,4,1\nr4,0,5,2\n"
 
@@ -58,7 +58,7 @@ def test_names_stay_text_in_the_tables(capsys):
 )
 def test_refused_before_the_solve(command, arguments, message, monkeypatch, capsys):
     monkeypatch.delattr(solve_command, "solve")
-    monkeypatch.delattr(paths, "path")
+    monkeypatch.delattr(path_command, "path")
     assert main([command, "-k", "2", *arguments.split()]) == 2
     assert message in capsys.readouterr().err
     assert Path("data.csv").read_text() == TABLE
