@@ -44,7 +44,7 @@ class Checkpoint:
     """One state for each search that has begun. Deflation runs one for each component."""
 
     def __init__(self, path: Path, problem: Problem, with_proof: bool) -> None:
-        check_destination(path, [])
+        check_destination(path, problem.input_paths)
         self._path, self._question = path, _question(problem)
         self._searches: list[tuple[str, SearchState]] = []
         self._begun, self._matrix, self._due = 0, "", 0.0

@@ -40,7 +40,7 @@ def prepare_extras(
     if settings.client is not None:
         require_client(settings.client)
     if settings.proof is not None:
-        check_destination(settings.proof, [])
+        check_destination(settings.proof, problem.input_paths)
         if settings.checkpoint and os.path.realpath(settings.checkpoint) == os.path.realpath(settings.proof):
             raise InputError(f"proof and checkpoint both name {settings.proof}. Give each its own file.")
         if settings.gap < SMALLEST_GAP_WITH_PROOF:

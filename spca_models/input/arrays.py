@@ -17,6 +17,8 @@ def array_table(
     if hasattr(array, "check_format"):
         # SciPy trusts the indices, and crashes on damaged ones.
         array.check_format(full_check=True)
+        if (np.diff(array.indptr) < 0).any():
+            raise ValueError("its index pointers decrease")
     is_sparse = hasattr(array, "toarray")
     values = validation.as_samples(array) if is_sparse else validation.as_table(array, "array")
     everything = list(range(values.shape[1]))

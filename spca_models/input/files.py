@@ -6,7 +6,8 @@ import os
 import sys
 import tempfile
 import zipfile
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -19,11 +20,20 @@ from spca_models.input.formats.matrix_market import read_matrix_market
 from spca_models.input.formats.npy import read_npy, read_npz
 from spca_models.input.formats.parquet import read_parquet
 from spca_models.input.formats.workbook import read_workbook
-from spca_models.input.limits import naming, reporting_damage, require_unpacked_room
+from spca_models.input.limits import (
+    naming,
+    reporting_damage,
+    require_plausible_packing,
+    require_unpacked_room,
+)
 from spca_models.input.table import Table
+from spca_models.input.text.size import CHUNK_BYTES, TextSize
 
 STANDARD_INPUT = "-"
-_CHUNK_BYTES = 1 << 24
+_BYTES_BETWEEN_CHECKS = 1 << 23
+_GZIP, _MATLAB, _ZIP = b"\x1f\x8b", b"MATLAB 5.0 MAT", (b"PK\x03\x04", b"PK\x05\x06")
+# XML is slow to parse, and a sheet's cell addresses keep it from packing better than about 30 to 1.
+_FEW_XML_BYTES, _MOST_XML_COMPRESSION = 4_000_000, 100
 _ONE_TABLE = {
     b"\x93NUMPY": read_npy,
     b"PAR1\x15": read_parquet,
@@ -35,11 +45,12 @@ _UNREADABLE = {
     b"MATLAB 7.3 MAT": "in MATLAB's format 7.3. Save it with save(..., '-v7')",
     b"\x89HDF": "an HDF5 file. Save the table as CSV, Parquet or .npy",
     b"%PDF": "a PDF document. Save the table as CSV",
-    b"\x1f\x8b": "compressed twice. Unpack it first",
+    _GZIP: "compressed twice. Unpack it first",
     b"BZh91AY": "compressed with bzip2. Unpack it first",
     b"\xfd7zXZ": "compressed with xz. Unpack it first",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
 }
+_NOT_TEXT = (*_UNREADABLE, *_ZIP, _MATLAB, b"\x93NUMPY", b"PAR1\x15")
 
 
 def is_folder(path: Path | str | None) -> bool:
@@ -53,18 +64,25 @@ def read_table(path: Path | str, choices: Choices | None = None) -> Table:
         from spca_models.input.tall.folder_rows import folder_table
 
         return folder_table(path, choices)
-    is_piped = path == STANDARD_INPUT
-    shown = "standard input" if is_piped else str(path)
+    shown = "standard input" if path == STANDARD_INPUT else str(path)
     with naming(shown, "Give the path of a readable file."):
-        with ExitStack() as stack:
-            file = _standard_input() if is_piped else stack.enter_context(open(path, "rb"))
-            if is_piped or not file.seekable():
-                file = _copied(file, stack)
-            if _start(file).startswith(b"\x1f\x8b"):
-                with reporting_damage("gzip file"), gzip.open(file) as packed:
-                    file = _copied(packed, stack)
+        with unpacked(path) as file:
             table = _read(file, Path(shown).name, choices)
         return cleaned(table, choices)
+
+
+@contextmanager
+def unpacked(path: Path | str) -> Iterator[BinaryIO]:
+    """The content of a file or of standard input, gunzipped if need be, as a file that can seek."""
+    with ExitStack() as stack:
+        is_piped = path == STANDARD_INPUT
+        file = _standard_input() if is_piped else stack.enter_context(open(path, "rb"))
+        if is_piped or not file.seekable():
+            file = _copied(_chunks(file), stack)
+        if _start(file).startswith(_GZIP):
+            with reporting_damage("gzip file"), gzip.open(file) as stream:
+                file = _copied(_chunks(stream, packed=file), stack)
+        yield file
 
 
 def _standard_input() -> BinaryIO:
@@ -73,7 +91,21 @@ def _standard_input() -> BinaryIO:
     return sys.stdin.buffer
 
 
-def _copied(stream: BinaryIO | io.BufferedIOBase, stack: ExitStack) -> BinaryIO:
+def _chunks(stream: BinaryIO | io.BufferedIOBase, packed: BinaryIO | None = None) -> Iterator[bytes]:
+    """Stops at the first chunk that breaks a limit. `packed` is the file that `stream` unpacks."""
+    chunk, total = stream.read(CHUNK_BYTES), 0
+    text = None if chunk.startswith(_NOT_TEXT) else TextSize()
+    while chunk:
+        if text:
+            text.add(chunk)
+        if total % _BYTES_BETWEEN_CHECKS < len(chunk):
+            require_plausible_packing(total, packed.tell() if packed else total)
+        total += len(chunk)
+        yield chunk
+        chunk = stream.read(CHUNK_BYTES)
+
+
+def _copied(chunks: Iterator[bytes], stack: ExitStack) -> BinaryIO:
     """A temporary file, since readers go over their input more than once."""
     try:
         copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
@@ -81,8 +113,7 @@ def _copied(stream: BinaryIO | io.BufferedIOBase, stack: ExitStack) -> BinaryIO:
         raise InputError(
             f"Cannot make a temporary copy ({error}). Set TMPDIR to a writable folder."
         ) from error
-    while chunk := stream.read(_CHUNK_BYTES):
-        require_unpacked_room(copy.tell() + len(chunk))
+    for chunk in chunks:
         try:
             copy.write(chunk)
         except OSError as error:
@@ -104,9 +135,9 @@ def _read(file: BinaryIO, source: str, choices: Choices) -> Table:
     for signature, description in _UNREADABLE.items():
         if start.startswith(signature):
             raise InputError(f"The file is {description}.")
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if start.startswith(_ZIP):
         return _read_zip(file, source, choices)
-    if start.startswith(b"MATLAB 5.0 MAT"):
+    if start.startswith(_MATLAB):
         return read_mat(file, source, choices)
     choices.refuse_sheet()
     reader = next((read for mark, read in _ONE_TABLE.items() if start.startswith(mark)), read_delimited)
@@ -116,14 +147,24 @@ def _read(file: BinaryIO, source: str, choices: Choices) -> Table:
 def _read_zip(file: BinaryIO, source: str, choices: Choices) -> Table:
     with reporting_damage("Excel workbook or .npz file"), zipfile.ZipFile(file) as archive:
         members = archive.namelist()
+        content, packed = _unpacked_bytes(archive), file.seek(0, os.SEEK_END)
         if any(name.endswith(".npy") for name in members):
+            require_plausible_packing(content, packed)
             return read_npz(archive, source, choices)
-        unpacked = sum(member.file_size for member in archive.infolist())
     if "xl/workbook.xml" not in members:
         raise InputError(
             "The file is a zip archive, but not an .xlsx workbook or .npz file. "
             "Unpack it, or save the table as .xlsx or CSV."
         )
+    require_plausible_packing(content, packed, _FEW_XML_BYTES, _MOST_XML_COMPRESSION)
     # A cell takes about three times as much room as a Python string as it does in the sheet's XML.
-    require_unpacked_room(3 * unpacked)
+    require_unpacked_room(3 * content)
     return read_workbook(file, source, choices)
+
+
+def _unpacked_bytes(archive: zipfile.ZipFile) -> int:
+    members = archive.infolist()
+    # Python unpacks the other methods without regard to the declared size.
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+        raise InputError("The zip archive is compressed by a method other than deflate. Save the file again.")
+    return sum(member.file_size for member in members)

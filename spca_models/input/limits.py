@@ -1,4 +1,4 @@
-"""The size limit, which available memory sets, and the errors for a file that cannot be opened or parsed."""
+"""The limits on size, and the errors for a file that cannot be opened or parsed."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +16,12 @@ _BYTES_PER_CELL = 20
 _BYTES_PER_ROW = 100
 _BYTES_PER_SPARSE_ENTRY = 80
 _ADVICE = "Use fewer rows or columns, or give their covariance matrix."
+# A small file must not claim a vast table. Below these sizes, any claim is cheap to honour.
+_MOST_EMPTY_ROWS_OR_COLUMNS = 3_000_000
+_FEW_TEXT_CELLS, _MOST_TEXT_CELLS_PER_VALUE = 1_000_000, 100
+_FEW_DENSE_CELLS, _MOST_DENSE_CELLS_PER_ENTRY = 10_000_000, 100_000
+# Deflate reaches 1,030 on one repeated byte, and about 300 on a table with 0.1% of nonzeros.
+_FEW_UNPACKED_BYTES, _MOST_COMPRESSION = 128_000_000, 500
 
 
 def require_dense_room(rows: int, columns: int) -> None:
@@ -26,6 +32,41 @@ def require_dense_room(rows: int, columns: int) -> None:
 def require_sparse_room(rows: int, columns: int, entries: int) -> None:
     what = f"A sparse table of {counted(rows, 'row')} and {counted(columns, 'column')}"
     require_room(what, entries * _BYTES_PER_SPARSE_ENTRY + (rows + columns) * _BYTES_PER_ROW, _ADVICE)
+    if max(rows, columns) > entries + _MOST_EMPTY_ROWS_OR_COLUMNS:
+        raise InputError(
+            f"{what} has over {_MOST_EMPTY_ROWS_OR_COLUMNS:,} rows or columns without an entry. "
+            "Check its declared size, or leave the empty ones out."
+        )
+
+
+def require_filled(rows: int, columns: int, values: int, advice: str) -> None:
+    """For text and sheets, whose short rows are padded to the widest."""
+    if rows * columns > max(_FEW_TEXT_CELLS, _MOST_TEXT_CELLS_PER_VALUE * values):
+        raise _nearly_empty(rows, columns, _MOST_TEXT_CELLS_PER_VALUE, advice)
+
+
+def require_worth_densifying(rows: int, columns: int, entries: int) -> None:
+    if rows * columns > max(_FEW_DENSE_CELLS, _MOST_DENSE_CELLS_PER_ENTRY * entries):
+        advice = "Check its declared size, or leave out what is empty."
+        raise _nearly_empty(rows, columns, _MOST_DENSE_CELLS_PER_ENTRY, advice)
+
+
+def _nearly_empty(rows: int, columns: int, cells_per_value: int, advice: str) -> InputError:
+    return InputError(
+        f"A table of {counted(rows, 'row')} and {counted(columns, 'column')} has a value in fewer than 1 in "
+        f"{cells_per_value:,} cells. {advice}"
+    )
+
+
+def require_plausible_packing(
+    unpacked: int, packed: int, few: int = _FEW_UNPACKED_BYTES, ratio: int = _MOST_COMPRESSION
+) -> None:
+    if unpacked > max(few, ratio * packed):
+        raise InputError(
+            f"The file unpacks to over {few // 10**6} MB and over {ratio} times its size. "
+            "If it is sound, save it without compression, or as a sparse matrix."
+        )
+    require_unpacked_room(unpacked)
 
 
 def require_unpacked_room(needed: float) -> None:
@@ -36,6 +77,7 @@ def dense(table: Table) -> Table:
     if not table.is_sparse:
         return table
     require_dense_room(*table.values.shape)
+    require_worth_densifying(*table.values.shape, table.values.size)
     return replace(table, values=densified(table.values))
 
 

@@ -19,7 +19,8 @@ Loaded = TypeVar("Loaded")
 def save(found: Result | Path, file: str | os.PathLike[str], share: float | None = None) -> None:
     destination = pathlib.Path(file)
     extension = require_extension(destination, ".json", ".csv", ".html")
-    check_destination(destination, [])
+    problems = [each.problem for each in (found.results if isinstance(found, Path) else [found])]
+    check_destination(destination, {name for each in problems if each for name in each.input_paths})
     if extension == ".html":
         text = page.document(found, share)
     else:

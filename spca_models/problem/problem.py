@@ -40,6 +40,9 @@ class Problem:
     "shared" (on one support) or "disjoint" (no variable in common).
     """
 
+    input_paths: tuple[str, ...] = ()
+    """The folder that the data came from, if any. No output may replace its files."""
+
     def __init__(
         self,
         matrix: ArrayLike | Sparse | Factored,
@@ -168,6 +171,8 @@ class Problem:
         covariance, standardizer = samples.covariance(scale)
         problem = cls.from_covariance(covariance, k, standardizer, samples.names, scale, weight, **arguments)
         problem.notes[:0] = samples.notes
+        if isinstance(data, str | os.PathLike):
+            problem.input_paths = (os.path.realpath(data),)
         return problem
 
     @classmethod

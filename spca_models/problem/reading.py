@@ -8,6 +8,7 @@ from spca_models.input.limits import dense, naming
 from spca_models.input.table import Table
 from spca_models.problem.advice import date_warnings, row_number_warnings, scale_suggestions
 from spca_models.problem.problem import Problem, Variables, rehearse
+from spca_models.runtime.memory import require_covariance_room
 from spca_models.runtime.workers import Client
 from spca_models.wording import counted
 
@@ -24,6 +25,7 @@ def problem_from_table(
 ) -> Problem:
     """`shape` holds further arguments of `Problem`, such as `components` and `mode`."""
     if table.values.shape[0] == table.values.shape[1]:
+        require_covariance_room(table.values.shape[1])
         table = dense(table)  # It may be a matrix, and is no larger than its covariance if not.
     chosen = choose_kind(table, kind)
     build = Problem.from_matrix if chosen is Kind.MATRIX else Problem.from_data

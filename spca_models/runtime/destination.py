@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 from spca_models.errors import InputError
+from spca_models.runtime.folders import is_hidden, is_parquet, subfolders
 
 
 def check_destination(path: Path, inputs: Iterable[str | None]) -> None:
+    """`inputs` are files, folders of Parquet files, or "-" for standard input, which may come from a file."""
     try:
-        fault = _fault(path, [name for name in inputs if name is not None])
+        fault = _fault(path, ["/dev/stdin" if name == "-" else name for name in inputs if name is not None])
     except OSError as error:
         fault = error.strerror
     if fault:
@@ -28,6 +30,9 @@ def require_extension(path: Path, *allowed: str) -> str:
 def _fault(path: Path, inputs: list[str]) -> str | None:
     if path.is_dir():
         return "it is a folder"
+    for name in filter(os.path.isdir, inputs):
+        if _is_data_of(name, Path(os.path.realpath(path))):
+            return f"it would be read as part of the input folder {name}"
     if path.exists():
         if any(os.path.exists(name) and path.samefile(name) for name in inputs):
             return "it is an input of this command"
@@ -39,6 +44,24 @@ def _fault(path: Path, inputs: list[str]) -> str | None:
     if not folder.is_dir():
         return "its folder does not exist"
     return None if os.access(folder, os.W_OK | os.X_OK) else "its folder is read-only"
+
+
+def _is_data_of(root: str, target: Path) -> bool:
+    """Whether the folder has `target` as a Parquet file, under any name, or would once it is written."""
+    exists = target.exists()
+    for folder, names in subfolders(root):
+        is_inside = target.parent.is_dir() and folder.samefile(target.parent)
+        if is_inside and not is_hidden(target.name) and is_parquet(target):
+            return True
+        for file in (folder / name for name in names):
+            is_target = file.samefile(target) if exists and file.exists() else _links_to(file, target)
+            if is_target and is_parquet(file):
+                return True
+    return False
+
+
+def _links_to(file: Path, target: Path) -> bool:
+    return file.is_symlink() and Path(os.path.realpath(file)) == target
 
 
 def write_whole(path: Path, content: str | Callable[[BinaryIO], object]) -> None:

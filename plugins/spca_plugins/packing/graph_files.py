@@ -1,23 +1,24 @@
 """Reads a graph from an edge list or a DIMACS file."""
 
-import io
 import math
 import re
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from scipy import sparse
 
 from spca_callbacks.arrays import Sparse
 from spca_models import InputError
+from spca_models.input.files import unpacked
+from spca_models.input.limits import require_unpacked_room, require_worth_densifying
 from spca_models.input.text.encoding import as_text
+from spca_models.input.text.size import TextSize
 from spca_models.wording import counted, quoted
 from spca_plugins.packing.program import require_room_for
 
 _HEADERS = {("source", "target"), ("from", "to"), ("node1", "node2"), ("src", "dst"), ("tail", "head")}
 _SEPARATORS = "\t;,"
+_BYTES_PER_LINE, _COPIES_OF_TEXT = 1000, 4
 
 Line = tuple[int, list[str]]
 
@@ -52,6 +53,8 @@ class GraphFile:
         is_weighted = any(weight is not None for each in given for weight in each)
         used = [each if is_weighted and not is_mirrored else each[:1] for each in given]
         totals = [sum(1.0 if weight is None else weight for weight in each) for each in used]
+        if not math.isfinite(sum(totals)):
+            raise InputError("The weights add up to more than a number can hold. Scale them down.")
         if repeated := sum(len(each) > 1 for each in listed):
             effect = "their weights are added" if is_weighted and not is_mirrored else "each counts once"
             self.notes.append(f"Repeated edges: {repeated:,}; {effect}.")
@@ -65,14 +68,18 @@ def read_graph(name: str) -> GraphFile:
     """From a file, or from standard input if `name` is "-"."""
     graph = GraphFile()
     try:
-        content = sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
-        lines = list(_lines(as_text(io.BytesIO(content), graph.notes).read()))
+        with unpacked(name) as file:
+            size = TextSize.of(file)
+            require_unpacked_room(_BYTES_PER_LINE * size.lines + _COPIES_OF_TEXT * size.bytes)
+            with as_text(file, graph.notes) as text:
+                lines = list(_lines(text.read()))
         # A DIMACS file has only comments before its problem line.
         start = next((fields for _, fields in lines if fields[0] != "c"), [])
         is_dimacs = len(start) == 4 and start[0] == "p"
         (_read_dimacs if is_dimacs else _read_edge_list)(lines, graph)
         if not graph.labels:
             raise InputError("The file has no vertices.")
+        require_room_for(len(graph.labels))
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror or error}.") from error
     except InputError as error:
@@ -121,10 +128,11 @@ def _is_header(first: list[str], rest: list[list[str]]) -> bool:
 
 def _read_dimacs(lines: list[Line], graph: GraphFile) -> None:
     (number, problem), *rest = [(number, fields) for number, fields in lines if fields[0] != "c"]
-    if not all(count.isdecimal() for count in problem[2:]):
+    if not all(count.isdecimal() and len(count) <= 18 for count in problem[2:]):
         raise InputError(f"Line {number} should give the numbers of vertices and edges, as in: p edge 5 4.")
     order, declared = int(problem[2]), int(problem[3])
     require_room_for(order)
+    require_worth_densifying(order, order, len(rest))
     graph.labels = {str(index + 1): index for index in range(order)}
     edges = [(number, fields) for number, fields in rest if fields[0] != "n"]
     for number, (kind, *fields) in edges:

@@ -62,8 +62,7 @@ class OutputFlags:
         names = {**{flag: getattr(self, flag) for flag in _EXTENSIONS}, **others}
         files = {flag: Path(name) for flag, name in names.items() if name is not None}
         for flag, destination in files.items():
-            # Standard input may be redirected from a file.
-            check_destination(destination, ["/dev/stdin" if file == "-" else file, config])
+            check_destination(destination, [file, config])
             if flag in _EXTENSIONS:
                 require_extension(destination, *_EXTENSIONS[flag])
         for first, second in itertools.combinations(files, 2):

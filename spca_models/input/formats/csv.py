@@ -6,7 +6,7 @@ from typing import BinaryIO, TextIO
 
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices
-from spca_models.input.limits import require_dense_room
+from spca_models.input.limits import require_dense_room, require_filled
 from spca_models.input.table import Table
 from spca_models.input.text.columns import Survey
 from spca_models.input.text.encoding import as_text
@@ -14,25 +14,30 @@ from spca_models.input.text.layout import body_rows, find_layout
 from spca_models.input.text.long_files import parse_blocks
 from spca_models.input.text.parsed_table import parsed_table, read_cells, read_grid
 from spca_models.input.text.rows import Row, find_delimiter, split_rows
+from spca_models.input.text.size import TextSize
 from spca_models.input.text.triangle import starts_a_triangle
 
 # The layout is judged on a head of at least this many lines and characters, comments aside.
 _HEAD_LINES = 40
 _HEAD_CHARACTERS = 30_000
+_MOST_COMMENTS = 100_000
 # A cell that is kept as text takes the room of about this many parsed ones.
 _TEXT_CELL_COST = 5
 
 
 def read_delimited(file: BinaryIO, source: str, choices: Choices) -> Table:
     notes: list[str] = []
+    size = TextSize.of(file)
     with as_text(file, notes) as text:
-        return _read(text, source, choices, notes)
+        return _read(text, size, source, choices, notes)
 
 
-def _read(text: TextIO, source: str, choices: Choices, notes: list[str]) -> Table:
+def _read(text: TextIO, size: TextSize, source: str, choices: Choices, notes: list[str]) -> Table:
     head, has_more = _head(text)
-    delimiter = find_delimiter(head)
+    delimiter = find_delimiter(head[:1] + list(filter(str.strip, head[1:])))
     first_rows = list(split_rows(head, delimiter))
+    widest = max((row.extent for row in first_rows if not row.is_comment), default=0)
+    require_filled(size.lines, widest, size.bytes, "Look for a line with too many cells.")
     if not has_more:
         return read_grid(first_rows, delimiter, source, choices, notes)
 
@@ -40,7 +45,7 @@ def _read(text: TextIO, source: str, choices: Choices, notes: list[str]) -> Tabl
         text.seek(0)
         return split_rows(text, delimiter)
 
-    height = _count_lines(text)
+    height = size.lines + 1
     if starts_a_triangle(first_rows):
         require_dense_room(height, _TEXT_CELL_COST * height)
         return read_grid(list(rows()), delimiter, source, choices, notes)
@@ -57,20 +62,21 @@ def _read(text: TextIO, source: str, choices: Choices, notes: list[str]) -> Tabl
     return read_cells(rows, layout, delimiter, source, choices, notes)
 
 
-def _count_lines(text: TextIO) -> int:
-    text.seek(0)
-    return sum(1 for _ in text)
-
-
 def _head(text: TextIO) -> tuple[list[str], bool]:
     """The first lines, and whether more follow."""
     head: list[str] = []
-    lines = characters = 0
+    lines = characters = comments = 0
     for line in text:
         if lines >= _HEAD_LINES and characters >= _HEAD_CHARACTERS:
             return head, True
         head.append(line)
-        if line.strip() and not line.startswith("# "):
+        if line.startswith("# "):
+            comments += 1
+            if comments > _MOST_COMMENTS:
+                raise InputError(
+                    f"The file starts with over {_MOST_COMMENTS:,} lines of comments. Remove them."
+                )
+        elif line.strip():
             lines += 1
             characters += len(line)
     return head, False

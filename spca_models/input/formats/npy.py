@@ -31,6 +31,8 @@ def read_npy(file: IO[bytes], source: str, choices: Choices, notes: list[str] | 
             )
         require_dense_room(math.prod(shape[:1]), math.prod(shape[1:]) * len(dtype.names or [0]))
         require_unpacked_room(math.prod(shape) * dtype.itemsize)
+        if not dtype.itemsize:
+            raise ValueError("its cells have no size")
         array = npy_format.read_array(file, allow_pickle=False)
     fields = dtype.names
     if fields and array.ndim == 1 and all(dtype[name].kind in "biuf" for name in fields):
@@ -43,7 +45,12 @@ def read_npz(archive: ZipFile, source: str, choices: Choices) -> Table:
     for member in archive.namelist():
         if member.endswith(".npy"):
             with archive.open(member) as file:
-                headers[member.removesuffix(".npy")] = _header(file)
+                shape, dtype = headers[member.removesuffix(".npy")] = _header(file)
+            if (
+                not dtype.hasobject
+                and math.prod(shape) * max(dtype.itemsize, 1) > archive.getinfo(member).file_size
+            ):
+                raise ValueError(f"{member} declares the shape {shape}, and holds less")
     if {"format", "shape", "data"} <= headers.keys() and headers["format"][0] == ():
         choices.refuse_sheet()
         return array_table(_sparse(archive, math.prod(headers["data"][0])), source, choices)
@@ -63,7 +70,6 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
 def _sparse(archive: ZipFile, entries: int) -> Sparse:
     from scipy import sparse
 
-    require_unpacked_room(sum(member.file_size for member in archive.infolist()))
     with archive.open("shape.npy") as file:
         shape = npy_format.read_array(file, allow_pickle=False).tolist()
     require_sparse_room(shape[0], math.prod(shape[1:]), entries)

@@ -14,6 +14,7 @@ from spca_models.input.formats.parquet import index_columns, text_content, type_
 from spca_models.input.kind import Kind
 from spca_models.input.limits import naming, reporting_damage
 from spca_models.input.table import left_out_notes
+from spca_models.runtime.folders import is_parquet
 from spca_models.wording import counted, listed, quoted
 
 if TYPE_CHECKING:
@@ -118,12 +119,12 @@ def _parquet_files(root: Path) -> tuple[list[str], list[str]]:
     # Given a schema, Arrow opens no file.
     found = pyarrow.dataset.dataset(root, format="parquet", schema=pyarrow.schema([])).files
     names = sorted((Path(os.path.relpath(file, root)).as_posix() for file in found), key=_natural_order)
-    is_parquet = {name: _is_parquet(root, name) for name in names}
-    if not any(is_parquet.values()):
+    is_data = {name: _is_parquet(root, name) for name in names}
+    if not any(is_data.values()):
         raise InputError("Cannot read a folder that holds no Parquet files. Name one file instead.")
-    others = [quoted(name) for name in names if not is_parquet[name]]
+    others = [quoted(name) for name in names if not is_data[name]]
     notes = [f"Skipped, as not Parquet: {listed(others)}."] if others else []
-    return [name for name in names if is_parquet[name]], notes
+    return [name for name in names if is_data[name]], notes
 
 
 def _natural_order(name: str) -> list[int | str]:
@@ -132,11 +133,8 @@ def _natural_order(name: str) -> list[int | str]:
 
 
 def _is_parquet(root: Path, name: str) -> bool:
-    """The extension counts too, so that a damaged file is an error rather than skipped."""
-    if re.search(r"\.(parquet|parq|pq)(\.\w+)?$", name, re.IGNORECASE):
-        return True
-    with naming(name), open(root / name, "rb") as file:
-        return file.read(4) == b"PAR1"
+    with naming(name):
+        return is_parquet(root / name)
 
 
 def _layout(schema: "Schema") -> tuple[tuple[str, str], ...]:
