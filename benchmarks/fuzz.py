@@ -6,17 +6,21 @@ A target is a row of `TARGETS`: sound files, a way to damage one, and the reader
 """
 
 import argparse
+import io
 import itertools
 import random
 import re
 import tempfile
 import time
 import traceback
+import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from benchmarks import input_samples
 from spca_models import SpcaError, load_config
+from spca_plugins.packing.graph_files import read_graph
 
 SAMPLES = Path(__file__).resolve().parents[1] / "tests" / "samples"
 LONGEST_MESSAGE = 2000
@@ -42,6 +46,24 @@ def damaged_bytes(content: bytes, rng: random.Random) -> bytes:
     return content
 
 
+def overwritten(content: bytes, rng: random.Random) -> bytes:
+    """The length stays, so that a binary file's offsets still lead somewhere."""
+    changed = bytearray(content)
+    for _ in range(rng.randint(1, 3)):
+        changed[rng.randrange(len(changed))] = rng.choice([0, 1, 8, 127, 255, rng.randrange(256)])
+    return bytes(changed)
+
+
+def damaged_inside(content: bytes, rng: random.Random) -> bytes:
+    """A sound zip file with one damaged member."""
+    with zipfile.ZipFile(io.BytesIO(content)) as sound, zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
+        victim = rng.choice([name for name in sound.namelist() if name.endswith(".npy") or "sheet" in name])
+        damage = rng.choice([damaged_bytes, overwritten])
+        for name in sound.namelist():
+            copy.writestr(name, damage(sound.read(name), rng) if name == victim else sound.read(name))
+    return file.getvalue()
+
+
 @dataclass(frozen=True)
 class Target:
     suffix: str
@@ -65,6 +87,12 @@ def stored(pattern: str) -> Callable[[], list[bytes]]:
 
 
 TARGETS = {
+    "text": Target(".csv", input_samples.texts, input_samples.read_problem),
+    "long-text": Target(".csv", input_samples.long_texts, input_samples.read_problem),
+    "graph": Target(".txt", input_samples.graphs, lambda file: read_graph(str(file)).adjacency()),
+    "matrix-market": Target(".mtx", input_samples.matrix_markets, input_samples.read_problem),
+    "binary": Target(".bin", input_samples.binaries, input_samples.read_problem, overwritten),
+    "zipped": Target(".zip", input_samples.archives, input_samples.read_problem, damaged_inside),
     "config": Target(".toml", stored("config-*.toml"), load_config),
 }
 

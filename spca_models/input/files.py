@@ -21,6 +21,7 @@ from spca_models.input.formats.npy import read_npy, read_npz
 from spca_models.input.formats.parquet import read_parquet
 from spca_models.input.formats.workbook import read_workbook
 from spca_models.input.limits import (
+    MOST_COMPRESSION,
     naming,
     reporting_damage,
     require_plausible_packing,
@@ -28,6 +29,7 @@ from spca_models.input.limits import (
 )
 from spca_models.input.table import Table
 from spca_models.input.text.size import CHUNK_BYTES, TextSize
+from spca_models.runtime.archive import check_members
 
 STANDARD_INPUT = "-"
 _BYTES_BETWEEN_CHECKS = 1 << 23
@@ -100,6 +102,7 @@ def _chunks(stream: BinaryIO | io.BufferedIOBase, packed: BinaryIO | None = None
             text.add(chunk)
         if total % _BYTES_BETWEEN_CHECKS < len(chunk):
             require_plausible_packing(total, packed.tell() if packed else total)
+            require_unpacked_room(total)
         total += len(chunk)
         yield chunk
         chunk = stream.read(CHUNK_BYTES)
@@ -147,24 +150,17 @@ def _read(file: BinaryIO, source: str, choices: Choices) -> Table:
 def _read_zip(file: BinaryIO, source: str, choices: Choices) -> Table:
     with reporting_damage("Excel workbook or .npz file"), zipfile.ZipFile(file) as archive:
         members = archive.namelist()
-        content, packed = _unpacked_bytes(archive), file.seek(0, os.SEEK_END)
         if any(name.endswith(".npy") for name in members):
-            require_plausible_packing(content, packed)
+            require_unpacked_room(check_members(archive, "The file", MOST_COMPRESSION))
             return read_npz(archive, source, choices)
-    if "xl/workbook.xml" not in members:
-        raise InputError(
-            "The file is a zip archive, but not an .xlsx workbook or .npz file. "
-            "Unpack it, or save the table as .xlsx or CSV."
-        )
-    require_plausible_packing(content, packed, _FEW_XML_BYTES, _MOST_XML_COMPRESSION)
-    # A cell takes about three times as much room as a Python string as it does in the sheet's XML.
-    require_unpacked_room(3 * content)
+        if "xl/workbook.xml" not in members:
+            raise InputError(
+                "The file is a zip archive, but not an .xlsx workbook or .npz file. "
+                "Unpack it, or save the table as .xlsx or CSV."
+            )
+        content, packed = sum(member.file_size for member in archive.infolist()), file.seek(0, os.SEEK_END)
+        require_plausible_packing(content, packed, _FEW_XML_BYTES, _MOST_XML_COMPRESSION)
+        # A cell takes about three times as much room as a Python string as it does in the sheet's XML.
+        require_unpacked_room(3 * content)
+        check_members(archive, "The file")
     return read_workbook(file, source, choices)
-
-
-def _unpacked_bytes(archive: zipfile.ZipFile) -> int:
-    members = archive.infolist()
-    # Python unpacks the other methods without regard to the declared size.
-    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
-        raise InputError("The zip archive is compressed by a method other than deflate. Save the file again.")
-    return sum(member.file_size for member in members)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from spca_models.errors import InputError
 from spca_models.input.table import Table
 from spca_models.matrices.validation import densified
+from spca_models.runtime.archive import ALWAYS_UNPACKED
 from spca_models.runtime.memory import require_room
 from spca_models.wording import counted
 
@@ -15,13 +16,14 @@ _BYTES_PER_CELL = 20
 # A line number and a label.
 _BYTES_PER_ROW = 100
 _BYTES_PER_SPARSE_ENTRY = 80
+_LONGEST_CAUSE = 200
 _ADVICE = "Use fewer rows or columns, or give their covariance matrix."
 # A small file must not claim a vast table. Below these sizes, any claim is cheap to honour.
 _MOST_EMPTY_ROWS_OR_COLUMNS = 3_000_000
 _FEW_TEXT_CELLS, _MOST_TEXT_CELLS_PER_VALUE = 1_000_000, 100
 _FEW_DENSE_CELLS, _MOST_DENSE_CELLS_PER_ENTRY = 10_000_000, 100_000
 # Deflate reaches 1,030 on one repeated byte, and about 300 on a table with 0.1% of nonzeros.
-_FEW_UNPACKED_BYTES, _MOST_COMPRESSION = 128_000_000, 500
+MOST_COMPRESSION = 500
 
 
 def require_dense_room(rows: int, columns: int) -> None:
@@ -59,14 +61,13 @@ def _nearly_empty(rows: int, columns: int, cells_per_value: int, advice: str) ->
 
 
 def require_plausible_packing(
-    unpacked: int, packed: int, few: int = _FEW_UNPACKED_BYTES, ratio: int = _MOST_COMPRESSION
+    unpacked: int, packed: int, few: int = ALWAYS_UNPACKED, ratio: int = MOST_COMPRESSION
 ) -> None:
     if unpacked > max(few, ratio * packed):
         raise InputError(
             f"The file unpacks to over {few // 10**6} MB and over {ratio} times its size. "
-            "If it is sound, save it without compression, or as a sparse matrix."
+            "If it is sound, save it without compression."
         )
-    require_unpacked_room(unpacked)
 
 
 def require_unpacked_room(needed: float) -> None:
@@ -76,8 +77,9 @@ def require_unpacked_room(needed: float) -> None:
 def dense(table: Table) -> Table:
     if not table.is_sparse:
         return table
-    require_dense_room(*table.values.shape)
-    require_worth_densifying(*table.values.shape, table.values.size)
+    rows, columns = table.values.shape
+    require_dense_room(rows, columns)
+    require_worth_densifying(rows, columns, table.values.size)
     return replace(table, values=densified(table.values))
 
 
@@ -90,6 +92,7 @@ def reporting_damage(what: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+        cause = cause if len(cause) <= _LONGEST_CAUSE else f"{cause[:_LONGEST_CAUSE]}..."
         raise InputError(f"The {what} is damaged or cut short ({cause}). Save or copy it again.") from error
 
 

@@ -70,6 +70,7 @@ def _element(file: BinaryIO, position: int) -> tuple[bytes, str]:
     stream = zlib.decompressobj()
     _, unpacked = struct.unpack(f"{order}II", stream.decompress(content, 8))
     require_plausible_packing(unpacked, size)
+    require_unpacked_room(unpacked)
     return stream.decompress(stream.unconsumed_tail, max(unpacked, 1)), order
 
 

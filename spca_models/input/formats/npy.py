@@ -45,12 +45,7 @@ def read_npz(archive: ZipFile, source: str, choices: Choices) -> Table:
     for member in archive.namelist():
         if member.endswith(".npy"):
             with archive.open(member) as file:
-                shape, dtype = headers[member.removesuffix(".npy")] = _header(file)
-            if (
-                not dtype.hasobject
-                and math.prod(shape) * max(dtype.itemsize, 1) > archive.getinfo(member).file_size
-            ):
-                raise ValueError(f"{member} declares the shape {shape}, and holds less")
+                headers[member.removesuffix(".npy")] = _header(file)
     if {"format", "shape", "data"} <= headers.keys() and headers["format"][0] == ():
         choices.refuse_sheet()
         return array_table(_sparse(archive, math.prod(headers["data"][0])), source, choices)

@@ -1,5 +1,6 @@
 """Parquet files."""
 
+import os
 from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
@@ -7,7 +8,12 @@ import numpy as np
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices
-from spca_models.input.limits import reporting_damage, require_dense_room
+from spca_models.input.limits import (
+    reporting_damage,
+    require_dense_room,
+    require_plausible_packing,
+    require_unpacked_room,
+)
 from spca_models.input.table import Table, left_out_notes
 from spca_models.input.text.cells import POINT, is_missing
 from spca_models.input.text.columns import Column
@@ -15,17 +21,39 @@ from spca_models.wording import quoted
 
 if TYPE_CHECKING:
     import pyarrow as arrow
+    from pyarrow.parquet import FileMetaData, ParquetFile
 
 _NUMERIC_TYPES = ("int", "uint", "halffloat", "float", "double", "decimal")
 
 
 def read_parquet(file: BinaryIO, source: str, choices: Choices) -> Table:
-    import pyarrow.parquet
-
     with reporting_damage("Parquet file"):
-        parquet = pyarrow.parquet.ParquetFile(file)
+        parquet = open_parquet(file)
         require_dense_room(parquet.metadata.num_rows, parquet.metadata.num_columns)
+        require_unpacked_room(_page_bytes(parquet.metadata))
         return _table(parquet.read(use_threads=False), source, choices)
+
+
+def open_parquet(file: BinaryIO, buffer_size: int = 0) -> "ParquetFile":
+    """Text stays a dictionary, since one long cell may stand for millions of copies."""
+    from pyarrow.parquet import ParquetFile
+
+    metadata = ParquetFile(file).metadata
+    if metadata.num_rows != sum(metadata.row_group(i).num_rows for i in range(metadata.num_row_groups)):
+        raise ValueError("its counts of rows disagree")
+    require_plausible_packing(_page_bytes(metadata), file.seek(0, os.SEEK_END))
+    texts = [
+        column.path
+        for column in map(metadata.schema.column, range(metadata.num_columns))
+        if column.logical_type.type == "STRING" and column.path == column.name
+    ]
+    return ParquetFile(
+        file, metadata=metadata, read_dictionary=texts, buffer_size=buffer_size, pre_buffer=False
+    )
+
+
+def _page_bytes(metadata: "FileMetaData") -> int:
+    return sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
 
 
 def _table(frame: "arrow.Table", source: str, choices: Choices) -> Table:
@@ -80,7 +108,20 @@ def text_content(column: "arrow.ChunkedArray") -> str:
 
 
 def _cells(column: "arrow.ChunkedArray") -> list[str]:
+    if str(column.type).startswith(("dictionary<values=string", "dictionary<values=large_string")):
+        column = _spelled_out(column)
     return ["" if cell is None else str(cell).strip() for cell in column.to_pylist()]
+
+
+def _spelled_out(column: "arrow.ChunkedArray") -> "arrow.ChunkedArray":
+    from pyarrow import compute
+
+    chunks = getattr(column, "chunks", [column])
+    lengths = (compute.binary_length(chunk.dictionary).take(chunk.indices) for chunk in chunks)
+    size = sum(compute.sum(each, min_count=0).as_py() for each in lengths)
+    require_plausible_packing(size, column.nbytes)
+    require_unpacked_room(2 * size)
+    return column.cast(column.type.value_type)
 
 
 def numbers(column: "arrow.ChunkedArray", name: str, first_row: int = 0) -> Floats | list[float]:

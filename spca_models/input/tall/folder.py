@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices
-from spca_models.input.formats.parquet import index_columns, text_content, type_content
+from spca_models.input.formats.parquet import index_columns, open_parquet, text_content, type_content
 from spca_models.input.kind import Kind
 from spca_models.input.limits import naming, reporting_damage
 from spca_models.input.table import left_out_notes
@@ -92,10 +92,8 @@ def open_folder(path: str | os.PathLike[str], choices: Choices) -> Folder:
 @contextmanager
 def opened(root: Path, name: str) -> Iterator["ParquetFile"]:
     """The file, set to stream its pages. An error within the block names it."""
-    import pyarrow.parquet
-
     with naming(name), open(root / name, "rb") as file, reporting_damage("Parquet file"):
-        yield pyarrow.parquet.ParquetFile(file, buffer_size=_BUFFER_BYTES, pre_buffer=False)
+        yield open_parquet(file, _BUFFER_BYTES)
 
 
 def _refuse_whole_table_choices(choices: Choices) -> None:
