@@ -147,6 +147,11 @@ def test_oversized_graphs_are_refused(stored, content, message):
         read_graph(stored(content)).adjacency()
 
 
+def test_long_blank_lines_are_refused(stored):
+    with pytest.raises(InputError, match="128 MB"):
+        read_table(stored(repeated_gzip(b" " * 999 + b"\n", 2000)))
+
+
 def test_styled_empty_cells_are_no_part_of_the_table(stored):
     def style(sheet):
         for row in (*range(1, 301), 1_048_576):

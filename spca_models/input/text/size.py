@@ -11,6 +11,7 @@ _LONGEST_LINE_BYTES = 64_000_000
 _MOST_CELLS_PER_LINE = 2_000_000
 # A spreadsheet may save all of its 1,048,576 rows.
 _MOST_BLANK_LINES = 2_000_000
+_MOST_BLANK_BYTES, _BYTES_PER_SIGN_IF_BLANK = 128_000_000, 10_000
 
 
 class TextSize:
@@ -18,7 +19,7 @@ class TextSize:
 
     def __init__(self) -> None:
         self.bytes = self.lines = 0
-        self._blank_lines = self._line_bytes = self._line_cells = 0
+        self._blank_lines = self._blank_bytes = self._line_bytes = self._line_cells = 0
 
     @classmethod
     def of(cls, file: BinaryIO) -> Self:
@@ -37,15 +38,21 @@ class TextSize:
         self._line_bytes, self._line_cells = len(chunk) - last_end, 0
         codes = np.frombuffer(chunk, np.uint8)
         ends = max(int(np.count_nonzero(codes == end)) for end in b"\n\r" if end in chunk)
-        filled = min(ends, int(np.count_nonzero((codes >= ord("0")) & (codes != ord(";")))))
-        self.lines += filled
-        self._blank_lines += ends - filled
-        if self._blank_lines > _MOST_BLANK_LINES:
-            raise InputError(f"The file has over {_MOST_BLANK_LINES:,} blank lines. Remove them.")
+        signs = int(np.count_nonzero((codes >= ord("0")) & (codes != ord(";"))))
+        self.lines += min(ends, signs)
+        self._blank_lines += max(ends - signs, 0)
+        self._blank_bytes += len(chunk) if signs * _BYTES_PER_SIGN_IF_BLANK < len(chunk) else 0
+        if self._blank_lines > _MOST_BLANK_LINES or self._blank_bytes > _MOST_BLANK_BYTES:
+            raise InputError(
+                f"The file has over {_MOST_BLANK_LINES:,} blank lines, or over {_MOST_BLANK_BYTES // 10**6} MB "
+                "of them. Remove them."
+            )
 
     def _lengthen_line(self, chunk: bytes) -> None:
         self._line_bytes += len(chunk)
-        self._line_cells += max(*map(chunk.count, b",;\t|"), len(chunk.split()))
+        self._line_cells += max(
+            [len(chunk.split()), *(chunk.count(mark) for mark in b",;\t|" if mark in chunk)]
+        )
         if self._line_bytes > _LONGEST_LINE_BYTES or self._line_cells > _MOST_CELLS_PER_LINE:
             raise InputError(
                 f"A line has over {_LONGEST_LINE_BYTES // 10**6} MB or {_MOST_CELLS_PER_LINE:,} cells. "
