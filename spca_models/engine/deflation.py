@@ -13,6 +13,7 @@ from spca_models.problem import Problem
 from spca_models.result import Result, Status
 from spca_models.runtime.clock import Clock
 
+_CELLS_PER_PASS = 50_000
 _WORST_FIRST: list[Status] = ["interrupted", "time_limit", "bounded", "optimal"]
 _STEPS_ONLY = (
     "Each component's bound holds for its own step, given the components before it. The bounds do not hold jointly: "
@@ -26,16 +27,20 @@ def deflate(
     clock: Clock,
     start: list[int] | None,
 ) -> Result:
-    time_limit = clock.time_limit
+    time_limit, upkeep = clock.time_limit, 0.0
     steps: list[Result] = []
     rest = problem.derived(notes=[])
     noise = np.zeros((0, 0) if isinstance(problem.entries, Factored) else problem.entries.shape)
     for index, k in enumerate(problem.ks):
         # A step may use its share of the time that is left, so that a hard one does not starve the later ones.
-        clock.time_limit = clock.seconds + max(0.0, time_limit - clock.seconds) / (problem.components - index)
+        left = problem.components - index
+        share = max(0.0, time_limit - clock.seconds - (left - 1) * upkeep) / left
+        clock.time_limit = min(time_limit, clock.seconds + share)
         steps.append(solve_step(rest.derived(ks=[k]), None if steps else start))
         if len(steps) < problem.components:
+            before = clock.seconds
             rest = _without(rest, steps[-1].loadings[:, 0], noise)
+            upkeep = clock.seconds - before
     support = sorted({i for step in steps for i in step.support})
     return dataclasses.replace(
         steps[-1],
@@ -71,12 +76,19 @@ def _without(problem: Problem, x: Floats, noise: Floats) -> Problem:
     if problem.deflation == "schur":
         along = image / variance if variance > 0 else np.zeros(problem.p)
     # Both are (I - u x') A (I - x u') for some u.
-    half = np.outer(along, image - variance / 2 * along)
-    matrix = problem.matrix - (half + half.T)
-    # What cancels leaves rounding noise, which the next step would otherwise scale up and try to explain.
-    magnitude = np.outer(np.abs(along), np.abs(problem.matrix) @ np.abs(x) + abs(variance) * np.abs(along))
-    noise += 8 * (problem.k + 2) * EPSILON * (magnitude + magnitude.T)
-    matrix[np.abs(matrix) <= noise] = 0
+    other, used = image - variance / 2 * along, np.flatnonzero(x)
+    sizes = np.abs(along)
+    reach = np.abs(x[used]) @ np.abs(problem.matrix[used]) + abs(variance) * sizes
+    matrix, changed = np.array(problem.matrix), np.flatnonzero(along)
+    # Only the rows and columns where u is not zero change: for a projection, those of the support.
+    for own in np.array_split(changed, 1 + len(changed) * problem.p // _CELLS_PER_PASS):
+        rows = matrix[own] - (along[own, None] * other + other[own, None] * along)
+        # What cancels leaves rounding noise, which the next step would otherwise scale up and try to explain.
+        noise[own] += 8 * (problem.k + 2) * EPSILON * (sizes[own, None] * reach + reach[own, None] * sizes)
+        rows[np.abs(rows) <= noise[own]] = 0
+        matrix[own] = rows
+    across = np.ix_(np.flatnonzero(along == 0), changed)
+    matrix[across], noise[across] = matrix.T[across], noise.T[across]
     if problem.slack is None:
         return problem.derived(matrix=matrix)
     # By congruence, A + diag(s) >= 0 gives matrix + T diag(s) T' >= 0, and T diag(s) T' <= 2 diag(s) + 2 (x'Sx) uu'.

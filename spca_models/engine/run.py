@@ -13,7 +13,7 @@ from spca_models.engine.settings import Settings
 from spca_models.errors import CertificateError
 from spca_models.problem import Problem
 from spca_models.problem.bounds import cheap_bound
-from spca_models.problem.scaling import scale
+from spca_models.problem.scaling import Scaled, scale
 from spca_models.proofs.evidence import Evidence
 from spca_models.result import relative_gap
 from spca_models.runtime.clock import Clock
@@ -52,9 +52,10 @@ class Run:
         settings: Settings,
         clock: Clock,
         progress: Callable[[Progress], object] | None = None,
+        scaled: Scaled | None = None,
     ) -> None:
         self.settings = settings
-        self.scaled = scale(problem)
+        self.scaled = scaled or scale(problem)
         self._cheap_bound = cheap_bound(problem)
         self.bound = self.scaled.from_user_bound(self._cheap_bound)
         self.value = -math.inf

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,12 @@ from spca_models.engine.settings import CallbackFactory, Settings, file_path
 from spca_models.errors import InputError, SolverError
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from spca_models.problem import Problem, Variables
+from spca_models.problem.scaling import unscaled
 from spca_models.problem.shape import Deflation, Mode
 from spca_models.result import Result
 from spca_models.runtime.blas import blas_threads
-from spca_models.runtime.clock import Clock
+from spca_models.runtime.clock import Clock, OutOfTime
+from spca_models.runtime.overrun import is_too_late_for
 
 
 def solve(
@@ -93,12 +96,14 @@ def solve(
     shape = given_arguments(components=components, mode=mode, deflation=deflation, nonnegative=nonnegative)
     name, kind = method_class(method)
     clock = Clock(settings.time_limit)
-    with blas_threads(settings.threads):
+    with blas_threads(settings.threads), clock.taking_ctrl_c():
         problem = as_problem(
             problem, k, shape, given_arguments(feature_names=feature_names, include=include, exclude=exclude)
         )
         chosen = with_options(class_for_goal(name, kind, problem.goal), name, options)
-        chosen.check(name, problem, settings)
+        # Sizing a model can take an eigendecomposition. With no time for that, there is none to build it.
+        with clock.running(), suppress(OutOfTime):
+            chosen.check(name, problem, settings)
         saved = None
         if settings.extras:
             from spca_models.engine.extras import prepare_extras
@@ -106,22 +111,21 @@ def solve(
             problem, saved = prepare_extras(name, chosen, problem, settings)
 
         def solve_step(step: Problem, first: list[int] | None) -> Result:
-            run = Run(step, settings, clock, progress)
+            with clock.running():
+                is_late = is_too_late_for(step.p) and not (settings.may_forbid_supports or settings.extras)
+                run = Run(step, settings, clock, progress, unscaled(step) if is_late else None)
             if saved is not None:
                 run.checkpoint, run.resumed = saved, saved.begin(step)
-            _run_method(chosen, run, first)
+            _run_method(None if is_late else chosen, run, first)
             return checked_result(step, run, name)
 
         first = None if start is None else _starting_support(problem, start)
-        with clock.taking_ctrl_c():
-            return (
-                deflate(problem, solve_step, clock, first)
-                if problem.is_stepwise
-                else solve_step(problem, first)
-            )
+        return (
+            deflate(problem, solve_step, clock, first) if problem.is_stepwise else solve_step(problem, first)
+        )
 
 
-def _run_method(method: Method, run: Run, start: list[int] | None) -> None:
+def _run_method(method: Method | None, run: Run, start: list[int] | None) -> None:
     """Afterwards the run holds a solution: if need be, the variables of largest variance."""
     problem, may_forbid_supports = run.problem, run.settings.may_forbid_supports
     if start is not None:
@@ -129,7 +133,12 @@ def _run_method(method: Method, run: Run, start: list[int] | None) -> None:
         if not may_forbid_supports:
             run.offer(start)
     with run.clock.watching():
-        method.solve(problem, run)
+        try:
+            if method is None:
+                raise OutOfTime
+            method.solve(problem, run)
+        except OutOfTime:
+            run.timed_out = True
     if len(run.support):
         return
     if may_forbid_supports:

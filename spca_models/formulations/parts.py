@@ -10,6 +10,7 @@ from spca_callbacks.pyomo_types import Expression, Model, Variable
 from spca_models.problem import Problem
 from spca_models.problem.bounds import cheap_bound
 from spca_models.problem.scaling import scale
+from spca_models.runtime.overrun import dense_step
 
 
 def support_model(problem: Problem, *, relaxed: bool = False) -> Model:
@@ -51,7 +52,7 @@ def both_signs(
 
 def low_rank_factor(problem: Problem) -> tuple[Floats, float]:
     """(C, offset) with A <= C'C + offset I, equal but for rounding. C has rank(A) rows, heaviest first."""
-    values, vectors = np.linalg.eigh(problem.matrix)
+    values, vectors = dense_step(problem.p, np.linalg.eigh, problem.matrix)
     shift = max(0.0, -values[0])
     values, vectors = values[::-1] + shift, vectors[:, ::-1]
     rank = max(1, int((values > 1e-9).sum()))

@@ -189,10 +189,10 @@ class Factored:
 Entries = Floats | Factored
 
 
-def leading_eigenpairs(matrix: Entries, count: int) -> tuple[Floats, Floats]:
+def leading_eigenpairs(matrix: Entries, count: int, tolerance: float = 1e-10) -> tuple[Floats, Floats]:
     """By Lanczos iteration, for a matrix that is not zero. They are estimates, and prove nothing."""
     from scipy.sparse.linalg import LinearOperator, eigsh
 
     operator = LinearOperator((len(matrix),) * 2, matvec=matrix.__matmul__, dtype=np.float64)
     start = np.random.default_rng(0).standard_normal(len(matrix))
-    return eigsh(operator, k=count, which="LA", v0=start, tol=1e-10)
+    return eigsh(operator, k=count, which="LA", v0=start, tol=tolerance)

@@ -1,13 +1,17 @@
 """Upper bounds that cost about one pass over the matrix. Every result is at least this tight."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from spca_callbacks.arrays import EPSILON, FREE, IN, OUT, Floats
+from spca_models.matrices.factored import Factored
 from spca_models.problem.problem import Problem
+from spca_models.runtime.clock import OutOfTime
+from spca_models.runtime.overrun import LARGEST_QUICK_ORDER, dense_step, has_time_for, is_too_late_for
 
-_LARGEST_FULL_EIGENPROBLEM = 800
 _ROWS_PER_PASS = 256
 
 EntrySizes = Callable[[Floats], Floats]
@@ -16,8 +20,28 @@ EntrySizes = Callable[[Floats], Floats]
 
 def cheap_bound(problem: Problem) -> float:
     """The goal's bound, with a margin for rounding."""
-    bound = problem.goal.cheap_bound(problem)
+    try:
+        bound = _rough_bound(problem) if is_too_late_for(problem.p) else problem.goal.cheap_bound(problem)
+    except OutOfTime:
+        bound = _rough_bound(problem)
     return bound + 8 * int(np.count_nonzero(problem.state != OUT)) * EPSILON * abs(bound)
+
+
+def _rough_bound(problem: Problem) -> float:
+    """For when there is no time. The solves of a series share its one pass over the matrix."""
+    if isinstance(problem.entries, Factored):
+        return trace_bound(problem)
+    if "largest covariances" not in problem.memo:
+        largest = np.empty(problem.p)
+        for start in range(0, problem.p, _ROWS_PER_PASS):
+            rows = np.abs(problem.matrix[start : start + _ROWS_PER_PASS])
+            np.fill_diagonal(rows[:, start:], 0)
+            largest[start : start + _ROWS_PER_PASS] = rows.max(axis=1)
+        problem.memo["largest covariances"] = largest
+    allowed = problem.state != OUT
+    variances, largest = problem.matrix.diagonal()[allowed], problem.memo["largest covariances"][allowed]
+    discs = sum(float((variances + (min(k, len(largest)) - 1) * largest).max()) for k in problem.ks)
+    return max(discs, 0.0) if problem.slack is None else min(discs, trace_bound(problem))
 
 
 def one_component_bound(problem: Problem, sizes: EntrySizes = np.abs) -> float:
@@ -28,15 +52,41 @@ def one_component_bound(problem: Problem, sizes: EntrySizes = np.abs) -> float:
     bound = gershgorin_bound(problem, disc_weights(problem), sizes) if is_unproved else trace_bound(problem)
     bound = min(bound, gershgorin_bound(problem, sizes=sizes))
     if bound > 0 and _eigenvalue_estimate(matrix, bound) < 1:
-        bound = min(bound, largest_eigenvalue_bound(matrix))
+        bound = min(bound, _dense_bound(problem, 1, lambda: largest_eigenvalue_bound(matrix)))
     return bound
 
 
 def joint_bound(problem: Problem) -> float:
     """The same three bounds, for orthonormal components."""
-    discs = sum(gershgorin_bound(problem.derived(ks=[k], include=[])) for k in problem.ks)
-    dense = float(np.linalg.eigvalsh(_allowed_block(problem))[-problem.components :].sum())
-    return min(trace_bound(problem), discs, dense)
+    discs = {k: gershgorin_bound(problem.derived(ks=[k], include=[])) for k in set(problem.ks)}
+    bound, matrix, count = sum(discs[k] for k in problem.ks), _allowed_block(problem), problem.components
+    # Without a slack, the trace bound costs a factorisation, which is wasted unless the variances are small.
+    if problem.slack is not None or _trace(problem) < bound:
+        with suppress(OutOfTime):
+            bound = min(bound, trace_bound(problem))
+    if len(matrix) > LARGEST_QUICK_ORDER and (bound <= 0 or _sum_estimate(matrix, bound, count) >= 1):
+        return bound
+    return min(bound, _dense_bound(problem, count, lambda: float(np.linalg.eigvalsh(matrix)[-count:].sum())))
+
+
+def _dense_bound(problem: Problem, count: int, compute: Callable[[], float]) -> float:
+    """The sum of the leading eigenvalues, which serves every k; or infinity, if it would take half of the time."""
+    allowed = problem.state != OUT
+    order, key = int(allowed.sum()), (count, allowed.tobytes())
+    known, bound = problem.memo.get("dense bound", (None, math.inf))
+    if known == key:
+        return float(bound)
+    if has_time_for(order, decompositions=2):
+        with suppress(OutOfTime):
+            bound = dense_step(order, compute)
+            problem.memo["dense bound"] = key, bound
+            return bound
+    return math.inf
+
+
+def _trace(problem: Problem) -> float:
+    variances = problem.entries.diagonal()
+    return float(variances[problem.largest(variances)].sum())
 
 
 def _allowed_block(problem: Problem) -> Floats:
@@ -81,7 +131,7 @@ def gershgorin_bound(problem: Problem, weights: Floats | None = None, sizes: Ent
 def largest_eigenvalue_bound(matrix: Floats) -> float:
     """The largest eigenvalue of a symmetric matrix, never understated by more than rounding."""
     size = len(matrix)
-    if size > _LARGEST_FULL_EIGENPROBLEM:
+    if size > LARGEST_QUICK_ORDER:
         from scipy.sparse.linalg import ArpackError, eigsh
 
         try:
@@ -96,6 +146,15 @@ def largest_eigenvalue_bound(matrix: Floats) -> float:
         except (ArpackError, np.linalg.LinAlgError):
             pass
     return float(np.linalg.eigvalsh(matrix)[-1])
+
+
+def _sum_estimate(matrix: Floats, unit: float, count: int) -> float:
+    """At most the sum of the `count` leading eigenvalues of matrix / unit, from a few steps of block power."""
+    image = np.random.default_rng(0).standard_normal((len(matrix), count))
+    for _ in range(6):
+        basis = np.linalg.qr(image)[0]
+        image = matrix @ basis / unit
+    return float(np.vdot(basis, image))
 
 
 def _eigenvalue_estimate(matrix: Floats, unit: float) -> float:

@@ -25,6 +25,7 @@ from spca_models.problem.goal import Goal, goal_for, is_stepwise
 from spca_models.problem.shape import Deflation, Mode, check_shape, sparsities
 from spca_models.runtime.digests import digest
 from spca_models.runtime.memory import needed_bytes, require_room
+from spca_models.runtime.overrun import dense_step
 
 Variables = Iterable[int | str] | int | str | None
 T = TypeVar("T")
@@ -263,7 +264,7 @@ class Problem:
             return float(self.slack[self.state != OUT].max())
         # A large matrix is factorised only for the methods that ask.
         if "slack" not in self.memo:
-            self.memo["slack"] = validation.semidefinite_slack(self.matrix)
+            self.memo["slack"] = dense_step(self.p // 2, validation.semidefinite_slack, self.matrix)
         return float(self.memo["slack"][self.state != OUT].max())
 
     def indices(self, variables: Variables, what: str = "variables") -> list[int]:

@@ -50,7 +50,7 @@ def scale(problem: Problem) -> Scaled:
         return Scaled(problem.derived(**shared, **shape), each.unit, _round_up(k * each.error, bits=4))
     matrix = np.array(problem.matrix)
     matrix[barred] = 0
-    matrix[:, barred] = 0
+    matrix[:, np.flatnonzero(barred)] = 0
     largest = float(max(matrix.max(), -matrix.min()))
     if largest == 0:
         unit, relative_error = 1.0, 0.0
@@ -69,6 +69,12 @@ def scale(problem: Problem) -> Scaled:
         slack = np.full(problem.p, _round_up(shift, bits=4))
     scaled = problem.derived(matrix=matrix, slack=slack, **shape)
     return Scaled(scaled, unit, _round_up(relative_error * block_norm * problem.components, bits=4))
+
+
+def unscaled(problem: Problem) -> Scaled:
+    """For a run that has no time to copy the matrix, and so none for a method."""
+    k = min(problem.k, int(np.count_nonzero(problem.state != OUT)))
+    return Scaled(problem.derived(ks=[min(each, k) for each in problem.ks]), 1.0, 0.0)
 
 
 def _shared_scaling(problem: Problem, factors: Factored) -> Scaled:

@@ -4,12 +4,15 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import Future as Transfer
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from spca_models.errors import InputError
 from spca_models.runtime.blas import blas_threads, one_blas_thread
+from spca_models.runtime.overrun import in_background
 
 if TYPE_CHECKING:
     import distributed
@@ -32,6 +35,7 @@ class Job:
     function: Callable[..., object]
     arguments: tuple[object, ...]
     future: Any = None
+    fetching: Transfer[Any] | None = None
     attempts: int = 0
     result: Any = None
 
@@ -93,11 +97,15 @@ class Threads(Workers):
 
 
 class Cluster(Workers):
-    """A task that is lost is sent again. If the cluster keeps failing, the rest run here, and `notes` says so."""
+    """A task that is lost is sent again. If the cluster keeps failing, the rest run here, and `notes` says so.
+
+    Data travels on threads of its own, since a worker that is paused would block the transfer, and the solve.
+    """
 
     def __init__(self, shared: object, client: Client, notes: list[str]) -> None:
         self._shared, self._client, self._notes = shared, client, notes
         self._scattered: Future | None = None
+        self._sending: Transfer[Any] | None = None
         self._futures: set[Future] = set()
         self._has_failed = False
         self.count = 1
@@ -112,6 +120,8 @@ class Cluster(Workers):
     def close(self) -> None:
         for future in [*self._futures, self._scattered]:
             self._forget(future)
+        if self._sending is not None:
+            self._sending.add_done_callback(lambda sent: sent.exception() or self._forget(sent.result()[0]))
 
     def _forget(self, future: Future | None) -> None:
         if future is not None:
@@ -121,23 +131,36 @@ class Cluster(Workers):
 
     def _start(self, job: Job) -> None:
         self._forget(job.future)
-        job.future = None
+        job.future = job.fetching = None
         if self._has_failed:
             return
         try:
             # Dask can run a task again, but it cannot bring back scattered data whose last holder died.
             if self._scattered is None or self._scattered.status != "finished":
-                if not self._client.nthreads():
-                    return  # Scattering would block. Polling tries again.
-                [self._scattered] = self._client.scatter(
-                    [self._shared], broadcast=True, hash=False, timeout=_WAIT_FOR_WORKERS_SECONDS
-                )
+                if not self._scatter():
+                    return  # Polling tries again.
             job.future = self._client.submit(
                 _on_one_core, job.function, self._scattered, _Sealed(job.arguments), pure=False
             )
             self._futures.add(job.future)
         except (OSError, RuntimeError, CancelledError) as error:
             self._retry(job, error)
+
+    def _scatter(self) -> bool:
+        """Whether the shared data has reached the workers."""
+        if self._sending is None:
+            if not self._client.nthreads():
+                return False
+            send = partial(
+                self._client.scatter, broadcast=True, hash=False, timeout=_WAIT_FOR_WORKERS_SECONDS
+            )
+            _, self._sending = in_background(partial(send, [self._shared]))
+            wait([self._sending], _POLL_SECONDS)
+        if not self._sending.done():
+            return False
+        sent, self._sending = self._sending, None
+        [self._scattered] = sent.result()
+        return True
 
     def _poll(self, job: Job) -> bool:
         if self._has_failed:
@@ -153,8 +176,12 @@ class Cluster(Workers):
             if time.monotonic() > deadline:
                 return False
             time.sleep(_POLL_SECONDS / 10)
+        if job.fetching is None:
+            _, job.fetching = in_background(partial(job.future.result, timeout=_TRANSFER_SECONDS))
+        if not wait([job.fetching], _POLL_SECONDS).done:
+            return False
         try:
-            job.result, fault = job.future.result(timeout=_TRANSFER_SECONDS)
+            job.result, fault = job.fetching.result()
         except Exception as error:  # Not the task's own, which is `fault`.
             self._retry(job, error)
             return False

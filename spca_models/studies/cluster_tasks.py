@@ -20,7 +20,7 @@ from spca_models.result import Result
 from spca_models.runtime.workers import Client, Cluster, Job, require_client
 
 _SECONDS_BETWEEN_CHECKS = 0.25
-_SECONDS_TO_HAND_IN = 2.0
+_SECONDS_TO_HAND_IN = 0.6
 
 _pyomo_lock = threading.RLock()
 
@@ -61,7 +61,7 @@ class SolveTasks:
         self._cluster = Cluster(problem.derived(memo={}), client, self._notes)
         self._client, self._watch = client, _Watch(f"spca-stop-{secrets.token_hex(8)}", should_stop)
         self._jobs: dict[int, Job] = {}
-        self._was_stopped = False
+        self._should_stop, self._was_stopped = should_stop, False
 
     def slots(self, one_per_process: bool) -> int:
         """How many tasks can run at once."""
@@ -88,6 +88,8 @@ class SolveTasks:
         """The numbers and answers of the tasks that have ended, after a moment's wait if there are none."""
         ended = [number for number, job in self._jobs.items() if job.future is None or job.future.done()]
         for number in ended or list(self._jobs)[:1]:
+            if self._should_stop():
+                return
             if self._cluster.wait(self._jobs[number], lambda: True):
                 yield number, self._jobs.pop(number).result
             if self._notes:
@@ -108,7 +110,7 @@ class SolveTasks:
             for number, state in states.items():
                 if state == "finished" and self._cluster.wait(self._jobs[number], lambda: True):
                     yield number, self._jobs.pop(number).result
-            if "pending" not in states.values():
+            if not {"pending", "finished"} & {states[number] for number in states if number in self._jobs}:
                 return
             time.sleep(_SECONDS_BETWEEN_CHECKS / 10)
 

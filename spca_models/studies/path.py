@@ -1,5 +1,6 @@
 """The best variables for each k, to help choose k."""
 
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -10,10 +11,12 @@ import numpy as np
 
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
-from spca_models.matrices.factored import Factored
+from spca_models.matrices.factored import Factored, leading_eigenpairs
 from spca_models.matrices.validation import Tabular, is_real, whole_number
 from spca_models.problem import Problem
 from spca_models.result import Result
+from spca_models.runtime.clock import Clock
+from spca_models.runtime.overrun import LARGEST_QUICK_ORDER
 from spca_models.studies.series import Series, take_problem
 
 if TYPE_CHECKING:
@@ -132,15 +135,18 @@ def path(problem: Problem | Tabular, k: int | Iterable[int] | None = None, **arg
     largest = listed[-1] if listed else k
     if isinstance(problem, Problem) and largest is not None:
         problem = problem.reshaped(k=largest)
+    clock = Clock(math.inf)
     problem = take_problem(problem, largest, arguments)  # type: ignore[arg-type]
     problems = [problem.reshaped(k=each) for each in listed or range(least_k(problem), problem.k + 1)]
     # A plain solve never pays for this import.
     from spca_models.studies.path_passes import solve_here, solve_on_cluster
 
-    series, results = Series(arguments), dict[int, Result]()
-    with series.clock.watching():
+    series, results = Series(arguments, clock), dict[int, Result]()
+    with clock.taking_ctrl_c():
+        dense = dense_value(problem)
+    with clock.watching():
         (solve_here if series.client is None else solve_on_cluster)(series, problems, results)
-    return Path([results[index] for index in sorted(results)], dense_value(problem))
+    return Path([results[index] for index in sorted(results)], dense)
 
 
 def least_k(problem: Problem) -> int:
@@ -157,7 +163,10 @@ def dense_value(problem: Problem) -> float:
     allowed = np.setdiff1d(np.arange(problem.p), problem.exclude)
     if isinstance(problem.entries, Factored) and len(allowed) > 2 * problem.components:
         return float(problem.entries.leading_eigenvalues(allowed, problem.components).sum())
-    return float(np.linalg.eigvalsh(problem.entries[np.ix_(allowed, allowed)])[-problem.components :].sum())
+    block = problem.matrix if len(allowed) == problem.p else problem.entries[np.ix_(allowed, allowed)]
+    if len(block) > max(2 * LARGEST_QUICK_ORDER, 10 * problem.components) and block.diagonal().any():
+        return float(leading_eigenpairs(block, problem.components, tolerance=1e-5)[0].sum())
+    return float(np.linalg.eigvalsh(block)[-problem.components :].sum())
 
 
 def _listed(ks: object) -> list[int]:

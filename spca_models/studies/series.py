@@ -31,7 +31,8 @@ def take_problem(source: Problem | Tabular, k: int | None, arguments: dict[str, 
 class Series:
     """Use it inside `clock.watching()`, which takes the Ctrl-C that falls within or between its solves."""
 
-    def __init__(self, arguments: dict[str, Any]) -> None:
+    def __init__(self, arguments: dict[str, Any], clock: Clock | None = None) -> None:
+        """`clock` has run since the call began, so that checking the matrix counts too."""
         if files := [name for name in ("proof", "checkpoint") if arguments.get(name) is not None]:
             raise InputError(f"A {files[0]} is for one solve, and this runs many. Pass it to solve.")
         self.arguments = dict(arguments)
@@ -42,7 +43,8 @@ class Series:
         settings = Settings(
             time_limit=math.inf if limit is None else limit, gap=arguments.get("gap", DEFAULT_GAP)
         )
-        self.clock, self.gap = Clock(settings.time_limit), settings.gap
+        self.clock, self.gap = clock or Clock(math.inf), settings.gap
+        self.clock.time_limit = settings.time_limit
 
     @property
     def has_time(self) -> bool:

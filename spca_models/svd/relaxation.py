@@ -12,6 +12,7 @@ from spca_models.modeling.sessions import solve_model
 from spca_models.modeling.solver import Capability, Termination
 from spca_models.modeling.solver_choice import load_solver
 from spca_models.runtime.memory import Size
+from spca_models.runtime.overrun import cut_short
 from spca_models.svd.heuristic import polish
 from spca_models.svd.run import SvdRun, largest
 
@@ -69,7 +70,7 @@ def relax(run: SvdRun, time_share: float = 1.0) -> None:
     if run.closed or run.should_stop():
         return
     run.solver = solver_name(run)
-    model = build(run.matrix, run.k)
+    model = cut_short(lambda: build(run.matrix, run.k))
     outcome = solve_model(
         model,
         [_Reporter(run)],

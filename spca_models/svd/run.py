@@ -1,6 +1,7 @@
 """What the methods of the sparse SVD work on and report to."""
 
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from spca_models.engine.run import TIE
 from spca_models.engine.settings import Settings
 from spca_models.problem.bounds import largest_eigenvalue_bound
 from spca_models.problem.scaling import RELATIVE_ERROR, round_fractions
-from spca_models.runtime.clock import Clock
+from spca_models.runtime.clock import Clock, OutOfTime
+from spca_models.runtime.overrun import dense_step
 
 
 class Side(NamedTuple):
@@ -71,12 +73,19 @@ class SvdRun:
 
     def prove_largest_singular_value(self) -> None:
         wide = min((side.matrix for side in self.sides), key=len)
-        gram = wide @ wide.T
-        self.prove(math.sqrt(largest_eigenvalue_bound(gram) + 8 * wide.shape[1] * EPSILON * gram.trace()))
+        with suppress(OutOfTime):
+            self.prove(
+                dense_step(round((len(wide) * wide.size) ** (1 / 3) / 1.5), _singular_value_bound, wide)
+            )
 
     def should_stop(self) -> bool:
         self.timed_out |= not self.clock.remaining
         return self.timed_out or self.clock.interrupted
+
+
+def _singular_value_bound(wide: Floats) -> float:
+    gram = wide @ wide.T
+    return math.sqrt(largest_eigenvalue_bound(gram) + 8 * wide.shape[1] * EPSILON * gram.trace())
 
 
 def block_norm(matrix: Floats, rows: Indices, columns: Indices) -> float:

@@ -12,7 +12,7 @@ from spca_models.matrices import validation
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from spca_models.result import relative_gap, status_of
 from spca_models.runtime.blas import blas_threads
-from spca_models.runtime.clock import Clock
+from spca_models.runtime.clock import Clock, OutOfTime
 from spca_models.svd.methods import METHODS, TAKING_A_SOLVER
 from spca_models.svd.result import SvdResult
 from spca_models.svd.run import SvdRun
@@ -52,7 +52,10 @@ def sparse_svd(
         if not math.isfinite(2 * run.bound * run.unit):
             raise InputError("The matrix is so large that its singular value could overflow. Rescale it.")
         with clock.watching():
-            METHODS[method](run)
+            try:
+                METHODS[method](run)
+            except OutOfTime:
+                run.timed_out = True
         left, right, value = _singular_triple(table, run)
     bound = run.bound * (1 + run.margin) * run.unit
     if bound < value * (1 - 1e-9):

@@ -1,11 +1,25 @@
 """What `auto` does for every goal."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import ClassVar
 
 from spca_models import Method, Problem, Run
 from spca_models.engine.lookup import load_method
 from spca_models.engine.settings import Settings
+from spca_models.runtime.clock import OutOfTime
+from spca_models.runtime.overrun import has_time_for
+
+# What the first-order relaxation costs, in eigenproblems, before it improves on the cheap bounds.
+_DECOMPOSITIONS_TO_PAY_OFF = 20
+
+
+def optional_relaxation(problem: Problem, steps: Iterator[int]) -> Iterator[int]:
+    """The steps of a relaxation, for as long as there is time for them. The search then goes on alone."""
+    if has_time_for(problem.p, _DECOMPOSITIONS_TO_PAY_OFF):
+        with suppress(OutOfTime):
+            yield from steps
 
 
 class DefaultMethod(Method):

@@ -5,7 +5,8 @@ from typing import ClassVar
 
 from spca_models import Problem, Run
 from spca_models.runtime import memory
-from spca_plugins.auto.base import DefaultMethod
+from spca_models.runtime.overrun import dense_step
+from spca_plugins.auto.base import DefaultMethod, optional_relaxation
 from spca_plugins.disjoint.heuristic import DisjointLocalSearch
 from spca_plugins.disjoint.tree import Tree
 from spca_plugins.search.bnb import BranchAndBound
@@ -22,7 +23,11 @@ class DisjointAuto(DefaultMethod):
 
     def solve_without_solver(self, problem: Problem, run: Run) -> None:
         tree = Tree(problem, run).steps()
-        work = {separate_bound(problem, run): 0, tree: 0, shared_bound(problem, run): _RELAXATION_WAITS}
+        work = {
+            separate_bound(problem, run): 0,
+            tree: 0,
+            optional_relaxation(problem, shared_bound(problem, run)): _RELAXATION_WAITS,
+        }
         if self.warm_start:
             work[DisjointLocalSearch().steps(problem, run)] = -_HEURISTIC_LEADS
         while tree in work and not run.closed and not run.should_stop():
@@ -60,6 +65,6 @@ def shared_bound(problem: Problem, run: Run) -> Iterator[int]:
         problem.matrix, problem.capacity, problem.components, problem.state, problem.psd_shift, capped=True
     )
     while not relaxation.converged:
-        relaxation.advance(1)
+        dense_step(problem.p, relaxation.advance, 1)
         run.prove(relaxation.bound)
         yield relaxation.work_per_iteration

@@ -1,6 +1,7 @@
 """`auto` for non-negative loadings."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +11,9 @@ from spca_models import Problem, Run
 from spca_models.engine.lookup import load_method
 from spca_models.problem.bounds import largest_eigenvalue_bound
 from spca_models.runtime import memory
-from spca_plugins.auto.base import DefaultMethod
+from spca_models.runtime.clock import OutOfTime
+from spca_models.runtime.overrun import dense_step
+from spca_plugins.auto.base import DefaultMethod, optional_relaxation
 from spca_plugins.nonnegative.bnb import NonnegativeBranchAndBound
 from spca_plugins.nonnegative.majorants import plain_problem
 
@@ -29,7 +32,7 @@ class NonnegativeAuto(DefaultMethod):
     formulation: ClassVar = "mio"
 
     def solve_without_solver(self, problem: Problem, run: Run) -> None:
-        relaxation, relaxation_work = _first_order_steps(problem, run), 0.0
+        relaxation, relaxation_work = optional_relaxation(problem, _first_order_steps(problem, run)), 0.0
         is_dnn_due = problem.p <= _MOST_VARIABLES_FOR_DNN
         work_before_dnn = _WORK_BEFORE_DNN_PER_CUBED_VARIABLE * max(problem.p, 30) ** 3
         for search_work in NonnegativeBranchAndBound(warm_start=self.warm_start).slices(problem, run):
@@ -46,7 +49,8 @@ def _relax_in_half_the_time(problem: Problem, run: Run) -> None:
     notes, run.notes = run.notes, []
     run.clock.time_limit = run.clock.seconds + run.clock.remaining / 2
     try:
-        relaxation.solve(problem, run)
+        with suppress(OutOfTime):
+            relaxation.solve(problem, run)
     finally:
         run.clock.time_limit, run.timed_out, run.notes = time_limit, False, notes
 
@@ -58,7 +62,7 @@ def _first_order_steps(problem: Problem, run: Run) -> Iterator[int]:
     if run.should_stop() or not memory.fits(needed_bytes(problem)):
         return
     clipped = problem.matrix.clip(0)
-    shift = max(largest_eigenvalue_bound(-clipped), 0.0) + 8 * problem.p**2 * EPSILON
+    shift = max(dense_step(problem.p, largest_eigenvalue_bound, -clipped), 0.0) + 8 * problem.p**2 * EPSILON
     plain = run.nested(plain_problem(problem, clipped).derived(slack=np.full(problem.p, shift)))
     plain.stats, plain.notes = {}, []
     for work in FirstOrder(tolerance=1e-4).steps(plain.problem, plain):

@@ -7,7 +7,7 @@ from typing import ClassVar
 from spca_models import Problem, Run
 from spca_models.matrices.factored import Factored
 from spca_models.runtime import memory
-from spca_plugins.auto.base import DefaultMethod
+from spca_plugins.auto.base import DefaultMethod, optional_relaxation
 from spca_plugins.search.bnb import BranchAndBound
 
 _RELAXATION_TOLERANCE = 1e-5
@@ -25,7 +25,11 @@ class Auto(DefaultMethod):
     """A unit of the relaxation's work takes about as long as this many of the search's."""
 
     def solve_without_solver(self, problem: Problem, run: Run) -> None:
-        relaxation, relaxation_work, head_start = _relaxation_steps(problem, run), 0.0, self.head_start
+        relaxation, relaxation_work, head_start = (
+            optional_relaxation(problem, _relaxation_steps(problem, run)),
+            0.0,
+            self.head_start,
+        )
         with closing(self.search_class(warm_start=self.warm_start).slices(problem, run)) as slices:
             for search_work in slices:
                 if search_work < head_start and 4 * run.clock.seconds > run.clock.time_limit:

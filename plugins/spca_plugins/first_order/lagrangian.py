@@ -1,5 +1,6 @@
 """`lagrangian`: the relaxation (13) of Li and Xie, without a model."""
 
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from spca_callbacks.arrays import OUT
 from spca_models import Method, Problem, Run
 from spca_models.matrices.validation import whole_number
+from spca_models.runtime.overrun import dense_step
 from spca_plugins.first_order.options import require_tolerance
 from spca_plugins.first_order.rounding import Rounding
 from spca_plugins.first_order.shares import ShareSearch, bound_from_shares
@@ -31,17 +33,20 @@ class Lagrangian(Method):
             return
         kept, shift = np.flatnonzero(problem.state != OUT), problem.psd_shift
         matrix, state = problem.matrix[kept[:, None], kept] + shift * np.eye(len(kept)), problem.state[kept]
-        search = ShareSearch(matrix, problem.k, state)
+        step = partial(dense_step, len(kept))
+        search = step(ShareSearch, matrix, problem.k, state)
         rounding = Rounding(problem, run, self.local_search)
         scores = np.zeros(problem.p)
         # The trace and eigenvalue bounds are often the minimum, and smoothing nears such corners slowly.
         bound = (
-            min(bound_from_shares(matrix, problem.k, state, np.full(len(kept), t)) for t in (0, 1)) - shift
+            min(step(bound_from_shares, matrix, problem.k, state, np.full(len(kept), t)) for t in (0, 1))
+            - shift
         )
+        run.prove(bound)
         for _ in range(self.rounds):
             search.improve(run.should_stop)
             run.stats["iterations"] = search.iterations
-            bound = min(bound, bound_from_shares(matrix, problem.k, state, search.shares) - shift)
+            bound = min(bound, step(bound_from_shares, matrix, problem.k, state, search.shares) - shift)
             run.prove(bound)
             scores[kept] = search.scores
             rounding.offer(scores)

@@ -1,6 +1,7 @@
 """`first-order`: the strong relaxation without a model or a conic solver."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import ClassVar
 
 from spca_models import Method, Problem, Run
@@ -8,6 +9,7 @@ from spca_models.engine.settings import Settings
 from spca_models.matrices.validation import whole_number
 from spca_models.proofs.evidence import Evidence
 from spca_models.runtime.memory import require_room
+from spca_models.runtime.overrun import dense_step
 from spca_plugins.first_order.engine import DEFAULT_TOLERANCE, ITERATIONS_PER_CHECK, StrongRelaxation
 from spca_plugins.first_order.options import require_tolerance
 from spca_plugins.first_order.rounding import Rounding
@@ -39,21 +41,21 @@ class FirstOrder(Method):
     def steps(self, problem: Problem, run: Run) -> Iterator[int]:
         """The method, yielding its work so far after each iteration, so that another can take turns with it."""
         run.stats["iterations"] = 0
-        relaxation = StrongRelaxation(
+        relaxation = dense_step(
+            problem.p,
+            partial(StrongRelaxation, tolerance=self.tolerance, capped=problem.rank > 1),
             problem.matrix,
             problem.k,
             problem.rank,
             problem.state,
             problem.psd_shift,
-            tolerance=self.tolerance,
-            capped=problem.rank > 1,
         )
         rounding = Rounding(problem, run, self.local_search)
         while not (relaxation.converged or run.closed or run.should_stop()):
             if relaxation.iterations == self.iterations:
                 run.notes.append(f"The relaxation had not converged after {self.iterations} iterations.")
                 break
-            relaxation.advance(1)
+            dense_step(problem.p, relaxation.advance, 1)
             run.stats["iterations"] = relaxation.iterations
             if (best := relaxation.certificate) is not None:
                 run.prove(relaxation.bound, Evidence("dual", {"w": best.w, "mu": best.mu}))

@@ -7,6 +7,8 @@ from spca_callbacks.arrays import Floats
 
 _SPARE_VECTORS = 4
 _KRYLOV_BLOCKS = 3
+# SciPy's LAPACK holds the GIL, which keeps Ctrl-C and the time limit waiting. NumPy's does not.
+_LARGEST_UNDER_THE_GIL = 2000
 
 
 def capped_simplex(values: Floats, total: int) -> Floats:
@@ -53,7 +55,7 @@ class Fantope:
 
 def _leading(matrix: Floats, count: int) -> tuple[Floats, Floats]:
     size = len(matrix)
-    if 5 * count < size:
+    if 5 * count < size <= _LARGEST_UNDER_THE_GIL:
         values, vectors = eigh(matrix, subset_by_index=(size - count, size - 1), check_finite=False)
         # LAPACK may return too few when the cut falls among tied eigenvalues.
         if len(values) == count:

@@ -7,6 +7,7 @@ from scipy.optimize import Bounds, minimize
 
 from spca_callbacks.arrays import EPSILON, FREE, Floats, States
 from spca_callbacks.cuts.benders_root import dual_terms
+from spca_models.runtime.overrun import dense_step
 from spca_plugins.first_order.projections import Fantope, capped_simplex
 
 _STEPS_PER_ROUND = 20
@@ -67,7 +68,7 @@ class ShareSearch:
                 raise StopIteration
 
         self._weights = minimize(
-            self._smoothed,
+            lambda weights: dense_step(len(weights), self._smoothed, weights.copy()),
             self._weights,
             jac=True,
             method="L-BFGS-B",
@@ -75,7 +76,7 @@ class ShareSearch:
             callback=count_and_poll,
             options={"maxiter": _STEPS_PER_ROUND, "ftol": 1e-14, "gtol": 1e-9},
         ).x
-        _, self._x, self._z = self._maximisers(self._weights)
+        _, self._x, self._z = dense_step(len(self._weights), self._maximisers, self._weights)
         self._sharpness = min(self._sharpness * _GROWTH, _MOST_SHARPNESS)
 
     def _smoothed(self, weights: Floats) -> tuple[float, Floats]:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from spca_callbacks.arrays import Floats
 
@@ -50,7 +49,7 @@ class Decomposer:
         while found is None and order > _LARGEST_ALWAYS_FULL and 4 * _KRYLOV_DEPTH * self._count <= order:
             found = self._partial(matrix, temperature)
         if found is None:
-            values, vectors = linalg.eigh(matrix, driver="evd", check_finite=False)
+            values, vectors = np.linalg.eigh(matrix)
             found = Spectrum(values[::-1], vectors[:, ::-1], is_exact=True)
         needed = int((found.values >= found.values[0] - _NEGLIGIBLE * temperature).sum())
         self._count = max(_FEWEST_VECTORS, needed + needed // 2 + 4)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from spca_callbacks.arrays import OUT, Floats, Indices
 from spca_models import InputError, Method, Problem, Run
 from spca_models.engine.settings import Settings
+from spca_models.runtime.overrun import dense_step
 from spca_plugins.first_order.rounding import Rounding
 from spca_plugins.packing.functions import EntrywiseL1
 from spca_plugins.packing.program import PackingProgram, PackingResult, require_room_for
@@ -74,7 +75,7 @@ class Packing(Method):
     def solve(self, problem: Problem, run: Run) -> None:
         allowed, scores = np.flatnonzero(problem.state != OUT), np.zeros(problem.p)
         program = l1_program(problem.matrix[allowed[:, None], allowed], problem.k)
-        bracket = Bracket(program, self.tolerance, run.settings.seed)
+        bracket = dense_step(program.order, Bracket, program, self.tolerance, run.settings.seed)
         rounding = Rounding(problem, run, self.local_search)
         while True:
             run.stats["iterations"] = bracket.iterations
@@ -85,8 +86,8 @@ class Packing(Method):
             rounding.offer(scores)
             if bracket.converged or run.closed or run.should_stop():
                 break
-            bracket.advance()
-        bracket.certify()
+            dense_step(program.order, bracket.advance)
+        dense_step(program.order // 2, bracket.certify)
         run.prove(bracket.upper)
         if bracket.converged:
             run.stats["relaxation_value"] = bracket.upper * run.unit

@@ -1,7 +1,9 @@
 """Runs Nesterov's procedure until the measured gap, a time limit or Ctrl-C stops it."""
 
+import copy
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from spca_models.engine.settings import Settings
 from spca_models.modeling.settings import DEFAULT_TIME_LIMIT
 from spca_models.result import Status
 from spca_models.runtime.blas import blas_threads
-from spca_models.runtime.clock import Clock
+from spca_models.runtime.clock import Clock, OutOfTime
+from spca_models.runtime.overrun import dense_step
 from spca_plugins.packing.nesterov import DualPoint, Nesterov
 from spca_plugins.packing.program import PackingProgram, PackingResult, measured_gap
 from spca_plugins.packing.roundings import heaviest_load, roundings_for
@@ -35,7 +38,7 @@ class Bracket:
         self.lower, self.upper = -math.inf, math.inf
         self.matrix: Floats | None = None
         self.iterations = 0
-        self.converged = False
+        self.converged, self.is_whole = False, True
         self._check()
 
     @property
@@ -89,6 +92,13 @@ class Bracket:
         return value - overload * (abs(value) + self._procedure.point.price)
 
 
+def _after(step: Callable[[Bracket], None], bracket: Bracket) -> Bracket:
+    """A step on a copy. If it is abandoned, the bounds of the original stand, but not the procedure that they share."""
+    changed, bracket.is_whole = copy.copy(bracket), False
+    step(changed)
+    return changed
+
+
 def solve(
     program: PackingProgram,
     *,
@@ -105,16 +115,18 @@ def solve(
     clock, next_report = Clock(settings.time_limit), 0.1
     with blas_threads(settings.threads):
         bracket = None
-        with clock.watching():
+        with clock.watching(), suppress(OutOfTime):
             bracket = Bracket(program, settings.gap, settings.seed)
             while not (bracket.converged or clock.interrupted) and clock.remaining:
-                bracket.advance()
+                bracket = dense_step(program.order, _after, Bracket.advance, bracket)
                 if progress is not None and clock.seconds >= next_report:
                     next_report = clock.seconds + 0.1
                     progress(Progress(clock.seconds, bracket.lower, bracket.upper, bracket.iterations))
         if bracket is None:
             raise KeyboardInterrupt  # Twice, before there was any bound.
-        bracket.certify()
+        with clock.running(), suppress(OutOfTime):
+            if bracket.is_whole:
+                bracket = dense_step(program.order // 2, _after, Bracket.certify, bracket)
     status: Status = "interrupted" if clock.interrupted else "time_limit"
     if bracket.converged:
         status = "optimal" if bracket.roundings else "bounded"

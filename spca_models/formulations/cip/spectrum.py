@@ -6,6 +6,7 @@ import numpy as np
 
 from spca_callbacks.arrays import FREE, IN, OUT, Floats, Indices
 from spca_models.problem import Problem
+from spca_models.runtime.overrun import dense_step
 
 # The threshold moves up to an eigenvalue that is this close above it, which saves its SOS2 constraints.
 _SAME_EIGENVALUE = 1e-9
@@ -28,7 +29,7 @@ class Spectrum:
 def split_spectrum(problem: Problem, most_leading: int | None) -> Spectrum:
     """With None the threshold is 0, as in the plain program, or the least eigenvalue if that is negative."""
     features = np.flatnonzero(problem.state != OUT)
-    values, vectors = np.linalg.eigh(problem.matrix[features[:, None], features])
+    values, vectors = dense_step(len(features), np.linalg.eigh, problem.matrix[features[:, None], features])
     values, vectors = values[::-1], vectors[:, ::-1]
     threshold = min(0.0, values[-1]) if most_leading is None else values[min(most_leading, len(values) - 1)]
     leading = int((values > threshold + _SAME_EIGENVALUE).sum())
