@@ -1,27 +1,28 @@
 """Sparse PCA with a proof."""
 
 import importlib
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from spca_models.engine.config import load_config
-from spca_models.engine.method import Method
-from spca_models.engine.registry import register
-from spca_models.engine.run import Progress, Run
-from spca_models.engine.solve import solve
-from spca_models.errors import CertificateError, InfeasibleError, InputError, SolverError, SpcaError
-from spca_models.modeling.sessions import ModelResult, solve_model
-from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
-from spca_models.moved import new_name
-from spca_models.problem import Problem
-from spca_models.proofs.verification import Verified, verify
-from spca_models.result import Component, Result
+from spca_models import moved as moved
 from spca_models.runtime.version import __version__ as __version__
-from spca_models.studies.path import Path, path
-from spca_models.studies.runners_up import best_supports
-from spca_models.svd import SvdResult, sparse_svd
 
 if TYPE_CHECKING:
+    from spca_models.engine.config import load_config
+    from spca_models.engine.method import Method
+    from spca_models.engine.registry import register
+    from spca_models.engine.run import Progress, Run
+    from spca_models.engine.solve import solve
+    from spca_models.errors import CertificateError, InfeasibleError, InputError, SolverError, SpcaError
     from spca_models.estimator import SparsePCA
+    from spca_models.modeling.sessions import ModelResult, solve_model
+    from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
+    from spca_models.problem import Problem
+    from spca_models.proofs.verification import Verified, verify
+    from spca_models.result import Component, Result
+    from spca_models.studies.path import Path, path
+    from spca_models.studies.runners_up import best_supports
+    from spca_models.svd import SvdResult, sparse_svd
 
 
 __all__ = [
@@ -56,11 +57,35 @@ __all__ = [
     "verify",
 ]
 
+_HOMES = {
+    "engine.config": "load_config",
+    "engine.method": "Method",
+    "engine.registry": "register",
+    "engine.run": "Progress Run",
+    "engine.solve": "solve",
+    "errors": "CertificateError InfeasibleError InputError SolverError SpcaError",
+    "estimator": "SparsePCA",
+    "modeling.sessions": "ModelResult solve_model",
+    "modeling.solver": "Availability Capability Limits Solver Termination",
+    "problem": "Problem",
+    "proofs.verification": "Verified verify",
+    "result": "Component Result",
+    "studies.path": "Path path",
+    "studies.runners_up": "best_supports",
+    "svd": "SvdResult sparse_svd",
+}
+
 
 def __getattr__(name: str) -> Any:
-    """The estimator loads on first use, since importing scikit-learn takes longer than most solves."""
-    if name == "SparsePCA":
-        return importlib.import_module("spca_models.estimator").SparsePCA
-    if module := new_name(f"{__name__}.{name}"):
-        return importlib.import_module(module)
+    """Names load on first use, so that the command can take charge of Ctrl-C before any slow import."""
+    for home, names in _HOMES.items():
+        if name in names.split():
+            globals()[name] = getattr(importlib.import_module(f"{__name__}.{home}"), name)
+            return globals()[name]
+    if not name.startswith("_") and name.isidentifier() and find_spec(f"{__name__}.{name}"):
+        return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

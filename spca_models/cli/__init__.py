@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -17,16 +18,59 @@ _INTERRUPTED = 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code. Without `arguments` it is the process's own command."""
-    if arguments is None:
-        _collect_garbage_rarely()
     try:
-        return _run(arguments)
+        return _run_as_process() if arguments is None else _run(arguments)
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:
         # Python flushes once more as it exits, and would report the pipe then.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _CLOSED_PIPE
+    except Exception as error:
+        if not _comes_from_ctrl_c(error):
+            raise
+        return _INTERRUPTED
+
+
+def _run_as_process() -> int:
+    _collect_garbage_rarely()
+    sys.unraisablehook = _on_unraisable
+    # Where Ctrl-C is ignored, as under nohup, it stays so.
+    takes_ctrl_c = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if takes_ctrl_c:
+        # An import can swallow a KeyboardInterrupt or print it, and so far there is nothing to tidy up.
+        signal.signal(signal.SIGINT, lambda *_: os._exit(_INTERRUPTED))
+    import spca_models.cli.app  # noqa: F401
+    from spca_models.runtime.overrun import has_abandoned_steps
+
+    if takes_ctrl_c:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        code = _run(None)
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_DFL if takes_ctrl_c else signal.getsignal(signal.SIGINT))
+    if has_abandoned_steps():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code)  # Python would wait for them.
+    return code
+
+
+def _comes_from_ctrl_c(error: BaseException | None) -> bool:
+    """A library may report a Ctrl-C as a failure of its own, such as an ImportError."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
+def _on_unraisable(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Python would print a Ctrl-C that falls within a destructor, and go on. It is sent again instead."""
+    if isinstance(unraisable.exc_value, KeyboardInterrupt):
+        import threading
+
+        threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(unraisable)
 
 
 def _collect_garbage_rarely() -> None:
@@ -48,6 +92,8 @@ def _run(arguments: Sequence[str] | None) -> int:
             raise
         return stop.code
     except SpcaError as error:
+        if _comes_from_ctrl_c(error):
+            return _INTERRUPTED
         tell(f"Error: {error}")
         return _BAD_INPUT
     except MemoryError:

@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import inspect
 import logging
 import os
 import pickle
@@ -137,7 +138,7 @@ def cut_short(work: Callable[[], Answer], may_cut: Callable[[list[str]], bool] =
     A watchdog raises `OutOfTime` inside it, as a Ctrl-C would, on whichever thread it runs. `may_cut` gets the
     modules that the work is in at that moment, innermost first.
     """
-    clocks, owner, worker = running_clocks(), sys._getframe(), threading.get_ident()
+    clocks, owner, worker = running_clocks(), inspect.currentframe(), threading.get_ident()
     if not clocks:
         return work()
     logging.getLogger("pyomo.core").addFilter(_is_no_interruption)
@@ -151,7 +152,7 @@ def cut_short(work: Callable[[], Answer], may_cut: Callable[[list[str]], bool] =
             pause = _POLL_SECONDS
             if all(clock.seconds_to_overdue > 0 for clock in clocks):
                 continue
-            frames = list(_stack(sys._current_frames().get(worker)))
+            frames = list(_stack(sys._current_frames().get(worker)))  # noqa: SLF001 (documented, despite its name)
             if owner not in frames:
                 return
             modules = [str(frame.f_globals.get("__name__")) for frame in frames[: frames.index(owner)]]

@@ -136,9 +136,9 @@ class Cluster(Workers):
             return
         try:
             # Dask can run a task again, but it cannot bring back scattered data whose last holder died.
-            if self._scattered is None or self._scattered.status != "finished":
-                if not self._scatter():
-                    return  # Polling tries again.
+            is_there = self._scattered is not None and self._scattered.status == "finished"
+            if not (is_there or self._scatter()):
+                return  # Polling tries again.
             job.future = self._client.submit(
                 _on_one_core, job.function, self._scattered, _Sealed(job.arguments), pure=False
             )

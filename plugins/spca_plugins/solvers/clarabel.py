@@ -1,5 +1,6 @@
 """The `clarabel` solver plugin."""
 
+import time
 from collections.abc import Callable, Iterator
 
 import clarabel
@@ -7,9 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from spca_callbacks.arrays import Indices
-from spca_models import Availability, InputError, Limits, Termination
-from spca_models.errors import unknown_name
+from spca_models import Availability, Limits, Termination
 from spca_models.modeling.conic import ConicAnswer, ConicForm, ConicSolver
+from spca_models.runtime.overrun import in_child_process
+from spca_plugins.solvers.native_conic import run_clarabel
 
 _TERMINATIONS = {
     "Solved": Termination.FINISHED,
@@ -18,6 +20,8 @@ _TERMINATIONS = {
     "DualInfeasible": Termination.UNBOUNDED,
     "MaxTime": Termination.TIME_LIMIT,
 }
+# Beyond this, the setup or one iteration can take half a second, and neither can be stopped.
+_MOST_ENTRIES_IN_PROCESS = 100_000
 
 
 class Clarabel(ConicSolver):
@@ -32,25 +36,19 @@ class Clarabel(ConicSolver):
     def answers(
         self, form: ConicForm, limits: Limits, accuracy: float, should_stop: Callable[[], bool]
     ) -> Iterator[ConicAnswer]:
-        cones = [
-            clarabel.ZeroConeT(form.zeros),
-            clarabel.NonnegativeConeT(form.nonnegatives),
-            *map(clarabel.SecondOrderConeT, form.soc_sizes),
-            *map(clarabel.PSDTriangleConeT, form.psd_orders),
-        ]
-        order, size = _row_order(form), len(form.gain)
-        matrix, no_quadratic = sparse.csc_matrix(-form.matrix.tocsr()[order]), sparse.csc_matrix((size, size))
-        settings = _settings(form, limits, accuracy)
-        solver = clarabel.DefaultSolver(
-            no_quadratic, -form.gain, matrix, form.constants[order], cones, settings
-        )
-        solver.set_termination_callback(lambda _: should_stop())
-        solution = solver.solve()
+        order = _row_order(form)
+        matrix = sparse.csc_matrix(-form.matrix.tocsr()[order])
+        data = {"A": matrix, "b": form.constants[order], "c": -form.gain}
+        cones = {"z": form.zeros, "l": form.nonnegatives, "q": form.soc_sizes, "s": form.psd_orders}
+        arguments = data, cones, _options(form, limits, accuracy), time.time() + limits.remaining_seconds()
+        # A PSD cone fills a dense block of the matrix that each iteration factorises.
+        if matrix.nnz + sum(order**4 // 160 for order in form.psd_orders) > _MOST_ENTRIES_IN_PROCESS:
+            status, primal, unordered = in_child_process(run_clarabel, *arguments)
+        else:
+            status, primal, unordered = run_clarabel(*arguments, should_stop)
         dual = np.empty(len(order))
-        dual[order] = solution.z
-        yield ConicAnswer(
-            _TERMINATIONS.get(str(solution.status), Termination.STOPPED), np.array(solution.x), dual
-        )
+        dual[order] = unordered
+        yield ConicAnswer(_TERMINATIONS.get(status, Termination.STOPPED), primal, dual)
 
 
 def _row_order(form: ConicForm) -> Indices:
@@ -61,25 +59,15 @@ def _row_order(form: ConicForm) -> Indices:
     return order
 
 
-def _settings(form: ConicForm, limits: Limits, accuracy: float) -> clarabel.DefaultSettings:
-    settings = clarabel.DefaultSettings()
+def _options(form: ConicForm, limits: Limits, accuracy: float) -> dict[str, object]:
     tolerance = max(accuracy / 100, 1e-9)
-    chosen = {
+    return {
         "verbose": False,
-        "time_limit": limits.remaining_seconds(),
         # Only a PSD cone makes the factor dense enough to repay the supernodal solver.
         "direct_solve_method": "auto" if form.psd_orders else "qdldl",
         "max_threads": limits.threads,
         "tol_gap_abs": tolerance,
         "tol_gap_rel": tolerance,
         "tol_feas": tolerance,
+        **limits.options,
     }
-    known = [name for name in dir(settings) if not name.startswith("_")]
-    for name, value in {**chosen, **limits.options}.items():
-        if name not in known:
-            raise unknown_name("Clarabel setting", name, known)
-        try:
-            setattr(settings, name, value)
-        except (TypeError, OverflowError, AttributeError) as error:
-            raise InputError(f"Clarabel setting {name!r} cannot be {value!r}.") from error
-    return settings

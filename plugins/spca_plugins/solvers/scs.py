@@ -1,9 +1,8 @@
 """The `scs` solver plugin."""
 
-import io
-import math
+import time
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext, redirect_stdout
+from functools import partial
 from typing import Any
 
 import scs
@@ -11,6 +10,8 @@ from scipy import sparse
 
 from spca_models import Availability, InputError, Limits, Termination
 from spca_models.modeling.conic import ConicAnswer, ConicForm, ConicSolver
+from spca_models.runtime.overrun import in_child_process
+from spca_plugins.solvers.native_conic import run_scs
 
 _TERMINATIONS = {
     scs.SOLVED: Termination.FINISHED,
@@ -21,6 +22,7 @@ _TERMINATIONS = {
 _MOST_ITERATIONS = 200_000
 _FIRST_LEG = 250
 _LONGEST_LEG = 10_000
+_LONGEST_WAIT_IN_PROCESS = 0.25
 
 
 class Scs(ConicSolver):
@@ -40,18 +42,19 @@ class Scs(ConicSolver):
         if not isinstance(left, int) or left < 1:
             raise InputError(f"SCS setting 'max_iters' cannot be {left!r}.")
         start: dict[str, Any] = {}
+        between_checks = _seconds_between_checks(form)
+        run = partial(in_child_process, run_scs) if between_checks > _LONGEST_WAIT_IN_PROCESS else run_scs
         while True:
-            seconds = max(limits.remaining_seconds(), 1e-3)
-            leg_limits = {
-                "max_iters": min(leg, left),
-                "time_limit_secs": seconds if seconds < math.inf else 0.0,
-            }
-            solution = _run(data, cones, {**leg_limits, **settings}, start)
+            deadline = (
+                time.time() + limits.remaining_seconds() - max(between_checks - _LONGEST_WAIT_IN_PROCESS, 0)
+            )
+            solution = run(data, cones, {"max_iters": min(leg, left), **settings}, deadline, start)
             info = solution["info"]
             left -= info["iter"]
             termination = _TERMINATIONS.get(info["status_val"])
             if termination is None and (left <= 0 or info["iter"] < leg):
-                termination = Termination.STOPPED
+                is_late = left > 0 and time.time() >= deadline
+                termination = Termination.TIME_LIMIT if is_late else Termination.STOPPED
             yield ConicAnswer(termination, solution["x"], solution["y"])
             start = (
                 {name: solution[name] for name in "xys"}
@@ -61,11 +64,6 @@ class Scs(ConicSolver):
             settings["scale"], leg = info["scale"], min(2 * leg, _LONGEST_LEG)
 
 
-def _run(data: dict[str, Any], cones: dict[str, Any], settings: dict[str, Any], start: dict[str, Any]) -> Any:
-    # SCS prints its failures, an interrupt among them, even when it is told to be quiet.
-    with nullcontext() if settings["verbose"] else redirect_stdout(io.StringIO()):
-        try:
-            solver = scs.SCS(data, cones, **settings)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"SCS refused its settings: {error}") from error
-        return solver.solve(warm_start=bool(start), **start)
+def _seconds_between_checks(form: ConicForm) -> float:
+    """Roughly. SCS looks at its clock, and for Ctrl-C, every 25 iterations, and never during its setup."""
+    return 25 * (5e-10 * sum(order**3 for order in form.psd_orders) + 2e-8 * form.matrix.nnz)
