@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 
@@ -82,9 +83,13 @@ def modes() -> Iterator[Case]:
 def main() -> None:
     """The arguments, if any, are words that a case's name must contain one of."""
     print_machine()
+    warnings.simplefilter("ignore")
     for arguments in GOALS.values():
         spca.solve(noise(300), 20, time_limit=0.5, **arguments)
-    spca.solve(noise(10), 3, method="benders")
+    # Loading kernels does not count towards a limit, so it is kept out of the table.
+    spca.solve(noise(3000), 20, time_limit=LIMIT)
+    for name in ("benders", "optimal-spca"):
+        spca.solve(noise(10), 3, method=name)
     print_header("case", "size", "overrun", "CPU time")
     for name, size, call in (*methods(), *modes()):
         if sys.argv[1:] and not any(word in name for word in sys.argv[1:]):

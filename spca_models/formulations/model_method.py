@@ -1,7 +1,8 @@
 """What exact formulations and relaxations share: a Pyomo model, and a solver that is chosen by name."""
 
+import functools
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 from spca_callbacks import Callback
@@ -10,10 +11,14 @@ from spca_models.engine.method import Method
 from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
 from spca_models.errors import SolverError
+from spca_models.modeling.building import building_in_time
 from spca_models.modeling.solver import Capability, Termination
 from spca_models.modeling.solver_choice import load_solver
 from spca_models.problem import Problem
 from spca_models.runtime.memory import Size, require_room
+
+# Even with no time, a small model is built, since only the model can check a start against side constraints.
+_SECONDS_TO_CHECK_A_START = 0.5
 
 
 class ModelMethod(Method):
@@ -23,6 +28,12 @@ class ModelMethod(Method):
     """None if `solver_name` picks one for each problem."""
     lighter_method: ClassVar[str] = "bnb"
     """What to suggest when the model does not fit in memory."""
+
+    def __init_subclass__(cls, **arguments: object) -> None:
+        """Whoever wrote `solve`, the time limit cuts its model building short."""
+        super().__init_subclass__(**arguments)
+        if "solve" in vars(cls):
+            cls.solve = _in_time(cls.solve)  # type: ignore[method-assign]
 
     @abstractmethod
     def build(self, problem: Problem) -> Model:
@@ -49,6 +60,15 @@ class ModelMethod(Method):
             size.model_bytes + sum(map(solver.psd_bytes, size.psd_orders)),
             f"Use the method {self.lighter_method!r}, which builds no model.",
         )
+
+
+def _in_time(solve: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(solve)
+    def timed(self: ModelMethod, problem: Problem, run: Run) -> None:
+        least_seconds = _SECONDS_TO_CHECK_A_START if run.settings.may_forbid_supports else 0.0
+        building_in_time(lambda: solve(self, problem, run), least_seconds)
+
+    return timed
 
 
 def note_termination(run: Run, termination: Termination, is_done: bool) -> None:

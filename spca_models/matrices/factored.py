@@ -160,8 +160,11 @@ class Factored:
         return float(np.linalg.eigvalsh(gram)[-1] + self.rounding * gram.trace())
 
     def leading_eigenvalues(self, allowed: Indices, count: int) -> Floats:
+        if self._has_small_gram and count <= self.dense.shape[1]:
+            factor = self.dense if len(allowed) == len(self) else self.dense[allowed]
+            return np.linalg.eigvalsh(factor.T @ factor)[-count:]
         part = self.rescaled(np.isin(np.arange(len(self)), allowed).astype(float))
-        return leading_eigenpairs(part, count)[0] if part.variances.any() else np.zeros(count)
+        return leading_eigenpairs(part, count, tolerance=1e-5)[0] if part.variances.any() else np.zeros(count)
 
     def without(self, x: Floats, schur: bool) -> "Factored":
         """What a component leaves: (I - xx') A (I - xx'), or with `schur`, A - A x x' A / x'Ax."""

@@ -20,6 +20,8 @@ from spca_models.errors import SolverError
 from spca_models.runtime.clock import OutOfTime, running_clocks, seconds_to_overdue
 
 Answer = TypeVar("Answer")
+Stack = list[tuple[str, str]]
+"""The modules and functions that a thread is in, innermost first."""
 
 _POLL_SECONDS = 0.02
 # Up to this order, an eigendecomposition takes under a tenth of a second.
@@ -27,8 +29,7 @@ LARGEST_QUICK_ORDER = 800
 _LARGEST_FREE_PASS = 250
 # Finding only the eigenvalues, on a fast core. It decides no more than whether a step is worth starting.
 _SECONDS_PER_CUBED_ORDER = 5e-11
-# Even with no time, a small model is built, so that a start can be checked against side constraints.
-_LEAST_PYTHON_SECONDS = 0.3
+_SECONDS_TO_UNWIND = 0.3
 # An exception would leave these with a half-imported module, a half-compiled kernel or a held lock.
 _NEVER_CUT = ("importlib", "numba", "llvmlite", "threading", "logging", "concurrent", "subprocess")
 _CHILD = (
@@ -124,6 +125,7 @@ def serve() -> None:
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     function, arguments = pickle.load(sys.stdin.buffer)
+    reply: tuple[object, Exception | None]
     try:
         reply = function(*arguments), None
     except Exception as error:
@@ -132,11 +134,13 @@ def serve() -> None:
         pickle.dump(reply, channel)
 
 
-def cut_short(work: Callable[[], Answer], may_cut: Callable[[list[str]], bool] = lambda _: True) -> Answer:
+def cut_short(
+    work: Callable[[], Answer], may_cut: Callable[[Stack], bool], least_seconds: float = 0.0
+) -> Answer:
     """Python code, such as building a model, whose half-done state can be thrown away.
 
-    A watchdog raises `OutOfTime` inside it, as a Ctrl-C would, on whichever thread it runs. `may_cut` gets the
-    modules that the work is in at that moment, innermost first.
+    A watchdog raises `OutOfTime` inside it, as a Ctrl-C would, on whichever thread it runs. It waits for
+    `least_seconds`, and for a moment at which `may_cut` agrees.
     """
     clocks, owner, worker = running_clocks(), inspect.currentframe(), threading.get_ident()
     if not clocks:
@@ -147,7 +151,7 @@ def cut_short(work: Callable[[], Answer], may_cut: Callable[[list[str]], bool] =
     working.acquire()
 
     def watch() -> None:
-        pause = _LEAST_PYTHON_SECONDS
+        pause = max(least_seconds, _POLL_SECONDS)
         while not working.acquire(timeout=pause):
             pause = _POLL_SECONDS
             if all(clock.seconds_to_overdue > 0 for clock in clocks):
@@ -155,13 +159,14 @@ def cut_short(work: Callable[[], Answer], may_cut: Callable[[list[str]], bool] =
             frames = list(_stack(sys._current_frames().get(worker)))  # noqa: SLF001 (documented, despite its name)
             if owner not in frames:
                 return
-            modules = [str(frame.f_globals.get("__name__")) for frame in frames[: frames.index(owner)]]
-            is_safe = not any(name.partition(".")[0] in _NEVER_CUT or name == __name__ for name in modules)
-            if modules and is_safe and may_cut(modules):
+            inner = frames[: frames.index(owner)]
+            stack = [(str(frame.f_globals.get("__name__")), frame.f_code.co_name) for frame in inner]
+            is_safe = not any(name.partition(".")[0] in _NEVER_CUT or name == __name__ for name, _ in stack)
+            if stack and is_safe and may_cut(stack):
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(
                     ctypes.c_ulong(worker), ctypes.py_object(OutOfTime)
                 )
-                pause = _LEAST_PYTHON_SECONDS  # Once more only if the work swallows it.
+                pause = _SECONDS_TO_UNWIND  # Once more only if the work swallows it.
 
     watchdog = threading.Thread(target=watch, name="spca-watchdog", daemon=True)
     watchdog.start()

@@ -121,7 +121,9 @@ class Cluster(Workers):
         for future in [*self._futures, self._scattered]:
             self._forget(future)
         if self._sending is not None:
-            self._sending.add_done_callback(lambda sent: sent.exception() or self._forget(sent.result()[0]))
+            self._sending.add_done_callback(
+                lambda sent: None if sent.exception() else self._forget(sent.result()[0])
+            )
 
     def _forget(self, future: Future | None) -> None:
         if future is not None:

@@ -15,6 +15,7 @@ from spca_models.matrices.factored import Factored, leading_eigenpairs
 from spca_models.matrices.validation import Tabular, is_real, whole_number
 from spca_models.problem import Problem
 from spca_models.result import Result
+from spca_models.runtime.blas import blas_threads
 from spca_models.runtime.clock import Clock
 from spca_models.runtime.overrun import LARGEST_QUICK_ORDER
 from spca_models.studies.series import Series, take_problem
@@ -142,7 +143,7 @@ def path(problem: Problem | Tabular, k: int | Iterable[int] | None = None, **arg
     from spca_models.studies.path_passes import solve_here, solve_on_cluster
 
     series, results = Series(arguments, clock), dict[int, Result]()
-    with clock.taking_ctrl_c():
+    with clock.taking_ctrl_c(), blas_threads(1):
         dense = dense_value(problem)
     with clock.watching():
         (solve_here if series.client is None else solve_on_cluster)(series, problems, results)

@@ -8,11 +8,11 @@ from spca_callbacks.arrays import Floats
 from spca_callbacks.pyomo_types import Expression, Model
 from spca_models.formulations import lifted
 from spca_models.formulations.parts import both_signs
+from spca_models.modeling.building import building_in_time
 from spca_models.modeling.sessions import solve_model
 from spca_models.modeling.solver import Capability, Termination
 from spca_models.modeling.solver_choice import load_solver
 from spca_models.runtime.memory import Size
-from spca_models.runtime.overrun import cut_short
 from spca_models.svd.heuristic import polish
 from spca_models.svd.run import SvdRun, largest
 
@@ -67,10 +67,13 @@ def build(matrix: Floats, k: tuple[int, int]) -> Model:
 
 def relax(run: SvdRun, time_share: float = 1.0) -> None:
     """Prove the relaxation's bound within a share of the time that is left, and round its solution."""
-    if run.closed or run.should_stop():
-        return
+    if not (run.closed or run.should_stop()):
+        building_in_time(lambda: _relax(run, time_share))
+
+
+def _relax(run: SvdRun, time_share: float) -> None:
     run.solver = solver_name(run)
-    model = cut_short(lambda: build(run.matrix, run.k))
+    model = build(run.matrix, run.k)
     outcome = solve_model(
         model,
         [_Reporter(run)],

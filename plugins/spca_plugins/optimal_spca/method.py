@@ -11,6 +11,7 @@ from spca_callbacks.kernels.discs import magnitude_order, variance_order
 from spca_models import Method, Problem, Run
 from spca_models.engine.run import TIE
 from spca_models.matrices.validation import whole_number
+from spca_models.runtime.overrun import dense_step
 from spca_plugins.heuristics.vectors import leading_eigenvector
 from spca_plugins.optimal_spca.lower import truncated_power
 from spca_plugins.optimal_spca.queue import Queue, push
@@ -63,10 +64,14 @@ class OptimalSpca(Method):
         push(queue, run.bound, state, tree.root_vector)
         rng = np.random.default_rng(run.settings.seed)
         closed = reached = -math.inf
+        # With no budget it only compiles, here, where the clock sees that and waits.
+        explore(tree, queue, rng, run.value, run.target, 0, support)
         while queue.size[0] and not run.closed and not run.should_stop():
             queue = queue.with_room()
             incumbent = max(reached, run.value * (1 + TIE))
-            nodes, bound, reached = explore(tree, queue, rng, incumbent, run.target, _SLICE, support)
+            nodes, bound, reached = dense_step(
+                problem.p // 2, explore, tree, queue, rng, incumbent, run.target, _SLICE, support
+            )
             closed = max(closed, bound)
             if reached > incumbent and run.offer(support):
                 closed = max(closed, queue.discard(run.target))
@@ -84,7 +89,7 @@ class OptimalSpca(Method):
             k=problem.k,
             psd_shift=problem.psd_shift,
             by_variance=variance_order(matrix),
-            by_magnitude=magnitude_order(matrix),
+            by_magnitude=dense_step(problem.p // 2, magnitude_order, matrix),
             root_vector=root_vector,
             adaptive=self.branching == "node-eigenvector",
             # Equal priorities leave the choice to the random tie-break.
