@@ -24,6 +24,7 @@ from spca_models.modeling.sessions import add_stats, drive, limits_of, open_sess
 from spca_models.modeling.solver import Capability, Termination
 from spca_models.modeling.solver_choice import load_solver, model_needs
 from spca_models.problem import Problem
+from spca_models.runtime.clock import OutOfTime
 
 
 class Formulation(ModelMethod):
@@ -67,9 +68,14 @@ class Formulation(ModelMethod):
         starts = self._starts(problem, run)
         pieces, bound = self.pieces(problem, run.settings), -math.inf
         for piece in pieces:
-            finished, own = piece.solve_piece(
-                problem, run, starts, bound if piece is pieces[-1] else math.inf
-            )
+            try:
+                finished, own = piece.solve_piece(
+                    problem, run, starts, bound if piece is pieces[-1] else math.inf
+                )
+            except OutOfTime:
+                if starts and not run.settings.may_forbid_supports:
+                    run.offer(starts[-1])
+                raise
             if not finished or run.closed:
                 return
             bound = max(bound, own)

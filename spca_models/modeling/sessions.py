@@ -10,6 +10,7 @@ from spca_callbacks import Callback, Monitor, SearchState, Session
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Model
 from spca_models.errors import InputError
+from spca_models.modeling.building import marking_the_start, session_phase
 from spca_models.modeling.cut_loop import resolve
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options, SolverSettings
 from spca_models.modeling.solver import Capability, Limits, Solver, Termination
@@ -102,7 +103,7 @@ def open_session(
             )
     tolerance = min(max(gap / 1000, 1e-9), 1e-7)
     # A session fixes its columns, so the binaries come first.
-    with bridge_special_sets(model, solver):
+    with session_phase(), bridge_special_sets(model, solver):
         # The solver stops well inside the gap, to leave room for the margin on its bound and the model's own
         # slack.
         try:
@@ -118,6 +119,7 @@ def drive(solver: Solver, session: Session, limits: Limits) -> Termination:
     session.report(session.unknown_bound, 0)
     if session.stopped:
         return Termination.STOPPED
+    limits = marking_the_start(limits)
     if (session.lazy or session.pruners) and Capability.LAZY_CUTS not in solver.capabilities:
         termination = resolve(solver, session, limits)
     else:

@@ -48,6 +48,7 @@ class Limits:
     """What a solver must respect. The gap and the feasibility tolerance are on the session."""
 
     remaining_seconds: Callable[[], float]
+    """Call it between translating the model and solving it: until then, the time limit may cut the plugin short."""
     threads: int = 1
     seed: int = 0
     options: Options = field(default_factory=dict)

@@ -10,6 +10,7 @@ from scipy import sparse
 from spca_callbacks.arrays import Indices
 from spca_models import Availability, Limits, Termination
 from spca_models.modeling.conic import ConicAnswer, ConicForm, ConicSolver
+from spca_models.runtime.clock import OutOfTime
 from spca_models.runtime.overrun import in_child_process
 from spca_plugins.solvers.native_conic import run_clarabel
 
@@ -43,7 +44,10 @@ class Clarabel(ConicSolver):
         arguments = data, cones, _options(form, limits, accuracy), time.time() + limits.remaining_seconds()
         # A PSD cone fills a dense block of the matrix that each iteration factorises.
         if matrix.nnz + sum(order**4 // 160 for order in form.psd_orders) > _MOST_ENTRIES_IN_PROCESS:
-            status, primal, unordered = in_child_process(run_clarabel, *arguments)
+            try:
+                status, primal, unordered = in_child_process(run_clarabel, *arguments)
+            except OutOfTime:
+                return
         else:
             status, primal, unordered = run_clarabel(*arguments, should_stop)
         dual = np.empty(len(order))

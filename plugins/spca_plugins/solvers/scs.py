@@ -10,6 +10,7 @@ from scipy import sparse
 
 from spca_models import Availability, InputError, Limits, Termination
 from spca_models.modeling.conic import ConicAnswer, ConicForm, ConicSolver
+from spca_models.runtime.clock import OutOfTime
 from spca_models.runtime.overrun import in_child_process
 from spca_plugins.solvers.native_conic import run_scs
 
@@ -48,7 +49,10 @@ class Scs(ConicSolver):
             deadline = (
                 time.time() + limits.remaining_seconds() - max(between_checks - _LONGEST_WAIT_IN_PROCESS, 0)
             )
-            solution = run(data, cones, {"max_iters": min(leg, left), **settings}, deadline, start)
+            try:
+                solution = run(data, cones, {"max_iters": min(leg, left), **settings}, deadline, start)
+            except OutOfTime:
+                return
             info = solution["info"]
             left -= info["iter"]
             termination = _TERMINATIONS.get(info["status_val"])

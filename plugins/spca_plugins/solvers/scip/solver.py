@@ -84,8 +84,9 @@ class Scip(Solver):
 def _optimize(scip: pyscipopt.Model, session: Session, limits: Limits) -> None:
     while True:
         # SCIP's clock also counts the time that a callback spends compiling; ours does not.
+        seconds = scip.getSolvingTime() + limits.remaining_seconds()
         if "limits/time" not in limits.options:
-            scip.setParam("limits/time", min(scip.getSolvingTime() + limits.remaining_seconds(), 1e20))
+            scip.setParam("limits/time", min(seconds, 1e20))
         scip.optimizeNogil()
         has_time = limits.remaining_seconds() > 0.05 and "limits/time" not in limits.options
         if scip.getStatus() != "timelimit" or session.stopped or not has_time:
