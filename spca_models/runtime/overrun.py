@@ -32,6 +32,8 @@ _SECONDS_PER_CUBED_ORDER = 5e-11
 _SECONDS_TO_UNWIND = 0.3
 # An exception would leave these with a half-imported module, a half-compiled kernel or a held lock.
 _NEVER_CUT = ("importlib", "numba", "llvmlite", "threading", "logging", "concurrent", "subprocess")
+# Where Python would print an exception and go on. A collection of garbage often ends in one of them.
+_FINALISERS = frozenset({"weakref", "_weakrefset", "__del__"})
 _CHILD = (
     "import pickle, sys; source = sys.stdin.buffer; sys.path[:] = pickle.load(source); "
     "from spca_models.runtime.overrun import serve; serve()"
@@ -162,6 +164,7 @@ def cut_short(
             inner = frames[: frames.index(owner)]
             stack = [(str(frame.f_globals.get("__name__")), frame.f_code.co_name) for frame in inner]
             is_safe = not any(name.partition(".")[0] in _NEVER_CUT or name == __name__ for name, _ in stack)
+            is_safe &= all(map(_FINALISERS.isdisjoint, stack))
             if stack and is_safe and may_cut(stack):
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(
                     ctypes.c_ulong(worker), ctypes.py_object(OutOfTime)
