@@ -162,7 +162,7 @@ class Factored:
     def leading_eigenvalues(self, allowed: Indices, count: int) -> Floats:
         if self._has_small_gram and count <= self.dense.shape[1]:
             factor = self.dense if len(allowed) == len(self) else self.dense[allowed]
-            return np.linalg.eigvalsh(factor.T @ factor)[-count:]
+            return np.asarray(np.linalg.eigvalsh(factor.T @ factor)[-count:], np.float64)
         part = self.rescaled(np.isin(np.arange(len(self)), allowed).astype(float))
         return leading_eigenpairs(part, count, tolerance=1e-5)[0] if part.variances.any() else np.zeros(count)
 

@@ -135,7 +135,8 @@ def test_an_overdue_solve_has_a_valid_bound(shape, seed):
     problem = spca.Problem(covariance(8, seed), 3, **shape)
     best, late = spca.solve(problem, time_limit=None), spca.solve(problem, time_limit=0)
     assert "nodes" not in late.stats
-    assert late.value <= best.upper_bound and best.value <= late.upper_bound
+    assert late.value <= best.upper_bound
+    assert best.value <= late.upper_bound
     with Clock(0).running():
         assert best.value <= cheap_bound(problem.derived(slack=None, memo={}))
 
