@@ -8,6 +8,7 @@ A target is a row of `TARGETS`: sound files, a way to damage one, and the reader
 import argparse
 import io
 import itertools
+import json
 import random
 import re
 import tempfile
@@ -17,9 +18,14 @@ import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+import spca_models as spca
 from benchmarks import input_samples
-from spca_models import SpcaError, load_config
+from spca_models import SpcaError
+from spca_models.svd.result import SvdResult
 from spca_plugins.packing.graph_files import read_graph
 
 SAMPLES = Path(__file__).resolve().parents[1] / "tests" / "samples"
@@ -64,6 +70,64 @@ def damaged_inside(content: bytes, rng: random.Random) -> bytes:
     return file.getvalue()
 
 
+VALUES: list[object] = [
+    *(None, True, False, [], {}, [[]], [0], [0, 0]),
+    *("", "x", "optimal", "shared", "tree", "\ud800", "x" * 50_000),
+    *(0, 1, 2, -1, 10**9, 10**30, 10**400, 0.5, -0.5, 1e308, -1e308, 5e-324, float("nan"), float("inf")),
+    json.loads("[" * 200 + "]" * 200),
+]
+
+
+def damaged_value(value: Any, rng: random.Random) -> object:
+    """A copy of decoded JSON with one part replaced, removed or repeated."""
+    if not value or not isinstance(value, dict | list) or rng.random() < 0.1:
+        return rng.choice(VALUES)
+    value = value.copy()
+    key, draw = rng.choice(list(value) if isinstance(value, dict) else range(len(value))), rng.random()
+    if draw < 0.05:
+        del value[key]
+    elif draw < 0.1 and isinstance(value, list):
+        value.append(value[key])
+    else:
+        value[key] = damaged_value(value[key], rng)
+    return value
+
+
+def damaged_json(content: bytes, rng: random.Random) -> bytes:
+    if rng.random() < 0.2:
+        return damaged_bytes(content, rng)
+    return json.dumps(damaged_value(json.loads(content), rng)).encode()
+
+
+def damaged_array(array: np.ndarray, rng: random.Random) -> np.ndarray:
+    if array.size and rng.random() < 0.6:
+        array = array.copy()
+        odd = [np.nan, np.inf, 1e308, 5e-324] if array.dtype.kind == "f" else [2**31 - 1, rng.randrange(20)]
+        array.flat[rng.randrange(array.size)] = rng.choice([0, 1, -1, *odd])
+        return array
+    with np.errstate(all="ignore"):
+        retyped = array.astype(rng.choice(["?", "i1", "u8", "f4", "c16", "U3", ">f8"]))
+    return rng.choice(
+        [retyped, array[:0], array[1:], array[::-1], array[None], array.sum(), np.tile(array, 2)]
+    )
+
+
+def damaged_archive(content: bytes, rng: random.Random) -> bytes:
+    """Mostly with sound checksums, so that the damage gets past them."""
+    if rng.random() < 0.2:
+        return damaged_bytes(content, rng)
+    arrays, file = dict(np.load(io.BytesIO(content))), io.BytesIO()
+    name = rng.choice([*arrays, "header"])
+    if rng.random() < 0.05:
+        del arrays[name]
+    elif name == "header":
+        arrays[name] = np.frombuffer(damaged_json(arrays[name].tobytes(), rng), dtype=np.uint8)
+    else:
+        arrays[name] = damaged_array(arrays[name], rng)
+    np.savez(file, **arrays)
+    return file.getvalue()
+
+
 @dataclass(frozen=True)
 class Target:
     suffix: str
@@ -86,14 +150,67 @@ def stored(pattern: str) -> Callable[[], list[bytes]]:
     return lambda: [file.read_bytes() for file in sorted(SAMPLES.glob(pattern))]
 
 
+# The matrix of the sample checkpoint.
+MATRIX = np.fromfunction(lambda i, j: (i * j * (i + j + 3)) % 11 - 5 + 40 * (i == j), (18, 18))
+
+
+def written(argument: str, *methods: str) -> list[bytes]:
+    """The proofs or the checkpoints of solves with a proof."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = [{name: Path(folder, method + name) for name in ("proof", argument)} for method in methods]
+        for method, each in zip(methods, files, strict=True):
+            spca.solve(MATRIX, 6, method=method, **each)
+        return [each[argument].read_bytes() for each in files]
+
+
+def use(found: spca.Result | spca.Path, file: Path) -> None:
+    """Whatever loads can be printed, saved and reported."""
+    repr(found)
+    for suffix in (".json", ".csv", ".html"):
+        found.save(file.with_name(f"again{suffix}"))
+
+
+def use_svd(file: Path) -> object:
+    result = SvdResult.from_dict(json.loads(file.read_bytes()))
+    return repr(result), json.dumps(result.to_dict(), allow_nan=False)
+
+
+def resume(file: Path) -> None:
+    has_journal = b"journal.steps" in file.read_bytes()
+    spca.solve(
+        MATRIX, 6, checkpoint=file, proof=file.with_suffix(".proof") if has_journal else None, time_limit=1
+    )
+
+
 TARGETS = {
+    "result": Target(
+        ".json", stored("result-*.json"), lambda file: use(spca.Result.load(file), file), damaged_json
+    ),
+    "path": Target(
+        ".json", stored("path-*.json"), lambda file: use(spca.Path.load(file), file), damaged_json
+    ),
+    "svd": Target(
+        ".json",
+        stored("svd-*.json"),
+        use_svd,
+        lambda text, rng: json.dumps(damaged_value(json.loads(text), rng)).encode(),
+    ),
+    "proof": Target(
+        ".npz",
+        lambda: written("proof", "bnb", "first-order"),
+        lambda file: spca.verify(file, MATRIX),
+        damaged_archive,
+    ),
+    "checkpoint": Target(
+        ".npz", lambda: stored("checkpoint-*.npz")() + written("checkpoint", "bnb"), resume, damaged_archive
+    ),
+    "config": Target(".toml", stored("config-*.toml"), spca.load_config),
     "text": Target(".csv", input_samples.texts, input_samples.read_problem),
     "long-text": Target(".csv", input_samples.long_texts, input_samples.read_problem),
     "graph": Target(".txt", input_samples.graphs, lambda file: read_graph(str(file)).adjacency()),
     "matrix-market": Target(".mtx", input_samples.matrix_markets, input_samples.read_problem),
     "binary": Target(".bin", input_samples.binaries, input_samples.read_problem, overwritten),
     "zipped": Target(".zip", input_samples.archives, input_samples.read_problem, damaged_inside),
-    "config": Target(".toml", stored("config-*.toml"), load_config),
 }
 
 

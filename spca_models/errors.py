@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+_KEPT_AT_EACH_END = 900
+
 
 class SpcaError(Exception):
     """Base of every error here. The message names the cause and, where there is one, the mend."""
@@ -10,6 +12,11 @@ class SpcaError(Exception):
 
 class InputError(SpcaError, ValueError):
     """The data, the matrix, a name or a setting cannot be used."""
+
+    def __str__(self) -> str:
+        # A message may quote the input, which can be of any length.
+        text, kept = super().__str__(), _KEPT_AT_EACH_END
+        return text if len(text) <= 2 * kept + 5 else f"{text[:kept]} ... {text[-kept:]}"
 
 
 class SolverError(SpcaError, RuntimeError):

@@ -2,16 +2,16 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats
-from spca_models.errors import InputError
+from spca_models.matrices.stored import Record
 from spca_models.problem import Problem
-from spca_models.problem.goal import Goal, goal_for, is_stepwise
+from spca_models.problem.goal import Goal, goal_for, is_stepwise, modes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -129,13 +129,30 @@ class Result:
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`, for this format version and every earlier one."""
-        values = stored_values(stored, _stored_fields(), FORMAT_VERSION, "a result")
-        values["loadings"] = np.array(stored["loadings"], dtype=np.float64)
-        values["components"] = [
-            Component(**{item.name: each[item.name] for item in fields(Component)})
-            for each in stored["components"]
-        ]
-        return cls(**values)
+        record = Record(stored, "result")
+        record.require_format(FORMAT_VERSION, [item.name for item in _stored_fields()], "a result")
+        names, parts = record.texts("feature_names"), record.field("components", list)
+        record.require(0 < len(parts) <= len(names), "it needs from one component to one for each variable")
+        ks = record.sizes("k", len(parts))
+        support = record.indices("support", len(names), sum(ks))
+        record.numbers("correlations", len(support), len(support))
+        times = record.numbers("history", len(record.field("history", list)), 3)[:, 0]
+        record.require(np.isfinite(times).all(), "a time in history is not a finite number")
+        result = cls(
+            **stored_outcome(record),
+            support=support,
+            loadings=record.numbers("loadings", len(names), len(parts)),
+            feature_names=names,
+            k=ks[0] if isinstance(stored["k"], int) else ks,
+            mode=record.choice("mode", modes()),
+            nonnegative=record.field("nonnegative", bool),
+            components=[_stored_component(part, len(names), max(ks)) for part in parts],
+            total_variance=record.number("total_variance", least=0),
+            history=stored["history"],
+            correlations=stored["correlations"],
+        )
+        _check_agreement(result, record)
+        return result
 
     def save(self, file: str | os.PathLike[str]) -> None:
         """Write everything to a .json file, the loadings to .csv, or the report to .html."""
@@ -182,18 +199,47 @@ def _stored_fields() -> list[Field[Any]]:
     return [item for item in fields(Result) if item.name != "problem"]
 
 
-def stored_values(
-    stored: Mapping[str, Any], wanted: Sequence[Field[Any]], newest: int, kind: str, if_lacking: str = ""
-) -> dict[str, Any]:
-    """The fields of a result that was stored in a format version up to `newest`."""
-    if (version := stored.get("format_version")) not in range(1, newest + 1):
-        raise InputError(
-            f"This result has format_version {version!r}, and this release reads up to {newest}. "
-            f"Upgrade spca-models, or check that it is {kind}."
-        )
-    if missing := [item.name for item in wanted if item.name not in stored]:
-        raise InputError(f"This result lacks {', '.join(missing)}.{if_lacking}")
-    return {item.name: stored[item.name] for item in wanted}
+def stored_outcome(record: Record) -> dict[str, Any]:
+    """The fields that every kind of result has."""
+    status, value = record.choice("status", get_args(Status)), record.number("value")
+    return {
+        "status": status,
+        "value": value,
+        "upper_bound": record.bound(value, status),
+        "method": record.field("method", str),
+        "solver": record.field("solver", str, type(None)),
+        "seconds": record.number("seconds", least=0),
+        "stats": record.table("stats"),
+        "notes": record.texts("notes"),
+    }
+
+
+def _stored_component(stored: object, p: int, k: int) -> Component:
+    record = Record(stored, "result's component")
+    status, value = record.choice("status", (*get_args(Status), None)), record.number("value")
+    bound = None if status is None and record.field("upper_bound") is None else record.bound(value, status)
+    return Component(support=record.indices("support", p, k), value=value, upper_bound=bound, status=status)
+
+
+def _check_agreement(result: Result, record: Record) -> None:
+    parts = result.components
+    goal_for(len(parts), result.mode, result.nonnegative)
+    for part, column in zip(parts, result.loadings.T, strict=True):
+        record.require_unit("loadings", column, part.support)
+    record.require(not result.nonnegative or result.loadings.min() >= 0, "a non-negative loading is negative")
+    used = {i for part in parts for i in part.support}
+    record.require(used == set(result.support), "support is not that of its components")
+    slack = 1e-9 * max(abs(part.value) for part in parts)
+    is_sum = abs(sum(part.value for part in parts) - result.value) <= slack
+    record.require(is_sum, "value is not the sum of its components' values")
+    if len(parts) == 1 or result.is_stepwise:
+        are_proved = all(part.status == "optimal" for part in parts)
+        record.require(are_proved == (result.status == "optimal"), "status is not that of its components")
+    if result.is_stepwise:
+        steps = Record(result.stats, "result's stats").field("steps", list)
+        record.require(len(steps) == len(parts), "stats does not have one step for each component")
+        for step in steps:
+            Record(step, "result's step").number("finished_at")
 
 
 def plain(value: Any) -> Any:

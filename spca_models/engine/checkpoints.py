@@ -11,6 +11,7 @@ import numpy as np
 from spca_callbacks.arrays import Indices
 from spca_models.errors import InputError
 from spca_models.matrices.factored import Factored
+from spca_models.matrices.validation import is_real
 from spca_models.problem import Problem
 from spca_models.proofs.evidence import Evidence
 from spca_models.runtime.archive import read_archive, write_archive
@@ -21,6 +22,12 @@ FORMAT_VERSION = 1
 SECONDS_BETWEEN_SAVES = 1.0
 # A large file is saved less often, so that saving takes at most this share of the time.
 _MOST_TIME_SHARE = 0.05
+# The kind of number in each array, and its dimensions.
+_EVIDENCE_ARRAYS = {
+    "tree": {"steps": ("i", 1), "numbers": ("f", 1)},
+    "dual": {"w": ("f", 2), "mu": ("f", 1)},
+    "direct": {"weights": ("f", 1)},
+}
 _MEND = "Delete it to start again, or name another file."
 
 
@@ -147,31 +154,46 @@ def _packed(state: SearchState) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def _unpacked(record: dict[str, Any], arrays: dict[str, Any], p: int, k: int) -> SearchState:
     """The compiled search does not check its indices, so they are checked here."""
-    variables, sizes = arrays["variables"].astype(np.int64), arrays["sizes"]
-    support, *parts = np.split(variables, np.cumsum(sizes)[:-1])
-    subtrees = list(zip(parts[::2], parts[1::2], strict=True))
+    variables, sizes = arrays["variables"], arrays["sizes"]
     if not (
-        sizes.sum() == len(variables)
+        variables.ndim == sizes.ndim == 1
+        and variables.dtype.kind == sizes.dtype.kind == "i"
+        and len(sizes) <= 2 * len(variables) + 1
+        and 0 <= sizes.min() <= sizes.max() <= p
+        and sizes.sum() == len(variables)
         and 0 <= variables.min() <= variables.max() < p
-        and math.isfinite(record["bound"] + record["level"])
-        and all(
-            len(fixed) <= k and len({*fixed, *free}) == len(fixed) + len(free) for fixed, free in subtrees
-        )
+        and all(is_real(record[name]) and math.isfinite(record[name]) for name in ("bound", "level"))
+        and 0 <= record["nodes"] < 2**62
+    ):
+        raise ValueError("The search does not fit the problem.")
+    support, *parts = np.split(variables.astype(np.int64), np.cumsum(sizes)[:-1])
+    subtrees = list(zip(parts[::2], parts[1::2], strict=True))
+    if not 0 < len(support) == len({*support}) <= k or not all(
+        len(fixed) <= k and len({*fixed, *free}) == len(fixed) + len(free) for fixed, free in subtrees
     ):
         raise ValueError("The subtrees do not fit the problem.")
     journal, evidence = (
-        Evidence(record[name], _under(arrays, f"{name}.")) if record[name] else None
-        for name in ("journal", "evidence")
+        _evidence(record[name], _under(arrays, f"{name}.")) for name in ("journal", "evidence")
     )
+    if journal is not None and journal.kind != "tree":
+        raise ValueError("The journal is not a tree.")
     return SearchState(
         support=support,
-        bound=record["bound"],
-        level=record["level"],
+        bound=float(record["bound"]),
+        level=float(record["level"]),
         nodes=int(record["nodes"]),
         subtrees=subtrees,
         journal=journal,
         evidence=evidence,
     )
+
+
+def _evidence(kind: Any, arrays: dict[str, Any]) -> Evidence | None:
+    if kind is None:
+        return None
+    if {name: (array.dtype.kind, array.ndim) for name, array in arrays.items()} != _EVIDENCE_ARRAYS[kind]:
+        raise ValueError("The evidence has other arrays than its kind.")
+    return Evidence(kind, arrays)
 
 
 def _under(arrays: dict[str, Any], prefix: str) -> dict[str, Any]:

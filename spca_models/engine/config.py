@@ -24,15 +24,20 @@ from spca_models.engine.lookup import (
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError, SolverError, unknown_name
 from spca_models.input.text.encoding import as_text
-from spca_models.matrices.validation import whole_number
+from spca_models.matrices.validation import MOST_DEPTH, MOST_DIGITS, require_modest, too_deep, whole_number
 from spca_models.modeling.settings import Options
-from spca_models.problem.shape import SHAPE_ARGUMENTS, check_shape
+from spca_models.problem.shape import MOST_COMPONENTS, SHAPE_ARGUMENTS, check_shape
 from spca_models.wording import listed
 
 FORMAT_VERSION = 1
 DEFAULT_METHOD = "auto"
 SOLVER_SETTINGS = ("solver", "solver_options", "callbacks")
 
+_LARGEST_FILE = 250_000
+_TEXT_OR_COMMENT = (
+    r'(?s)"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|"(?:\\.|[^"\\\n])*"?'
+    r"|\'{3}.*?(?:\'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*"
+)
 _LIMITS = ("time_limit", "gap", "threads", "seed")
 _TYPES = {
     "method": (str, "a name in quotes"),
@@ -61,7 +66,7 @@ def normalized(arguments: Options) -> dict[str, Any]:
     if isinstance(options := checked.get("options"), dict) and "deflation" in options:
         checked["options"] = dict(options)
         checked["deflation"] = checked["options"].pop("deflation")
-    whole_number("components", checked.get("components", 1), least=1)
+    whole_number("components", checked.get("components", 1), least=1, most=MOST_COMPONENTS)
     check_shape(**{key: checked[key] for key in ("mode", "deflation") if key in checked})
     return checked
 
@@ -173,17 +178,32 @@ def _naming(path: object) -> Iterator[None]:
 
 def _parse(path: Path) -> dict[str, Any]:
     try:
-        text = as_text(io.BytesIO(path.read_bytes()), notes=[]).read()
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
     except OSError as error:
         raise InputError(f"Cannot read the config file: {error.strerror or error}.") from error
-    except InputError as error:
-        raise InputError("The config file is not text. Save it as TOML in UTF-8.") from error
+    if len(content) > _LARGEST_FILE:
+        raise InputError(f"The config file is larger than the limit of {_LARGEST_FILE // 1000} KB.")
     try:
-        return tomllib.loads(text)
+        text = as_text(io.BytesIO(content), notes=[]).read()
+    except (InputError, UnicodeError) as error:
+        raise InputError("The config file is not text. Save it as TOML in UTF-8.") from error
+    # tomllib's memory grows with the square of a key's parts.
+    if re.search(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MOST_DEPTH}}}", re.sub(_TEXT_OR_COMMENT, "_", text)):
+        raise InputError(f"A key has more than {MOST_DEPTH} parts.")
+    try:
+        settings = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         has_bare_slash = re.search(r"^[ \t]*\w+/", text, re.MULTILINE)
         hint = ' A name with a slash needs quotes, as in "limits/nodes" = 100.' if has_bare_slash else ""
         raise InputError(f"This is not valid TOML: {error}.{hint}") from error
+    except RecursionError:
+        raise too_deep("A value") from None
+    except ValueError as error:
+        raise InputError(f"A number has more than {MOST_DIGITS} digits.") from error
+    for key, value in settings.items():
+        require_modest(key, value)
+    return settings
 
 
 def _check_version(version: object) -> None:

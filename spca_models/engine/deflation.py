@@ -80,11 +80,12 @@ def _without(problem: Problem, x: Floats, noise: Floats) -> Problem:
     sizes = np.abs(along)
     reach = np.abs(x[used]) @ np.abs(problem.matrix[used]) + abs(variance) * sizes
     matrix, changed = np.array(problem.matrix), np.flatnonzero(along)
+    rounding = 8 * (min(problem.k, problem.p) + 2) * EPSILON
     # Only the rows and columns where u is not zero change: for a projection, those of the support.
     for own in np.array_split(changed, 1 + len(changed) * problem.p // _CELLS_PER_PASS):
         rows = matrix[own] - (along[own, None] * other + other[own, None] * along)
         # What cancels leaves rounding noise, which the next step would otherwise scale up and try to explain.
-        noise[own] += 8 * (problem.k + 2) * EPSILON * (sizes[own, None] * reach + reach[own, None] * sizes)
+        noise[own] += rounding * (sizes[own, None] * reach + reach[own, None] * sizes)
         rows[np.abs(rows) <= noise[own]] = 0
         matrix[own] = rows
     across = np.ix_(np.flatnonzero(along == 0), changed)

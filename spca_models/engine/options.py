@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import Any, Literal, TypeVar
 
 from spca_models.errors import InputError, unknown_name
+from spca_models.matrices.validation import require_modest
 from spca_models.modeling.settings import Options
 
 Plugin = TypeVar("Plugin")
@@ -22,6 +23,7 @@ def with_options(plugin: type[Plugin], name: str, options: Options) -> Plugin:
     for key, value in options.items():
         if key not in annotations:
             raise unknown_name(f"option for {name}:", key, annotations)
+        require_modest(f"Option {key!r} of {name}", value)
         if not _fits(value, annotations[key]):
             raise InputError(
                 f"Option {key!r} of {name} must be {_describe(annotations[key])}, not {value!r}."

@@ -1,15 +1,17 @@
 """Checks on users' arrays. Each failure says where the fault is."""
 
-from collections.abc import Iterable, Sequence
-from itertools import combinations_with_replacement
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations_with_replacement, islice
 from numbers import Integral, Real
-from typing import Any, TypeAlias, TypeGuard
+from typing import Any, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
 
 from spca_callbacks.arrays import EPSILON, Floats, Matrix
 from spca_models.errors import InputError
+from spca_models.wording import shown
 
+Item = TypeVar("Item")
 Tabular: TypeAlias = Any
 """A user's table: an array, nested lists, a DataFrame or a SciPy sparse matrix. They share no type."""
 
@@ -21,16 +23,45 @@ _VARIANCE_FLOOR = 1e-6
 LARGEST_FACTORISED = 2000
 _PROBING_STEPS = 30
 _ROWS_PER_PASS = 256
+MOST_DIGITS = 100
+MOST_DEPTH = 32
+MOST_LISTED = 1_000_000
+_TOO_LARGE = 10**MOST_DIGITS
 
 
 def is_real(value: object) -> TypeGuard[float]:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def whole_number(name: str, value: object, least: int) -> int:
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        raise InputError(f"{name} must be a whole number of at least {least}, not {shown(value)}.")
+    if most is not None and int(value) > most:
+        raise InputError(f"{name} must be at most {most:,}, not {shown(value)}.")
+    require_modest(name, value)
     return int(value)
+
+
+def require_modest(name: str, value: object, depth: int = 0) -> None:
+    """Refuse what would overflow a float, or the stack of whatever prints or stores it."""
+    if isinstance(value, int) and abs(value) >= _TOO_LARGE:
+        raise InputError(f"{name} has a number of more than {MOST_DIGITS} digits.")
+    if isinstance(value, Mapping | list | tuple):
+        if depth == MOST_DEPTH:
+            raise too_deep(name)
+        for item in value.values() if isinstance(value, Mapping) else value:
+            require_modest(name, item, depth + 1)
+
+
+def too_deep(name: str) -> InputError:
+    return InputError(f"{name} is nested more than {MOST_DEPTH} levels deep.")
+
+
+def limited_list(name: str, items: Iterable[Item], most: int = MOST_LISTED) -> list[Item]:
+    """`list(items)`, except that it refuses a huge range or an endless iterator."""
+    if len(listed := list(islice(items, most + 1))) > most:
+        raise InputError(f"{name} lists more than {most:,} values, which is the limit.")
+    return listed
 
 
 def densified(values: Matrix) -> Floats:
@@ -240,7 +271,8 @@ def axis_names(
 ) -> list[str]:
     if given is None:
         return [f"{prefix}{i}" for i in range(count)]
-    names = list(map(str, given)) if np.iterable(given) and not isinstance(given, str) else [str(given)]
+    several = given if np.iterable(given) and not isinstance(given, str) else [given]
+    names = list(map(str, limited_list(argument, several, max(count, MOST_LISTED))))
     if len(names) != count:
         raise InputError(f"{argument} has {len(names)} names for {count} {plural}.")
     return names

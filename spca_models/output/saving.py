@@ -7,13 +7,18 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from spca_models.errors import InputError
+from spca_models.matrices.validation import too_deep
 from spca_models.output.csv_text import loadings_csv
 from spca_models.output.report import page
 from spca_models.result import Result
 from spca_models.runtime.destination import check_destination, require_extension, write_whole
+from spca_models.runtime.memory import require_room
 from spca_models.studies.path import Path
 
 Loaded = TypeVar("Loaded")
+# A row of loadings, "[0.0], ", takes this many times its length as Python objects.
+_GROWTH = 20
+_START = 4096
 
 
 def save(found: Result | Path, file: str | os.PathLike[str], share: float | None = None) -> None:
@@ -21,6 +26,8 @@ def save(found: Result | Path, file: str | os.PathLike[str], share: float | None
     extension = require_extension(destination, ".json", ".csv", ".html")
     problems = [each.problem for each in (found.results if isinstance(found, Path) else [found])]
     check_destination(destination, {name for each in problems if each for name in each.input_paths})
+    if extension == ".csv" and isinstance(found, Path) and not len(found):
+        raise InputError("The path has no results to show.")
     if extension == ".html":
         text = page.document(found, share)
     else:
@@ -35,10 +42,14 @@ def json_text(stored: Mapping[str, object]) -> str:
 def load(file: str | os.PathLike[str], kind: str, from_dict: Callable[[Mapping[str, Any]], Loaded]) -> Loaded:
     """`kind` is "result" or "path"."""
     try:
-        stored = json.loads(pathlib.Path(file).read_bytes())
+        stored = _parse(pathlib.Path(file))
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror}.") from error
-    except (ValueError, RecursionError) as error:
+    except InputError:
+        raise
+    except RecursionError:
+        raise too_deep(str(file)) from None
+    except ValueError as error:
         raise InputError(
             f"{file} is not JSON. Only a {kind} that was saved as .json can be loaded."
         ) from error
@@ -52,5 +63,13 @@ def load(file: str | os.PathLike[str], kind: str, from_dict: Callable[[Mapping[s
         return from_dict(stored)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{file} is a damaged {kind}: {error!r}.") from error
+
+
+def _parse(path: pathlib.Path) -> object:
+    """A large file of another kind is refused by its start."""
+    with path.open("rb") as file:
+        start = file.read(_START)
+        if len(start) == _START and not start.lstrip(b" \t\r\n\0\xef\xbb\xbf\xfe\xff").startswith(b"{"):
+            raise ValueError("It does not start with a brace.")
+        require_room(f"Loading {path}", _GROWTH * path.stat().st_size, "Check that it is the right file.")
+        return json.loads(start + file.read())

@@ -26,6 +26,7 @@ from spca_models.problem.shape import Deflation, Mode, check_shape, sparsities
 from spca_models.runtime.digests import digest
 from spca_models.runtime.memory import needed_bytes, require_room
 from spca_models.runtime.overrun import dense_step
+from spca_models.wording import shown
 
 Variables = Iterable[int | str] | int | str | None
 T = TypeVar("T")
@@ -274,6 +275,7 @@ class Problem:
         listed = (
             variables if isinstance(variables, Iterable) and not isinstance(variables, str) else [variables]
         )
+        listed = validation.limited_list(what, listed, max(self.p, validation.MOST_LISTED))
         return sorted({self._index(variable, what) for variable in listed})
 
     def largest(self, scores: Floats) -> Indices:
@@ -329,7 +331,9 @@ class Problem:
         if isinstance(variable, bool) or not isinstance(variable, Integral):
             raise InputError(f"{what} takes names or 0-based indices, not {variable!r}.")
         if not 0 <= int(variable) < self.p:
-            raise InputError(f"{what} has index {variable}, but the indices run from 0 to {self.p - 1}.")
+            raise InputError(
+                f"{what} has index {shown(int(variable))}, but the indices run from 0 to {self.p - 1}."
+            )
         return int(variable)
 
     def check(self) -> None:
@@ -359,4 +363,4 @@ def rehearse(names: list[str], k: int | Iterable[int], arguments: dict[str, Any]
 
 
 def _reusable(value: T) -> T:
-    return cast(T, list(value)) if isinstance(value, Iterator) else value
+    return cast(T, validation.limited_list("An argument", value)) if isinstance(value, Iterator) else value

@@ -4,10 +4,12 @@ This file needs only NumPy, so that it can be copied and audited: `check(*read(p
 The proof is not trusted, and every test is written so that NaN fails it.
 """
 
+import io
 import json
 import math
 import os
 import sys
+import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +31,8 @@ MOST_NARROW = 2000
 LARGEST_GRAM = 10_000
 CELLS_PER_BLOCK = 2_000_000
 TERMS_PER_SUM = 4096
+ALWAYS_UNPACKED, MOST_EXPANSION = 64_000_000, 10
+LONGEST_HEADER, MOST_BRACKETS = 16_000_000, 100_000
 
 
 class Unreadable(Exception):
@@ -62,10 +66,16 @@ class Claim:
 
 def read(path: str | os.PathLike[str]) -> tuple[Claim, Arrays]:
     try:
-        with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            arrays = dict(archive)
-        header = json.loads(arrays.pop("header").tobytes())
+        arrays = _unpacked(path)
+        text = arrays.pop("header").tobytes()
+        is_small = len(text) <= LONGEST_HEADER and text.count(b"[") + text.count(b"{") <= MOST_BRACKETS
+        require(is_small, "its header has over 16 MB or 100,000 brackets", Unreadable)
+        header = json.loads(text)
         name, version = header["format"], header["format_version"]
+    except Unreadable:
+        raise
+    except RecursionError:
+        raise Unreadable("its header is nested too deeply") from None
     except Exception as error:  # NumPy, zipfile and json fail in many ways on a damaged file.
         raise Unreadable(getattr(error, "strerror", None) or "it is damaged, or is not a proof") from error
     require(name == "spca-proof" and type(version) is int, "it is not a proof", Unreadable)
@@ -84,7 +94,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Claim, Arrays]:
     def lists_variables(ids: Json) -> bool:
         return type(ids) is list and all(type(i) is int and 0 <= i < p for i in ids) and ids == sorted({*ids})
 
-    p, k = (field(header, key, lambda x: type(x) is int and x >= 1) for key in ("p", "k"))
+    p, k = (field(header, key, lambda x: type(x) is int and 1 <= x < 1e100) for key in ("p", "k"))
     source = {"reading": {}, **field(header, "input", lambda x: type(x) is dict)}
     return Claim(
         kind=field(header, "kind", lambda x: x in ("tree", "dual", "direct")),
@@ -100,6 +110,29 @@ def read(path: str | os.PathLike[str]) -> tuple[Claim, Arrays]:
         shrinkage=real(source, "shrinkage", 0, 1),
         reading=field(source, "reading", lambda x: type(x) is dict),
     ), arrays
+
+
+def _unpacked(path: str | os.PathLike[str]) -> Arrays:
+    """Sizes are checked before anything is allocated for them."""
+    arrays, npy = {}, np.lib.format
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        large = f"it would unpack to {size / 1e6:,.0f} MB, which is over 64 MB and over 10 times its own size"
+        require(size <= max(ALWAYS_UNPACKED, MOST_EXPANSION * os.path.getsize(path)), large, Unreadable)
+        for member in archive.infolist():
+            is_plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+            require(is_plain, "it is compressed by another method than deflate", Unreadable)
+            with archive.open(member) as stream:
+                start = io.BytesIO(stream.read(1 << 16))
+                is_first = npy.read_magic(start) == (1, 0)
+                shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(
+                    start
+                )
+                fits = math.prod(shape) * max(dtype.itemsize, 1) <= member.file_size
+                require(fits, "an array declares a larger shape than it holds", Unreadable)
+                stream.seek(0)
+                arrays[member.filename.removesuffix(".npy")] = npy.read_array(stream, allow_pickle=False)
+    return arrays
 
 
 def check(claim: Claim, arrays: Arrays, data: Data) -> list[int]:

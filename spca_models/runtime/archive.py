@@ -30,9 +30,12 @@ def write_archive(path: Path, header: Mapping[str, object], arrays: Mapping[str,
 
 def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Reading each array to its end checks its CRC. A damaged file raises whatever NumPy or zipfile raises."""
-    with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-        check_members(archive.zip, str(path))
-        arrays = dict(archive)
+    with path.open("rb") as file:
+        with zipfile.ZipFile(file) as members:
+            # We write them without compression, so the limits can be lower than for input.
+            check_members(members, str(path), most_expansion=10, always=64_000_000)
+        with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            arrays = dict(archive)
     header = arrays.pop("header")
     text = header.tobytes() if header.nbytes <= LONGEST_HEADER else None
     if text is None or text.count(b"[") + text.count(b"{") > MOST_BRACKETS:
@@ -42,7 +45,9 @@ def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     return json.loads(text), arrays
 
 
-def check_members(archive: zipfile.ZipFile, what: str, most_expansion: float = MOST_EXPANSION) -> int:
+def check_members(
+    archive: zipfile.ZipFile, what: str, most_expansion: float = MOST_EXPANSION, always: int = ALWAYS_UNPACKED
+) -> int:
     """The bytes that a zip file, known to the user as `what`, unpacks to. Call it before reading a member.
 
     Raises `InputError` if they are out of proportion, or if a member misstates its size. Other damage raises
@@ -51,10 +56,10 @@ def check_members(archive: zipfile.ZipFile, what: str, most_expansion: float = M
     members = archive.infolist()
     packed = archive.fp.seek(0, io.SEEK_END) if archive.fp else 0
     unpacked = sum(member.file_size for member in members)
-    if unpacked > max(ALWAYS_UNPACKED, most_expansion * packed):
+    if unpacked > max(always, most_expansion * packed):
         raise InputError(
             f"{what} would unpack from {packed / 1e6:,.1f} MB to {unpacked / 1e6:,.0f} MB. Beyond "
-            f"{ALWAYS_UNPACKED // 10**6} MB, the limit is {most_expansion:g} times the file's size. "
+            f"{always // 10**6} MB, the limit is {most_expansion:g} times the file's size. "
             "If the file is sound, save it without compression."
         )
     for member in members:

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice, pairwise
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,19 +13,23 @@ import numpy as np
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
 from spca_models.matrices.factored import Factored, leading_eigenpairs
-from spca_models.matrices.validation import Tabular, is_real, whole_number
+from spca_models.matrices.stored import Record
+from spca_models.matrices.validation import Tabular, is_real, limited_list, whole_number
 from spca_models.problem import Problem
 from spca_models.result import Result
 from spca_models.runtime.blas import blas_threads
 from spca_models.runtime.clock import Clock
 from spca_models.runtime.overrun import LARGEST_QUICK_ORDER
 from spca_models.studies.series import Series, take_problem
+from spca_models.wording import shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 DEFAULT_SHARE = 0.9
+_MOST_SIZES = 100_000
+_MOST_BEYOND = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,11 +88,22 @@ class Path:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        record = Record(stored, "path")
         if stored.get("format") != "path" or stored.get("format_version") not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"This is not a path of format_version up to {FORMAT_VERSION}. Upgrade spca-models."
             )
-        return cls([Result.from_dict(result) for result in stored["results"]], stored["dense_value"])
+        results = [Result.from_dict(result) for result in record.field("results", list)]
+        record.require(all(isinstance(result.k, int) for result in results), "a result has several k")
+        found = cls(results, record.number("dense_value"))
+        record.require(all(a < b for a, b in pairwise(found.ks)), "its values of k do not rise")
+        are_near = all(abs(each.value) <= 1e6 * found.dense_value for each in results)
+        record.require(are_near or found.dense_value <= 0, "dense_value is far below its results' values")
+        questions = {
+            (*each.feature_names, len(each.components), each.mode, each.nonnegative) for each in results
+        }
+        record.require(len(questions) <= 1, "its results are for different problems")
+        return found
 
     def save(self, file: str | os.PathLike[str], *, share: float = DEFAULT_SHARE) -> None:
         """Write everything to a .json file, the loadings to .csv, or the report to .html."""
@@ -118,8 +134,8 @@ class Path:
 
 
 def require_share(share: object) -> None:
-    if not is_real(share) or not 0 < float(share) <= 1:
-        raise InputError(f"share must be above 0 and at most 1, as in 0.9 for 90%, not {share!r}.")
+    if not is_real(share) or not 0 < share <= 1:
+        raise InputError(f"share must be above 0 and at most 1, as in 0.9 for 90%, not {shown(share)}.")
 
 
 def path(problem: Problem | Tabular, k: int | Iterable[int] | None = None, **arguments: Any) -> Path:
@@ -138,7 +154,9 @@ def path(problem: Problem | Tabular, k: int | Iterable[int] | None = None, **arg
         problem = problem.reshaped(k=largest)
     clock = Clock(math.inf)
     problem = take_problem(problem, largest, arguments)  # type: ignore[arg-type]
-    problems = [problem.reshaped(k=each) for each in listed or range(least_k(problem), problem.k + 1)]
+    sizes = listed or range(least_k(problem), problem.k + 1)
+    require_few_beyond(problem, sizes)
+    problems = [problem.reshaped(k=each) for each in sizes]
     # A plain solve never pays for this import.
     from spca_models.studies.path_passes import solve_here, solve_on_cluster
 
@@ -148,6 +166,14 @@ def path(problem: Problem | Tabular, k: int | Iterable[int] | None = None, **arg
     with clock.watching():
         (solve_here if series.client is None else solve_on_cluster)(series, problems, results)
     return Path([results[index] for index in sorted(results)], dense)
+
+
+def require_few_beyond(problem: Problem, sizes: Iterable[int]) -> None:
+    """Every k above the number of variables has the same answer."""
+    if any(islice((k for k in sizes if k > problem.p), _MOST_BEYOND, None)):
+        raise InputError(
+            f"k has more than {_MOST_BEYOND:,} sizes above the number of variables. End it at {problem.p}."
+        )
 
 
 def least_k(problem: Problem) -> int:
@@ -171,7 +197,8 @@ def dense_value(problem: Problem) -> float:
 
 
 def _listed(ks: object) -> list[int]:
-    listed = sorted({whole_number("k", each, least=1) for each in (ks if isinstance(ks, Iterable) else [ks])})
+    given = limited_list("k", ks, _MOST_SIZES) if isinstance(ks, Iterable) else [ks]
+    listed = sorted({whole_number("k", each, least=1) for each in given})
     if not listed:
         raise InputError("k lists no sizes.")
     return listed

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
-import numpy as np
-
 from spca_callbacks.arrays import Floats
-from spca_models.result import Status, plain, relative_gap, stored_values
+from spca_models.matrices.stored import Record
+from spca_models.result import Status, plain, relative_gap, stored_outcome
 
 FORMAT_VERSION = 1
 
@@ -63,9 +62,16 @@ class SvdResult:
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`, for this format version and every earlier one."""
         advice = " Check that it is that of a sparse SVD."
-        values = stored_values(stored, fields(cls), FORMAT_VERSION, "the result of a sparse SVD", advice)
-        values.update({side: np.array(stored[side], dtype=np.float64) for side in ("left", "right")})
-        return cls(**{**values, "k": tuple(stored["k"])})
+        record, names = Record(stored, "result"), [item.name for item in fields(cls)]
+        record.require_format(FORMAT_VERSION, names, "the result of a sparse SVD", advice)
+        values, ks = stored_outcome(record), record.sizes("k", 2)
+        record.number("value", least=-1e-9 * values["upper_bound"])
+        for side, axis, k in zip(("left", "right"), ("row", "column"), ks, strict=True):
+            labels = record.texts(f"{axis}_names")
+            support = record.indices(f"{axis}_support", len(labels), k)
+            record.require_unit(side, vector := record.numbers(side, len(labels)), support)
+            values |= {side: vector, f"{axis}_names": labels, f"{axis}_support": support}
+        return cls(**values, k=(ks[0], ks[1]))
 
     def __repr__(self) -> str:
         return (

@@ -89,7 +89,7 @@ def _check_method(method: str, solver: str | None) -> None:
 
 
 def _pair(k: object) -> tuple[int, int]:
-    listed = list(k) if np.iterable(k) and not isinstance(k, str) else [k, k]
+    listed = validation.limited_list("k", k) if np.iterable(k) and not isinstance(k, str) else [k, k]
     if len(listed) != 2:
         raise InputError(
             f"k lists {len(listed)} values. Give one number, or two: for the rows and the columns."

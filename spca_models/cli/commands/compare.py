@@ -20,6 +20,7 @@ from spca_models.errors import InputError, SpcaError
 from spca_models.output.wording import gap_text
 from spca_models.runtime.destination import check_destination, write_whole
 from spca_models.studies.comparison import Pairing, Row, compare, plan
+from spca_models.studies.path import require_few_beyond
 
 _COLUMNS = (
     "k", "method", "solver", "value", "upper_bound", "gap", "status", "nodes", "cuts", "seconds",
@@ -77,6 +78,7 @@ def command(
 
     with connected(scheduler) as client:
         problem = source.problem(min(sizes, default=None), client, **stored.shape(arguments))
+        require_few_beyond(problem, sizes)
         tell(*notes, *problem.notes)
         with live_progress() as progress, redirect_stdout(sys.stderr):
             comparison = compare(

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated
@@ -12,6 +13,7 @@ from spca_models.cli.flags.groups import Arguments, given
 from spca_models.cli.terminal import tell
 from spca_models.engine.config import Config
 from spca_models.errors import InputError
+from spca_models.matrices.validation import MOST_DIGITS, require_modest, too_deep
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 
 
@@ -120,21 +122,30 @@ def parse_options(pairs: list[str] | None, flag: str = "--option") -> Arguments 
         if not key or not equals:
             where = "`spca methods`" if flag == "--option" else "The solver's manual"
             raise InputError(f"{flag} takes KEY=VALUE, not {pair!r}. {where} lists the keys.")
-        options[key] = _value(text)
+        try:
+            options[key] = _value(text)
+        except RecursionError:
+            raise too_deep(f"{flag} {key}") from None
+        require_modest(f"{flag} {key}", options[key])
     return options
+
+
+def _whole(text: str) -> int:
+    """Python refuses thousands of digits, so what is too long anyway becomes the first number that is."""
+    return int(text) if len(text) <= 2 * MOST_DIGITS else 10**MOST_DIGITS
 
 
 def _value(text: str) -> object:
     if text == "null" or text.startswith(("[", "{", '"')):
         with suppress(ValueError):
-            return json.loads(text)
+            return json.loads(text, parse_int=_whole)
         return text
     if "," in text:
         return [_value(item) for item in map(str.strip, text.split(",")) if item]
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
-    with suppress(ValueError):
-        return int(text)
+    if re.fullmatch(r"[-+]?\d+(_\d+)*", text):
+        return _whole(text)
     with suppress(ValueError):
         if not math.isnan(number := float(text)):
             return number

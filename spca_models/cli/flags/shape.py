@@ -89,4 +89,6 @@ def parse_sizes(items: list[str]) -> list[int]:
                 f"The range {item} has {len(span):,} values. Give FIRST:LAST with 1 to {_LONGEST_RANGE:,}."
             )
         sizes += span
+        if len(sizes) > _LONGEST_RANGE:
+            raise InputError(f"-k lists more than {_LONGEST_RANGE:,} values, which is the limit.")
     return list(dict.fromkeys(sizes))

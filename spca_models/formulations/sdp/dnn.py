@@ -25,7 +25,7 @@ class SdpDoublyNonnegative(Relaxation):
     samples: int = 200
 
     def __post_init__(self) -> None:
-        whole_number("Option 'samples'", self.samples, least=1)
+        whole_number("Option 'samples'", self.samples, least=1, most=100_000)
 
     def size(self, problem: Problem) -> Size:
         one = lifted.size(problem)
