@@ -180,5 +180,5 @@ def _text(x: float, y: float, text: str, anchor: str, colour: str = INK) -> str:
 
 
 def _tint(value: float) -> str:
-    strength = min(abs(value), 1.0)
+    strength = 0.0 if math.isnan(value) else min(abs(value), 1.0)
     return "#" + bytes(round(247 + (full - 247) * strength) for full in bytes.fromhex(hue(value)[1:])).hex()
