@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from spca_models.engine.solve import solve
     from spca_models.errors import CertificateError, InfeasibleError, InputError, SolverError, SpcaError
     from spca_models.estimator import SparsePCA
-    from spca_models.modeling.sessions import ModelResult, solve_model
+    from spca_models.modeling.any_model import ModelResult, solve_model
     from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
     from spca_models.problem import Problem
     from spca_models.proofs.verification import Verified, verify
@@ -65,7 +65,7 @@ _HOMES = {
     "engine.solve": "solve",
     "errors": "CertificateError InfeasibleError InputError SolverError SpcaError",
     "estimator": "SparsePCA",
-    "modeling.sessions": "ModelResult solve_model",
+    "modeling.any_model": "ModelResult solve_model",
     "modeling.solver": "Availability Capability Limits Solver Termination",
     "problem": "Problem",
     "proofs.verification": "Verified verify",

@@ -19,7 +19,7 @@ MOVED = {
         "covariance": "matrices.covariance",
         "deflating": "engine.deflation",
         "digests": "runtime.digests",
-        "driver": "modeling.sessions",
+        "driver": "modeling.any_model",
         "evaluation": "problem.loadings",
         "execution": "engine.certificate",
         "exporting": "output.model_files",

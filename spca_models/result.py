@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 Status = Literal["optimal", "bounded", "time_limit", "interrupted"]
 
 FORMAT_VERSION = 1
+OURSELVES = "spca-models"
 
 
 def relative_gap(value: float, bound: float) -> float:
@@ -93,6 +94,14 @@ class Result:
         return relative_gap(self.value, self.upper_bound)
 
     @property
+    def vouched_by(self) -> str:
+        """Who stands behind the bound: "spca-models" for a certificate of its own, or else the solver or plugin.
+
+        A solver's word holds within its tolerances. It has been tested against the solutions that are known.
+        """
+        return self.stats.get("vouched_by", self.solver or OURSELVES)
+
+    @property
     def goal(self) -> Goal:
         """What was maximised."""
         return goal_for(len(self.components), self.mode, self.nonnegative)
@@ -122,7 +131,13 @@ class Result:
         stored = {item.name: getattr(self, item.name) for item in _stored_fields()}
         derived = {
             name: getattr(self, name)
-            for name in ("gap", "support_names", "explained_variance", "explained_variance_ratio")
+            for name in (
+                "gap",
+                "vouched_by",
+                "support_names",
+                "explained_variance",
+                "explained_variance_ratio",
+            )
         }
         return plain({"format_version": FORMAT_VERSION, **stored, **derived})
 
@@ -185,9 +200,11 @@ class Result:
         )
 
 
-def with_bound(result: Result, bound: float, gap: float, status_if_open: Status) -> Result:
-    """A joint result whose bound has been replaced by another valid one."""
-    bound = max(bound, result.value)
+def with_bound(result: Result, source: Result, gap: float, status_if_open: Status) -> Result:
+    """A joint result with the bound of `source`, which must hold for it too."""
+    bound = max(source.upper_bound, result.value)
+    if source.vouched_by != result.vouched_by:
+        result = replace(result, stats={**result.stats, "vouched_by": source.vouched_by})
     status: Status = "optimal" if relative_gap(result.value, bound) <= gap else status_if_open
     components = result.components
     if len(components) == 1:

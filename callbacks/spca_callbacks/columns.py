@@ -18,9 +18,10 @@ Fetch = Callable[[Indices], Floats]
 
 class Columns:
     def __init__(self, model: Model) -> None:
-        from pyomo.core import Var
+        from pyomo.core import Block, Var
+        from pyomo.gdp import Disjunct
 
-        self.variables = list(model.component_data_objects(Var, descend_into=True))
+        self.variables = list(model.component_data_objects(Var, descend_into=(Block, Disjunct)))
         self.every = np.arange(len(self.variables))
         self._position = {id(variable): i for i, variable in enumerate(self.variables)}
         self._of_component: dict[int, tuple[Variable, Indices]] = {}
@@ -29,8 +30,13 @@ class Columns:
         self.upper = np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1])
         for i, variable in enumerate(self.variables):
             if variable.fixed:
+                if variable.value is None:
+                    raise ValueError(f"The variable {variable.name} is fixed, but has no value.")
                 self.lower[i] = self.upper[i] = variable.value
         self.is_integer = np.array([variable.is_integer() for variable in self.variables], dtype=bool)
+
+        self.integers: Indices = np.flatnonzero(self.is_integer)
+        self.is_binary = self.is_integer & (self.lower > -1) & (self.upper < 2)
 
     def __len__(self) -> int:
         return len(self.variables)
@@ -63,6 +69,9 @@ class Columns:
         for variables, given in assignment.items() if isinstance(assignment, Mapping) else assignment:
             values[self.positions(variables)] = np.ravel(given)
         return values
+
+    def rounded(self, values: Floats) -> Floats:
+        return np.where(self.is_integer, values.round() + 0.0, values)
 
     def load(self, values: Floats) -> None:
         """Write values into the Pyomo model."""

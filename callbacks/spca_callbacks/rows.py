@@ -4,14 +4,18 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.arrays import EPSILON, Floats, Indices
 from spca_callbacks.columns import Columns, Point
 from spca_callbacks.protocol import Cut
 from spca_callbacks.pyomo_types import Expression
 
 # Solvers read smaller coefficients as zero, which can make a valid cut invalid.
 _SMALLEST_COEFFICIENT = 2e-9
+# Solvers' tolerances are absolute, and suit rows whose coefficients are about this large.
+_LEAST_UNIT, _LARGEST_UNIT = 2.0**-8, 2.0**12
+_LARGEST_COEFFICIENT = 2.0**30
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +59,7 @@ def rows_of(cut: Cut | Expression, columns: Columns) -> list[Row]:
     positions, repeats = np.unique(positions, return_inverse=True)
     coefficients = np.asarray(np.bincount(repeats, weights=coefficients), dtype=np.float64)
     sides = [(coefficients, cut.upper), (-coefficients, -cut.lower)]
-    return [_cleaned(positions, signed, side, columns) for signed, side in sides if side < math.inf]
+    return [Row(positions, signed, side) for signed, side in sides if side < math.inf]
 
 
 def _from_expression(expression: Expression) -> Cut:
@@ -79,12 +83,58 @@ def _from_expression(expression: Expression) -> Cut:
     )
 
 
-def _cleaned(positions: Indices, coefficients: Floats, upper: float, columns: Columns) -> Row:
-    """Drop tiny terms, and loosen the right side by the most that they could have mattered."""
+def scale_for(unit: float) -> float:
+    """The power of two, 1 if possible, that brings a coefficient of this size into a solver's range."""
+    if unit == 0 or _LEAST_UNIT <= unit <= _LARGEST_UNIT:
+        return 1.0
+    return math.ldexp(1.0 if unit < 1 else _LARGEST_UNIT, min(-math.frexp(unit)[1], 1000))
+
+
+def solver_units(units: ArrayLike) -> Floats:
+    """What a solver's absolute tolerance is a share of, at most, in rows with these largest coefficients."""
+    return np.where(np.less(units, _LEAST_UNIT), np.multiply(units, 2), np.maximum(units, 1))
+
+
+def for_solver(row: Row, columns: Columns) -> Row:
+    """The row itself if it suits a solver. Otherwise it is scaled, and loosened by the tiny terms that it loses.
+
+    Continuous variables set the scale where there are any: scaling down a big-M row would let them leak.
+    """
+    positions, sizes = row.positions, np.abs(row.coefficients)
+    if not len(sizes):
+        return row
+    scale = scale_for(sizes[~columns.is_integer[positions]].max(initial=0.0) or sizes.max())
+    if scale * sizes.max() > _LARGEST_COEFFICIENT:
+        scale = scale_for(sizes.max()) * _LARGEST_COEFFICIENT / _LARGEST_UNIT
+    if scale == 1 and sizes.min() >= _SMALLEST_COEFFICIENT:
+        return row
+    coefficients = scale * row.coefficients
     worst = np.where(coefficients > 0, columns.lower[positions], columns.upper[positions])
-    tiny = (np.abs(coefficients) < _SMALLEST_COEFFICIENT) & np.isfinite(worst)
+    tiny = (scale * sizes < _SMALLEST_COEFFICIENT) & np.isfinite(worst)
     kept = ~tiny & (coefficients != 0)
-    return Row(positions[kept], coefficients[kept], float(upper - coefficients[tiny] @ worst[tiny]))
+    return Row(
+        positions[kept], coefficients[kept], float(scale * row.upper - coefficients[tiny] @ worst[tiny])
+    )
+
+
+def cover_cut(row: Row, values: Floats, columns: Columns) -> Row | None:
+    """If the rounded values break a row of binaries by more than rounding error, a cut that no tolerance can hide."""
+    if not columns.is_binary[row.positions].all():
+        return None
+    at, sizes = values[row.positions].round(), np.abs(row.coefficients)
+    excess = row.coefficients @ at - row.upper - (len(at) + 1) * EPSILON * (sizes @ at)
+    if excess <= 0:
+        return None
+    # Only the variables at their worse value matter, and of those not the lightest that the excess can spare.
+    pushing = np.flatnonzero((row.coefficients > 0) == (at == 1))
+    pushing = pushing[np.argsort(sizes[pushing], kind="stable")]
+    return no_good(np.sort(row.positions[pushing[np.cumsum(sizes[pushing]) >= excess]]), values, columns)
+
+
+def no_good(positions: Indices, values: Floats, columns: Columns) -> Row | None:
+    """At least one of these variables takes another value. There is no such row unless they are binary."""
+    at = values[positions].round()
+    return Row(positions, 2 * at - 1, float(at.sum() - 1)) if columns.is_binary[positions].all() else None
 
 
 class Pool:

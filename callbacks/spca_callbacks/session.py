@@ -1,16 +1,17 @@
 """Runs callbacks for a solver plugin, so that every solver treats them alike."""
 
+import functools
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats
 from spca_callbacks.columns import Assignment, Columns, Fetch, Node, Point
-from spca_callbacks.feasibility import satisfies_model
+from spca_callbacks.cones import Cones
 from spca_callbacks.protocol import (
     Brancher,
     Callback,
@@ -23,11 +24,20 @@ from spca_callbacks.protocol import (
     Verdict,
 )
 from spca_callbacks.pyomo_types import Expression, Model, Variable
-from spca_callbacks.rows import Pool, Row, rows_of_answer
+from spca_callbacks.rows import Pool, Row, cover_cut, for_solver, rows_of_answer
+
+if TYPE_CHECKING:
+    from spca_callbacks.feasibility import ModelCheck
 
 Role = TypeVar("Role", bound=Callback)
 
 _LEAST_USER_CUT_VIOLATION = 1e-5
+# The loosest tolerance of any solver, with room. A point that errs by more is no solution in any solver's sense.
+ANY_TOLERANCE = 2e-5
+
+
+class FalseClaimError(Exception):
+    """What a solver said is refuted. The message completes "The solver ..."."""
 
 
 class Session:
@@ -68,8 +78,22 @@ class Session:
         """Gives the other variables' values for a solution that a pruner proposes."""
         self.target: Callable[[], float] = self._within_gap_of_best
         """The objective value up to which pruners may discard solutions."""
+        self.true_value: Callable[[], float] = lambda: self.unknown_bound
+        """What the best solution is really worth, if the model's objective can overstate that."""
+        self.native_cones: list[tuple[str, Cones]] = []
+        """The named cones that the solver holds itself, and that no constraint or lazy cut stands in for."""
+        self.trusts_solutions = False
+        """Whether `record` can skip the model's constraints, because its caller has checked them."""
+        self._rejected: list[tuple[float, list[Row]]] = []
+        self._reached = -self.sign * math.inf
         self._discarded_up_to = -self.sign * math.inf
         self._is_best_unsent = False
+
+    @functools.cached_property
+    def model_check(self) -> "ModelCheck":
+        from spca_callbacks.feasibility import ModelCheck
+
+        return ModelCheck(self.model, self.columns, self.native_cones)
 
     @contextmanager
     def guard(self) -> Iterator[None]:
@@ -88,15 +112,11 @@ class Session:
 
     def check(self, point: Point) -> list[Row]:
         """The lazy cuts that an integral point breaks. It is a solution only if there are none."""
-        # Twice the solver's tolerance, so that the solver never thinks that a returned cut already holds.
-        tolerance = 2 * self.tolerance
-        broken = []
-        for callback in self.lazy:
-            with self.counting(callback) as counts:
-                rows = self._broken(callback.cuts(point), point, tolerance)
-                counts["cuts"] += sum(self.pool.add(row) for row in rows)
-            broken += rows
-        return broken or self.pool.broken_by(point, tolerance)
+        return self._lazy_rows(point) or self._objections(point) or []
+
+    def is_solution(self, point: Point) -> bool:
+        """Whether an integral point satisfies the model, and the lazy cuts that are known so far."""
+        return not self.pool.broken_by(point, 2 * self.tolerance) and self._objections(point) is None
 
     def separate(self, point: Point, depth: int, rounds_done: int) -> list[Row]:
         """The user cuts that a fractional point breaks."""
@@ -147,32 +167,53 @@ class Session:
                 self.submit(values)
 
     def warm_start(self, assignment: Assignment) -> None:
-        """Take a first solution. One that is partial or infeasible is left to the solver, as `start`."""
+        """Take a first solution. One that is partial or infeasible is also left to the solver as `start`."""
         values = self.columns.dense(assignment)
-        if np.isnan(values).any() or not self.submit(values):
+        if not self.submit(values) or np.isnan(values).any():
             self.start = values
 
     def submit(self, values: Floats) -> bool:
-        """Adopt a solution that the solver has not seen, if it is better and passes every check."""
-        self.columns.load(values)
+        """Adopt a solution that the solver has not seen, if it is better and passes every check. NaNs are guessed."""
+        if np.isnan(values).any():
+            if (completed := self.model_check.completed(values, self._preferred())) is None:
+                return False
+            values = completed
         if (
-            not self._improves(self.objective())
-            or not satisfies_model(self.model, self.columns, values, self.tolerance)
-            or self.check(self.point(values))
+            not self._improves(self._objective_at(values))
+            or self.model_check.fault(values, self.tolerance)
+            or self.model_check.objections(values, self.tolerance) is not None
+            or self._lazy_rows(self.point(values))
         ):
             return False
-        self.record(values)
+        self._adopt(values, self.margin)
         self._is_best_unsent = True
         return True
 
-    def record(self, values: Floats) -> None:
-        """Note a solution that the solver and `check` both accepted."""
-        self.columns.load(values)
-        objective = float(self.objective())
-        if self._improves(objective):
-            self.best, self.best_objective, self._is_best_unsent = values, objective, False
-        for monitor in self.monitors:
-            monitor.on_solution(self.point(values))
+    def record(self, values: Floats) -> list[Row]:
+        """Hand over what the solver calls a solution. It counts only if it is one; if not, these cuts remove it."""
+        values = np.array(values, dtype=np.float64)
+        if not self.trusts_solutions and (fault := self.model_check.fault(values, ANY_TOLERANCE)):
+            self.refute(f"returned a point that breaks {fault}")
+            return []
+        point = self.point(values)
+        if (rows := self._lazy_rows(point) or self._objections(point)) is None:
+            self._adopt(values if self.trusts_solutions else self.columns.rounded(values), ANY_TOLERANCE)
+        else:
+            self._rejected.append((self._objective_at(values), rows))
+            self.improve(point)
+        return rows or []
+
+    def refute(self, claim: str) -> None:
+        """Stop the solve, and withdraw its bound."""
+        self.error, self.stopped, self.bound = self.error or FalseClaimError(claim), True, self.unknown_bound
+
+    def restart(self) -> list[Row] | None:
+        """None unless the solver ended on a point that is no solution. Then the cuts to add before it runs again."""
+        rejected = [rows for objective, rows in self._rejected if self._improves(objective)]
+        if not rejected or self.sign * self.bound <= self.sign * self.target():
+            return None
+        self._rejected, self._is_best_unsent = [], self.best is not None
+        return [row for rows in rejected for row in rows]
 
     def take_unsent_solution(self) -> Floats | None:
         """The best solution, once, if the solver should be told of it."""
@@ -184,12 +225,12 @@ class Session:
         if math.isfinite(solver_bound):
             solver_bound += self.sign * self.margin * max(1.0, abs(solver_bound))
         bound = self._better(solver_bound, self._discarded_up_to)
-        if self.best_objective is not None:
-            bound = self._better(bound, self.best_objective)
         if not math.isnan(solver_bound) and self.sign * bound < self.sign * self.bound:
             self.bound = bound
-        self.nodes = nodes
-        state = SearchState(self.best_objective, self.bound, nodes)
+        if not self._bound_stands():
+            return
+        self.nodes = max(self.nodes, nodes)
+        state = SearchState(self.best_objective, self.bound, self.nodes)
         for monitor in self.monitors:
             self.stopped |= bool(monitor.on_progress(state))
 
@@ -207,14 +248,71 @@ class Session:
         finally:
             counts["seconds"] += time.perf_counter() - started
 
-    def _broken(self, cuts: Iterable[Expression] | None, point: Point, tolerance: float) -> list[Row]:
-        return [row for row in rows_of_answer(cuts, self.columns) if row.violation(point) > tolerance]
+    def _lazy_rows(self, point: Point) -> list[Row]:
+        # Twice the solver's tolerance, so that the solver never thinks that a returned cut already holds.
+        tolerance = 2 * self.tolerance
+        broken = []
+        for callback in self.lazy:
+            with self.counting(callback) as counts:
+                rows = self._broken(callback.cuts(point), point, tolerance, is_integral=True)
+                counts["cuts"] += sum(self.pool.add(row) for row in rows)
+            broken += rows
+        return broken or self.pool.broken_by(point, tolerance)
+
+    def _broken(
+        self, cuts: Iterable[Expression] | None, point: Point, tolerance: float, is_integral: bool = False
+    ) -> list[Row]:
+        broken, columns = [], self.columns
+        for row in rows_of_answer(cuts, columns):
+            if (sent := for_solver(row, columns)).violation(point) > tolerance:
+                broken.append(sent)
+            elif is_integral and columns.is_binary[row.positions].all():
+                values = np.zeros(len(columns))
+                values[row.positions] = point.at(row.positions)
+                broken += filter(None, [cover_cut(row, values, columns)])
+        return broken
+
+    def _objections(self, point: Point) -> list[Row] | None:
+        if self.trusts_solutions or not len(self.columns.integers):
+            return None
+        return self.model_check.objections(point.at(self.columns.every), ANY_TOLERANCE)
+
+    def _objective_at(self, values: Floats) -> float:
+        self.columns.load(values)
+        return float(self.objective())
+
+    def _adopt(self, values: Floats, error: float) -> None:
+        """The solution's objective may overstate the optimum by the share `error`."""
+        objective = self._objective_at(values)
+        if self._improves(objective):
+            self.best, self.best_objective, self._is_best_unsent = values, objective, False
+        for monitor in self.monitors:
+            monitor.on_solution(self.point(values))
+        self._reached = self._better(self._reached, objective - self.sign * error * max(1.0, abs(objective)))
+        self._bound_stands()
+
+    def _bound_stands(self) -> bool:
+        """Tests the bound against the best solution. Within the tolerances, it gives way to it."""
+        if self.best_objective is not None:
+            if self.sign * self.bound < min(self.sign * self._reached, self.sign * self.true_value()):
+                self.refute(
+                    "called a feasible model infeasible"
+                    if math.isinf(self.bound)
+                    else "claimed a bound that a known solution beats"
+                )
+            self.bound = self._better(self.bound, self.best_objective)
+        if isinstance(self.error, FalseClaimError):
+            self.bound = self.unknown_bound
+            return False
+        return True
+
+    def _preferred(self) -> Floats:
+        return np.clip(0.0, self.columns.lower, self.columns.upper) if self.best is None else self.best
 
     def _completed(self, partial: Assignment) -> Floats:
         """Fill a pruner's proposal from `complete`, and the rest from the best solution or the bounds."""
         given = self.columns.dense(partial)
-        others = np.clip(0.0, self.columns.lower, self.columns.upper) if self.best is None else self.best
-        values = np.where(np.isnan(given), others, given)
+        values = np.where(np.isnan(given), self._preferred(), given)
         derived = self.columns.dense(self.complete(self.point(values)) or ())
         return np.where(np.isnan(derived), values, derived)
 

@@ -2,7 +2,7 @@
 
 from spca_callbacks.arrays import Floats
 from spca_models.cli.terminal import aligned
-from spca_models.output.wording import gap_text, percent
+from spca_models.output.wording import gap_text, percent, voucher_text
 from spca_models.result import Result
 
 __all__ = ["VERDICTS", "gap_text", "summary"]
@@ -25,6 +25,7 @@ def summary(result: Result) -> list[str]:
     facts = [
         ("Variance explained", f"{result.value:.7g} ({share})"),
         *(_steps(result) if result.is_stepwise else _proof(result)),
+        ("Bound rests on", voucher_text(result)),
         ("Method", f"{result.method}{solver}, {result.seconds:.2f} s"),
     ]
     return [*lines, *aligned(facts)]

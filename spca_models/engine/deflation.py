@@ -10,7 +10,7 @@ from spca_callbacks.arrays import EPSILON, Floats
 from spca_models.engine.certificate import correlations, reported_k
 from spca_models.matrices.factored import Factored
 from spca_models.problem import Problem
-from spca_models.result import Result, Status
+from spca_models.result import OURSELVES, Result, Status
 from spca_models.runtime.clock import Clock
 
 _CELLS_PER_PASS = 50_000
@@ -99,7 +99,9 @@ def _without(problem: Problem, x: Floats, noise: Floats) -> Problem:
 
 def _combined(steps: list[dict[str, Any]]) -> dict[str, Any]:
     totals = {name: sum(stats.get(name, 0) for stats in steps) for name in ("nodes", "cuts", "iterations")}
-    return {
-        **{name: total for name, total in totals.items() if any(name in stats for stats in steps)},
-        "steps": steps,
+    combined: dict[str, Any] = {
+        name: total for name, total in totals.items() if any(name in each for each in steps)
     }
+    if vouchers := [stats["vouched_by"] for stats in steps if "vouched_by" in stats]:
+        combined["vouched_by"] = next((name for name in vouchers if name != OURSELVES), OURSELVES)
+    return {**combined, "steps": steps}

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spca_callbacks.arrays import Indices
+from spca_callbacks.session import FalseClaimError
 from spca_models.engine.settings import Settings
 from spca_models.errors import CertificateError
 from spca_models.problem import Problem
 from spca_models.problem.bounds import cheap_bound
 from spca_models.problem.scaling import Scaled, scale
 from spca_models.proofs.evidence import Evidence
-from spca_models.result import relative_gap
+from spca_models.result import OURSELVES, relative_gap
 from spca_models.runtime.clock import Clock
 
 if TYPE_CHECKING:
@@ -57,7 +58,10 @@ class Run:
         self.settings = settings
         self.scaled = scaled or scale(problem)
         self._cheap_bound = cheap_bound(problem)
-        self.bound = self.scaled.from_user_bound(self._cheap_bound)
+        self.bound = self._own_bound = self.scaled.from_user_bound(self._cheap_bound)
+        self.word_of: str | None = None
+        """The solver or plugin on whose word `prove` is being called, if this package does not prove it."""
+        self.vouched_by = OURSELVES
         self.value = -math.inf
         self.support: Indices = np.empty(0, dtype=np.int64)
         self._error = self.scaled.error
@@ -131,10 +135,25 @@ class Run:
 
     def prove(self, bound: float, evidence: Evidence | None = None) -> None:
         """Record that no allowed support exceeds `bound`. A weaker bound, or NaN, changes nothing."""
+        if self.word_of is None and bound < self._own_bound:
+            self._own_bound = float(bound)
         if bound < self.bound:
-            self.bound = float(bound)
-            self.evidence = evidence if self.scaled.to_user_bound(bound) < self._cheap_bound else None
+            self.bound, is_tighter = float(bound), self.scaled.to_user_bound(bound) < self._cheap_bound
+            self.evidence = evidence if is_tighter else None
+            self.vouched_by = self.word_of if self.word_of and is_tighter else OURSELVES
             self._remember()
+
+    def require_consistent(self, known: float = -math.inf) -> None:
+        """Raise `FalseClaimError` if the best support, or the value `known`, beats a bound taken on a solver's word."""
+        if self.vouched_by != OURSELVES and max(self.value, known) > self.bound + 1e-9:
+            raise FalseClaimError("claimed a bound that a known solution beats")
+
+    def retract(self) -> None:
+        """Forget every bound that rests on another's word, and its word that time is up."""
+        self.bound, self.vouched_by, self.timed_out = self._own_bound, OURSELVES, False
+        self.history = [
+            [seconds, value, max(bound, self.unscaled_bound)] for seconds, value, bound in self.history
+        ]
 
     def should_stop(self) -> bool:
         """Whether time is up or Ctrl-C was pressed. Call it often: it also reports progress."""

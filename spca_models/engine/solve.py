@@ -1,5 +1,6 @@
 """`solve`: builds the problem, finds the method, and runs it."""
 
+import dataclasses
 import math
 import os
 from collections.abc import Callable, Iterable, Sequence
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spca_callbacks.pyomo_types import Model
+from spca_callbacks.session import FalseClaimError
 from spca_models.engine.certificate import checked_result
 from spca_models.engine.deflation import deflate
 from spca_models.engine.lookup import class_for_goal, method_class
@@ -18,6 +20,7 @@ from spca_models.engine.options import with_options
 from spca_models.engine.run import Progress, Run
 from spca_models.engine.settings import CallbackFactory, Settings, file_path
 from spca_models.errors import InputError, SolverError
+from spca_models.modeling.claims import until_believed
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from spca_models.problem import Problem, Variables
 from spca_models.problem.scaling import unscaled
@@ -26,6 +29,7 @@ from spca_models.result import Result
 from spca_models.runtime.blas import blas_threads
 from spca_models.runtime.clock import Clock, OutOfTime
 from spca_models.runtime.overrun import is_too_late_for
+from spca_models.runtime.plugins import is_built_in
 
 
 def solve(
@@ -116,7 +120,7 @@ def solve(
                 run = Run(step, settings, clock, progress, unscaled(step) if is_late else None)
             if saved is not None:
                 run.checkpoint, run.resumed = saved, saved.begin(step)
-            _run_method(None if is_late else chosen, run, first)
+            _run_method(None if is_late else chosen, name, run, first)
             return checked_result(step, run, name)
 
         first = None if start is None else _starting_support(problem, start)
@@ -125,18 +129,31 @@ def solve(
         )
 
 
-def _run_method(method: Method | None, run: Run, start: list[int] | None) -> None:
+def _run_method(method: Method | None, name: str, run: Run, start: list[int] | None) -> None:
     """Afterwards the run holds a solution: if need be, the variables of largest variance."""
     problem, may_forbid_supports = run.problem, run.settings.may_forbid_supports
     if start is not None:
         run.start = np.array(start)
         if not may_forbid_supports:
             run.offer(start)
+    if method and not (method.takes_solver or is_built_in(type(method).__module__)):
+        run.word_of = name
+
+    def attempt(caution: int) -> None:
+        if method is None:
+            raise OutOfTime
+        run.settings = dataclasses.replace(run.settings, caution=caution)
+        try:
+            method.solve(problem, run)
+            if caution:
+                run.require_consistent()
+        except FalseClaimError:
+            run.retract()
+            raise
+
     with run.clock.watching():
         try:
-            if method is None:
-                raise OutOfTime
-            method.solve(problem, run)
+            until_believed(attempt, lambda: str(run.solver), run.notes)
         except OutOfTime:
             run.timed_out = True
     if len(run.support):

@@ -7,22 +7,24 @@ from typing import ClassVar
 
 import numpy as np
 
-from spca_callbacks import Callback, Pruner
+from spca_callbacks import Callback, Pruner, Session
 from spca_callbacks.arrays import OUT, Indices
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Model
+from spca_callbacks.session import FalseClaimError
 from spca_callbacks.support import MissingVariableError
 from spca_models.engine import registry
-from spca_models.engine.lookup import load_method
 from spca_models.engine.run import Run
 from spca_models.engine.settings import CallbackFactory, Settings
 from spca_models.errors import InfeasibleError, InputError, unknown_name
 from spca_models.formulations.link import Link
-from spca_models.formulations.model_method import ModelMethod, note_termination
+from spca_models.formulations.model_method import ModelMethod, note_termination, solver_of
 from spca_models.formulations.side_constraints import add_side_constraints
+from spca_models.formulations.witnesses import Groups, searched, witnesses
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
 from spca_models.modeling.solver import Capability, Termination
-from spca_models.modeling.solver_choice import load_solver, model_needs
+from spca_models.modeling.solver_choice import model_needs
+from spca_models.modeling.whole_model import make_algebraic
 from spca_models.problem import Problem
 from spca_models.runtime.clock import OutOfTime
 
@@ -33,6 +35,7 @@ class Formulation(ModelMethod):
     kind: ClassVar[str] = "exact, Pyomo"
     default_solver: ClassVar[str | None] = "scip"
     needs: ClassVar[frozenset[Capability]] = frozenset({Capability.INTEGERS})
+    warm_start_restarts: ClassVar[int] = 4
 
     warm_start: bool = True
     prune: str | Sequence[str] = "default"
@@ -61,11 +64,13 @@ class Formulation(ModelMethod):
         if settings.constraints is not None:
             add_side_constraints(model, settings.constraints)
         extra = [factory(model, problem) for factory in self._extra_callbacks(problem, settings)]
-        return model, [*self.callbacks(model, problem), *extra]
+        callbacks = [*self.callbacks(model, problem), *extra]
+        make_algebraic(model)
+        return model, callbacks
 
     def solve(self, problem: Problem, run: Run) -> None:
         run.solver = self.solver_name(problem, run.settings)
-        starts = self._starts(problem, run)
+        starts = self._starts(run)
         pieces, bound = self.pieces(problem, run.settings), -math.inf
         for piece in pieces:
             try:
@@ -81,36 +86,40 @@ class Formulation(ModelMethod):
             bound = max(bound, own)
         if not len(run.support):
             raise InfeasibleError(
-                f"The problem is infeasible: no support of 1 to {problem.k} variables satisfies the constraints."
+                f"The problem is infeasible: no support of 1 to {problem.k} variables satisfies the constraints, "
+                f"by the word of {run.solver}."
             )
         self._solve_rescaled(problem, run)
 
     def _link(self, model: Model, run: Run, other_bound: float) -> Link:
         return Link(model, run, partial(self.assign, model, run.problem), other_bound)
 
-    def _starts(self, problem: Problem, run: Run) -> list[Indices]:
-        """Supports to try first, best last."""
-        starts = [run.start] if len(run.start) else []
+    def _starts(self, run: Run) -> list[Groups]:
+        """Solutions to try first, best last."""
+        starts = [[run.start]] if len(run.start) else []
         if self.warm_start:
-            draft = run.draft()
-            load_method("local-search", {"restarts": 4}, problem.goal).solve(problem, draft)
-            starts.append(draft.groups[0])
+            starts.append(searched(run, self.warm_start_restarts).groups)
         return starts
 
     def solve_piece(
-        self, problem: Problem, run: Run, starts: list[Indices], other_bound: float
+        self, problem: Problem, run: Run, starts: list[Groups], other_bound: float
     ) -> tuple[bool, float]:
         """Whether this model's search ended by itself, and its bound."""
         model, callbacks = self.assemble(problem, run.settings)
         needs = self.needs | model_needs(model) if run.settings.constraints else self.needs
-        solver = load_solver(str(run.solver), needs, "this model")
+        solver = solver_of(run, needs)
         link = self._link(model, run, other_bound)
-        with open_session(solver, model, [*callbacks, link], run.settings.gap) as session:
+        with open_session(solver, model, [*callbacks, link], run.settings) as session:
             session.target, session.complete = lambda: run.target, link.complete
+            session.true_value = lambda: run.value
             try:
-                for support in starts:
-                    session.warm_start(link.solution(support))
-                termination = drive(solver, session, limits_of(run.settings, str(run.solver), run.clock))
+                for groups in starts:
+                    session.warm_start(link.solution_of(groups))
+                try:
+                    termination = drive(solver, session, limits_of(run.settings, str(run.solver), run.clock))
+                except FalseClaimError as error:
+                    session.refute(str(error))
+                self._challenge(session, link, run)
             except MissingVariableError as error:
                 raise InputError(str(error)) from error
             finally:
@@ -120,6 +129,17 @@ class Formulation(ModelMethod):
         )
         note_termination(run, termination, finished or run.closed)
         return finished, session.bound
+
+    def _challenge(self, session: Session, link: Link, run: Run) -> None:
+        """Test the solver's word against cheap solutions. They count if they refute it, or if there is no other."""
+        takes_any = session.error is not None or (run.settings.may_forbid_supports and not len(run.support))
+        # With no side constraints, the warm start is the best of them.
+        is_tested = self.warm_start and not run.settings.may_forbid_supports and session.best is not None
+        if takes_any or not (is_tested or session.bound == math.inf):
+            for groups in witnesses(run, -math.inf if takes_any else session.bound):
+                session.submit(session.columns.dense(link.solution_of(groups)))
+        if session.error is not None:
+            raise session.error
 
     def _solve_rescaled(self, problem: Problem, run: Run) -> None:
         """Side constraints can rule out the variables that set the scale, which leaves the tolerances too coarse."""

@@ -13,11 +13,10 @@ from spca_callbacks import Callback
 from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Expression, Model, Variable
-from spca_models.engine.lookup import load_method
 from spca_models.engine.run import Run
 from spca_models.formulations.base import Formulation
 from spca_models.formulations.benders import Benders
-from spca_models.formulations.disjoint_link import DisjointLink, groups_of, owners_of
+from spca_models.formulations.disjoint_link import DisjointLink, groups_of
 from spca_models.formulations.link import Link
 from spca_models.formulations.mio import Mio
 from spca_models.problem import Problem
@@ -32,6 +31,7 @@ class DisjointFormulation(Formulation):
     """
 
     goals: ClassVar = frozenset({"disjoint"})
+    warm_start_restarts: ClassVar[int] = 16
 
     @abstractmethod
     def part(self) -> Formulation:
@@ -74,13 +74,6 @@ class DisjointFormulation(Formulation):
 
     def _link(self, model: Model, run: Run, other_bound: float) -> Link:
         return DisjointLink(model, run, partial(self.assign, model, run.problem), other_bound)
-
-    def _starts(self, problem: Problem, run: Run) -> list[Indices]:
-        if not self.warm_start:
-            return []
-        draft = run.draft()
-        load_method("local-search", {"restarts": 16}, problem.goal).solve(problem, draft)
-        return [owners_of(problem, draft.groups)]
 
 
 class DisjointBenders(DisjointFormulation):

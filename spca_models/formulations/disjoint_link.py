@@ -29,9 +29,12 @@ class DisjointLink(Link):
         """Here `support` holds the owners."""
         return [(self._model.z, support >= 0), *self._assign(support)]
 
+    def solution_of(self, groups: Sequence[Indices]) -> Assignment:
+        return self.solution(owners_of(self._run.problem, groups))
+
     def complete(self, point: Point) -> Assignment | None:
         groups = self._groups(point)
-        return self.solution(owners_of(self._run.problem, groups)) if groups else None
+        return self.solution_of(groups) if groups else None
 
     def propose(self, point: Point) -> Assignment | None:
         """Round the parts and refit the other variables. So even a rejected candidate gives a solution."""

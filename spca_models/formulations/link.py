@@ -1,7 +1,7 @@
 """Passes solutions and bounds between a solver's session and a run."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -30,6 +30,9 @@ class Link(Heuristic, Monitor):
         z = np.zeros(self._run.problem.p)
         z[support] = 1
         return [(self._model.z, z), *self._assign(support)]
+
+    def solution_of(self, groups: Sequence[Indices]) -> Assignment:
+        return self.solution(groups[0])
 
     def complete(self, point: Point) -> Assignment | None:
         support = self._support(point)

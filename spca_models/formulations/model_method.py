@@ -12,8 +12,9 @@ from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
 from spca_models.errors import SolverError
 from spca_models.modeling.building import building_in_time
-from spca_models.modeling.solver import Capability, Termination
+from spca_models.modeling.solver import Capability, Solver, Termination
 from spca_models.modeling.solver_choice import load_solver
+from spca_models.modeling.whole_model import make_algebraic
 from spca_models.problem import Problem
 from spca_models.runtime.memory import Size, require_room
 
@@ -50,7 +51,8 @@ class ModelMethod(Method):
         return [self]
 
     def assemble(self, problem: Problem, settings: Settings) -> tuple[Model, list[Callback]]:
-        return self.build(problem), []
+        make_algebraic(model := self.build(problem))
+        return model, []
 
     def check(self, name: str, problem: Problem, settings: Settings) -> None:
         solver_name, size = self.solver_name(problem, settings), self.size(problem)
@@ -69,6 +71,13 @@ def _in_time(solve: Callable[..., None]) -> Callable[..., None]:
         building_in_time(lambda: solve(self, problem, run), least_seconds)
 
     return timed
+
+
+def solver_of(run: Run, needs: frozenset[Capability]) -> Solver:
+    """The run's solver. From now on the run knows on whose word its bounds come."""
+    solver = load_solver(str(run.solver), needs, "this model")
+    run.word_of = None if solver.is_certified else run.solver
+    return solver
 
 
 def note_termination(run: Run, termination: Termination, is_done: bool) -> None:

@@ -10,10 +10,11 @@ from spca_models.engine.lookup import load_method
 from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError
-from spca_models.formulations.model_method import ModelMethod, note_termination
+from spca_models.formulations.model_method import ModelMethod, note_termination, solver_of
+from spca_models.formulations.witnesses import searched
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
 from spca_models.modeling.solver import Capability, Termination
-from spca_models.modeling.solver_choice import load_solver
+from spca_models.modeling.whole_model import make_algebraic
 from spca_models.problem import Problem
 
 # An interior-point step costs the cube of a PSD cone's entry count. Past one cone of order 40, SCS is faster.
@@ -58,11 +59,12 @@ class Relaxation(ModelMethod):
 
     def solve(self, problem: Problem, run: Run) -> None:
         run.solver = name = self.solver_name(problem, run.settings)
-        solver = load_solver(name, self.needs, "this model")
+        solver = solver_of(run, self.needs)
         has_psd = Capability.PSD in solver.capabilities
         model, callbacks = (self.build(problem), []) if has_psd else self.build_for_cuts(problem)
+        make_algebraic(model)
         while not run.should_stop():
-            with open_session(solver, model, [*callbacks, _Reporter(run)], run.settings.gap) as session:
+            with open_session(solver, model, [*callbacks, _Reporter(run)], run.settings) as session:
                 termination = drive(solver, session, limits_of(run.settings, name, run.clock))
             add_stats(run.stats, session)["solves"] = run.stats.get("solves", 0) + 1
             is_solved = termination is Termination.FINISHED and session.best_objective is not None
@@ -77,6 +79,8 @@ class Relaxation(ModelMethod):
             if not self.tighten(model, problem, session.point(values)):
                 run.stats["relaxation_value"] = (session.best_objective or 0.0) * run.unit
                 break
+        if run.word_of:
+            run.require_consistent(searched(run).value)
         if self.local_search:
             load_method("local-search", {}, problem.goal).solve(problem, run)
 

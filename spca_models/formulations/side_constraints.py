@@ -5,11 +5,15 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
+from pyomo.core.expr.boolean_value import BooleanValue
 from pyomo.core.expr.relational_expr import RelationalExpression
+from pyomo.gdp import Disjunction
 
 from spca_callbacks.pyomo_types import Expression, Model
 from spca_models.errors import InputError
 from spca_models.modeling.reductions import add_constraint
+
+_CONSTRAINTS = (pyo.Constraint, pyo.SOSConstraint, pyo.LogicalConstraint, Disjunction)
 
 
 def add_side_constraints(model: Model, function: Callable[[Model], Expression]) -> None:
@@ -25,7 +29,11 @@ def add_side_constraints(model: Model, function: Callable[[Model], Expression]) 
     for item in returned if is_several else [returned]:
         if isinstance(item, RelationalExpression | bool | np.bool_):
             add_constraint(constraints, item)
-        elif getattr(item, "ctype", None) is not pyo.Constraint:
+        elif isinstance(item, BooleanValue) and not hasattr(item, "parent_block"):
+            model.add_component(unique_component_name(model, "side_logic"), pyo.LogicalConstraint(expr=item))
+        elif getattr(item, "ctype", None) not in _CONSTRAINTS:
             raise InputError(f"constraints returned {item}, which is not a constraint like model.z[0] <= 1.")
         elif item.parent_block() is None:
             model.add_component(unique_component_name(model, "side_constraint"), item)
+        elif item.model() is not model:
+            raise InputError(f"constraints returned {item}, which belongs to another model.")

@@ -1,20 +1,47 @@
-"""Runs lazy cuts and pruners on a solver that has no callbacks: solve, cut, and solve again."""
+"""Solve, cut, and solve again: for a solver that has no callbacks, or that ended on a point which is no solution."""
 
 import numpy as np
 
-from spca_callbacks import Monitor, Point, SearchState, Session
+from spca_callbacks import LazyCuts, Monitor, Point, SearchState, Session
 from spca_callbacks.arrays import Floats
 from spca_callbacks.conditional_cuts import ConditionalCuts
 from spca_callbacks.rows import Pool, Row
-from spca_models.modeling.solver import Limits, Solver, Termination
+from spca_models.modeling.solver import Capability, Limits, Solver, Termination
 
 
-def resolve(solver: Solver, session: Session, limits: Limits) -> Termination:
-    from pyomo.core import quicksum
+def solve_until_accepted(solver: Solver, session: Session, limits: Limits) -> Termination:
+    """A solver can end on a point that breaks a row within its tolerance, or that ignores a lazy cut it was given."""
+    from spca_models.modeling.reductions import add_row, temporary_constraints
 
-    from spca_models.modeling.reductions import temporary_constraints
+    added = Pool()
+    with temporary_constraints(session.model, "cuts") as constraints:
+        while (termination := solver.solve(session, limits)) is Termination.FINISHED and not session.stopped:
+            if (rows := session.restart()) is None:
+                break
+            if not (rows := list(filter(added.add, rows))):
+                return Termination.STOPPED
+            for row in rows:
+                if not len(row.positions):
+                    return Termination.INFEASIBLE
+                add_row(constraints, row, session.columns)
+            if not session.lazy and Capability.LAZY_CUTS in solver.capabilities:
+                session.lazy.append(_ExactRows())
+    return termination
 
-    pruning, added, variables = ConditionalCuts(session), Pool(), session.columns.variables
+
+class _ExactRows(LazyCuts):
+    """Makes the solver show each candidate to the session, whose own check then cuts within the tree."""
+
+    name = "exact-rows"
+
+    def cuts(self, point: Point) -> None:
+        return None
+
+
+def solve_and_cut(solver: Solver, session: Session, limits: Limits) -> Termination:
+    from spca_models.modeling.reductions import add_row, temporary_constraints
+
+    pruning, added = ConditionalCuts(session), Pool()
     with temporary_constraints(session.model, "cuts") as constraints:
         start = session.start if session.best is None else session.best
         rows = [] if start is None else pruning.cuts(session.point(np.nan_to_num(start)))
@@ -22,8 +49,7 @@ def resolve(solver: Solver, session: Session, limits: Limits) -> Termination:
             for row in filter(added.add, rows):
                 if not len(row.positions):
                     return Termination.INFEASIBLE
-                terms = zip(row.coefficients.tolist(), row.positions.tolist(), strict=True)
-                constraints.add(quicksum(c * variables[i] for c, i in terms) <= row.upper)
+                add_row(constraints, row, session.columns)
             termination, candidates = _solve_relaxation(solver, session, limits)
             rows = [row for values in candidates for row in _examine(session, pruning, values)]
             session.report(session.unknown_bound, session.nodes)
@@ -33,18 +59,15 @@ def resolve(solver: Solver, session: Session, limits: Limits) -> Termination:
                 return Termination.FINISHED
             if all(row in added for row in rows):
                 # With no new cut, either the optimum is a solution or the solver's tolerance hides the cuts.
-                return (
-                    Termination.FINISHED
-                    if candidates and not _is_cut(session, candidates[-1])
-                    else Termination.STOPPED
-                )
+                is_solved = candidates and session.is_solution(session.point(candidates[-1]))
+                return Termination.FINISHED if is_solved else Termination.STOPPED
     return Termination.STOPPED
 
 
 def _solve_relaxation(solver: Solver, session: Session, limits: Limits) -> tuple[Termination, list[Floats]]:
     relay = _Relay(session)
     relaxation = Session(session.model, [relay], session.gap, session.tolerance)
-    relaxation.margin = 0.0
+    relaxation.margin, relaxation.trusts_solutions = 0.0, True
     relaxation.start = session.start if session.best is None else session.best
     termination = solver.solve(relaxation, limits)
     if relaxation.error is not None:
@@ -53,16 +76,12 @@ def _solve_relaxation(solver: Solver, session: Session, limits: Limits) -> tuple
 
 
 def _examine(session: Session, pruning: ConditionalCuts, values: Floats) -> list[Row]:
-    point = session.point(values)
-    broken = session.check(point)
+    point, broken = session.point(values), session.record(values)
+    if session.error is not None:
+        return []
     if not broken:
-        session.record(values)
-    session.improve(point)
+        session.improve(point)
     return broken + pruning.cuts(point)
-
-
-def _is_cut(session: Session, values: Floats) -> bool:
-    return bool(session.pool.broken_by(session.point(values), 2 * session.tolerance))
 
 
 class _Relay(Monitor):

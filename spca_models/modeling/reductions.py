@@ -1,16 +1,22 @@
-"""Rewrites a model's cones and special ordered sets into what a solver takes."""
+"""Rewrites a model's cones, special ordered sets and badly scaled rows into what a solver takes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
 from spca_callbacks import PsdCone, RotatedCones, SecondOrderCones, Session
+from spca_callbacks.columns import Columns
 from spca_callbacks.cones import declared_cones
 from spca_callbacks.pyomo_types import Expression, Model
+from spca_callbacks.rows import Row, for_solver, scale_for
 from spca_models.errors import InputError
 from spca_models.modeling.solver import Capability, Solver
+
+_ROOM = 1e-6
 
 
 @contextmanager
@@ -28,14 +34,46 @@ def temporary_constraints(model: Model, name: str) -> Iterator[pyo.ConstraintLis
 def bridge_cones(session: Session, solver: Solver) -> Iterator[None]:
     """A conic solver reads cones itself. For others they become quadratic constraints, or else lazy cuts."""
     with temporary_constraints(session.model, "cones") as constraints:
-        for _, cones in declared_cones(session.model):
+        for name, cones in declared_cones(session.model):
             if not solver.takes(cones, session.model):
                 from spca_callbacks.cone_cuts import ConeCuts
 
                 session.lazy.append(ConeCuts(cones, session.columns))
             elif not isinstance(cones, PsdCone) and Capability.PSD not in solver.capabilities:
                 add_as_quadratics(cones, constraints)
+            else:
+                session.native_cones.append((name, cones))
         yield
+
+
+@contextmanager
+def scaled_rows(session: Session) -> Iterator[None]:
+    """Within the block, scaled copies stand in for the constraints that a solver's tolerances would misjudge."""
+    check, columns, replaced = session.model_check, session.columns, []
+    with temporary_constraints(session.model, "scaled_rows") as constraints:
+        for constraint, rows in check.linear:
+            if (sent := [for_solver(row, columns) for row in rows]) != rows:
+                replaced.append(constraint)
+                for row in sent:
+                    # The exact check makes up for this room, which keeps the solver from losing a row's tight points.
+                    room = (
+                        _ROOM
+                        * np.abs(row.coefficients).max(initial=0)
+                        * columns.is_binary[row.positions].all()
+                    )
+                    add_row(constraints, replace(row, upper=row.upper + room), columns)
+        for constraint, _, unit in check.curved:
+            if (scale := scale_for(unit)) != 1:
+                replaced.append(constraint)
+                lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+                constraints.add((lower and scale * lower, scale * body, upper and scale * upper))
+        try:
+            for constraint in replaced:
+                constraint.deactivate()
+            yield
+        finally:
+            for constraint in replaced:
+                constraint.activate()
 
 
 @contextmanager
@@ -87,6 +125,11 @@ def add_as_quadratics(cones: SecondOrderCones | RotatedCones, constraints: pyo.C
         squares = pyo.quicksum(entry**2 for entry in cone[factors:])
         for inequality in (*(side >= 0 for side in cone[:factors]), squares <= cone[0] * cone[factors - 1]):
             add_constraint(constraints, inequality)
+
+
+def add_row(constraints: pyo.ConstraintList, row: Row, columns: Columns) -> None:
+    terms = zip(row.coefficients.tolist(), row.positions.tolist(), strict=True)
+    add_constraint(constraints, pyo.quicksum(c * columns.variables[i] for c, i in terms) <= float(row.upper))
 
 
 def add_constraint(constraints: pyo.ConstraintList, inequality: Expression) -> None:

@@ -28,6 +28,8 @@ class SolverSettings:
     threads: int = 1
     seed: int = 0
     solver_options: Options = field(default_factory=dict)
+    caution: int = 0
+    """How often a solver's claim has been refuted in this solve."""
 
     def __post_init__(self) -> None:
         self.time_limit = _not_negative("time_limit", self.time_limit)

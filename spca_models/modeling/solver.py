@@ -53,12 +53,16 @@ class Limits:
     seed: int = 0
     options: Options = field(default_factory=dict)
     """The solver's own parameters, by its own names."""
+    caution: int = 0
+    """0 at first. After a claim was refuted, 1 and then 2: the solver should use ever safer settings."""
 
 
 class Solver(ABC):
     """A solver plugin. The first line of its docstring is its summary."""
 
     capabilities: ClassVar[frozenset[Capability]] = frozenset()
+    is_certified: ClassVar[bool] = False
+    """Whether this package proves the bounds and checks the solutions itself, as it does for a `ConicSolver`."""
 
     def takes(self, cones: Cones, model: Model) -> bool:
         """Whether the solver gets these cones of the model as they are. If not, lazy cuts hold them."""

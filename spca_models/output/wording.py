@@ -2,7 +2,7 @@
 
 import math
 
-from spca_models.result import Result
+from spca_models.result import OURSELVES, Result
 
 
 def percent(share: float) -> str:
@@ -21,3 +21,9 @@ def heaviest_first(result: Result) -> list[int]:
     for component, weights in zip(result.components, result.loadings.T.tolist(), strict=True):
         order += sorted(component.support, key=lambda i: -round(abs(weights[i]), 9))
     return list(dict.fromkeys(order))
+
+
+def voucher_text(result: Result) -> str:
+    if result.vouched_by == OURSELVES:
+        return f"a certificate that {OURSELVES} computed itself"
+    return f"the word of {result.vouched_by}, within its tolerances"

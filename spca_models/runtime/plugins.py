@@ -21,7 +21,7 @@ class Registry:
     def _entry_points(self) -> dict[str, EntryPoint]:
         found = entry_points(group=self._group)
         # Ours come last, so that no other package takes over a built-in name.
-        return {point.name: point for point in sorted(found, key=_is_built_in)}
+        return {point.name: point for point in sorted(found, key=lambda point: is_built_in(point.module))}
 
     def names(self) -> list[str]:
         return sorted({*self._entry_points, *self._loaded})
@@ -51,7 +51,7 @@ class Registry:
         return next(iter(names + [name for name, loaded in self._loaded.items() if loaded is plugin]), None)
 
     def add(self, name: str, plugin: type) -> None:
-        if name in self._entry_points and _is_built_in(self._entry_points[name]):
+        if name in self._entry_points and is_built_in(self._entry_points[name].module):
             raise InputError(f"The {self.kind} name {name!r} is built in. Choose another.")
         self._keep(name, plugin)
 
@@ -63,7 +63,9 @@ class Registry:
 
 def commands() -> dict[str, Callable[..., None]]:
     """The subcommands that the built-in plugins add to `spca`."""
-    return {point.name: point.load() for point in entry_points(group="spca.commands") if _is_built_in(point)}
+    return {
+        point.name: point.load() for point in entry_points(group="spca.commands") if is_built_in(point.module)
+    }
 
 
 def summary(plugin: type) -> str:
@@ -71,5 +73,5 @@ def summary(plugin: type) -> str:
     return (inspect.getdoc(plugin) or "").partition("\n")[0]
 
 
-def _is_built_in(point: EntryPoint) -> bool:
-    return point.module.partition(".")[0] in ("spca_models", "spca_plugins", "spca_callbacks")
+def is_built_in(module: str) -> bool:
+    return module.partition(".")[0] in ("spca_models", "spca_plugins", "spca_callbacks")

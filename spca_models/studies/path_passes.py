@@ -66,14 +66,18 @@ def _revisit(series: Series, problems: list[Problem], results: Results, solving:
             results[index] = _better(results[index], new, problems[index], series.gap)
         if not problems[index].is_stepwise:
             own, above = results[index], results.get(index + 1, results[index])
-            results[index] = with_bound(own, min(own.upper_bound, above.upper_bound), series.gap, own.status)
+            results[index] = with_bound(own, _tighter(own, above), series.gap, own.status)
+
+
+def _tighter(*results: Result) -> Result:
+    return min(results, key=lambda result: result.upper_bound)
 
 
 def _better(old: Result, new: Result, problem: Problem, gap: float) -> Result:
     best = new if new.value >= old.value else old
     if problem.is_stepwise:
         return new if new.status == "optimal" else best
-    return with_bound(best, min(old.upper_bound, new.upper_bound), gap, new.status)
+    return with_bound(best, _tighter(old, new), gap, new.status)
 
 
 def _restart(problems: list[Problem], results: Results, index: int) -> list[int] | None:

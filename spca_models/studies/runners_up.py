@@ -61,7 +61,7 @@ def _filled(part: Problem, result: Result, size: int) -> Result:
     support = [*result.support, *spare[: size - len(result.support)]]
     full = Series({"method": "sorting"}).solve(part.derived(include=sorted(support)), 1)
     full = dataclasses.replace(full, method=result.method, solver=result.solver, stats=result.stats)
-    return with_bound(full, result.upper_bound, 0.0, result.status)
+    return with_bound(full, result, 0.0, result.status)
 
 
 def _other_supports(part: Problem, support: list[int]) -> list[Problem]:
@@ -80,4 +80,4 @@ def _other_supports(part: Problem, support: list[int]) -> list[Problem]:
 def _among(best: Result, rivals: list[Result], problem: Problem, gap: float) -> Result:
     weakest = max(rivals, key=lambda result: result.upper_bound)
     status = "bounded" if weakest.status == "optimal" else weakest.status
-    return with_bound(dataclasses.replace(best, problem=problem), weakest.upper_bound, gap, status)
+    return with_bound(dataclasses.replace(best, problem=problem), weakest, gap, status)

@@ -8,8 +8,8 @@ from spca_callbacks.arrays import Floats
 from spca_callbacks.pyomo_types import Expression, Model
 from spca_models.formulations import lifted
 from spca_models.formulations.parts import both_signs
+from spca_models.modeling.any_model import solve_model
 from spca_models.modeling.building import building_in_time
-from spca_models.modeling.sessions import solve_model
 from spca_models.modeling.solver import Capability, Termination
 from spca_models.modeling.solver_choice import load_solver
 from spca_models.runtime.memory import Size
@@ -82,7 +82,14 @@ def _relax(run: SvdRun, time_share: float) -> None:
         gap=run.settings.gap,
         seed=run.settings.seed,
     )
-    run.prove(outcome.bound)
+    run.notes += outcome.notes
+    if outcome.bound < run.value * (1 - 1e-9):
+        run.notes.append(
+            f"The solver {run.solver} claimed a bound that a known solution beats, so it is not used."
+        )
+    elif outcome.bound < run.bound:
+        run.prove(outcome.bound)
+        run.stats["vouched_by"] = outcome.vouched_by
     run.clock.interrupted |= outcome.termination is Termination.INTERRUPTED
     run.timed_out |= outcome.termination is Termination.TIME_LIMIT and time_share == 1
     if outcome.termination is Termination.STOPPED and not (run.closed or run.should_stop()):
@@ -97,5 +104,4 @@ class _Reporter(Monitor):
         self._run = run
 
     def on_progress(self, state: SearchState) -> bool:
-        self._run.prove(state.bound)
         return self._run.should_stop()

@@ -70,6 +70,7 @@ class SvdRun:
         """Record that no block exceeds `bound`. A weaker bound, or NaN, changes nothing."""
         if bound < self.bound:
             self.bound = float(bound)
+            self.stats.pop("vouched_by", None)
 
     def prove_largest_singular_value(self) -> None:
         wide = min((side.matrix for side in self.sides), key=len)

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from spca_callbacks import LazyCuts, UserCuts
-from spca_callbacks.rows import Row, rows_of_answer
+from spca_callbacks.rows import Row, rows_of_answer, solver_units
 from spca_models.testing.findings import Fault
 from spca_models.testing.truth import TOLERANCE, Truth
 
@@ -40,7 +40,9 @@ def _judge(
     counts[role] += 1
     sides = truth.points[:, row.positions] @ row.coefficients
     worst = int(sides.argmax())
-    if sides[worst] - row.upper > TOLERANCE * max(1.0, abs(row.upper)):
+    if sides[worst] - row.upper > TOLERANCE * max(
+        float(solver_units(np.abs(row.coefficients).max(initial=0))), abs(row.upper)
+    ):
         raise Fault(
             "cut",
             f"{origin} makes the cut\n    {_written(row, truth)}\n"

@@ -3,16 +3,11 @@
 from collections import Counter
 
 import numpy as np
-from pyomo.core import Constraint, value
+from pyomo.core import value
 
-from spca_callbacks.arrays import Floats
-from spca_callbacks.cone_cuts import ConeCuts
-from spca_callbacks.cones import declared_cones
-from spca_callbacks.feasibility import satisfies_model
-from spca_callbacks.rows import rows_of
 from spca_models.engine.settings import Settings
 from spca_models.formulations import Formulation
-from spca_models.modeling.sessions import solve_model
+from spca_models.modeling.any_model import solve_model
 from spca_models.modeling.settings import DEFAULT_GAP
 from spca_models.modeling.solver import Termination
 from spca_models.problem import Problem
@@ -68,29 +63,10 @@ def check_optimum(
 
 def _objection(truth: Truth, index: int, exact: bool) -> str | None:
     values, variance = truth.points[index], truth.values[index]
-    if not satisfies_model(truth.model, truth.columns, values, TOLERANCE):
-        return f"It breaks {_most_broken(truth, values)}."
-    point = truth.point(values)
-    for name, cones in declared_cones(truth.model):
-        for cut in ConeCuts(cones, truth.columns).cuts(point):
-            if any(row.violation(point) > TOLERANCE for row in rows_of(cut, truth.columns)):
-                return f"It lies outside the cone {name}."
+    if fault := truth.check.fault(values, TOLERANCE):
+        return f"It breaks {fault}."
     objective = value(truth.objective)
     excess = (objective - variance) / max(1.0, variance)
     if excess < -TOLERANCE or (exact and excess > DEFAULT_GAP):
         return f"Its objective is {objective:.9g}."
     return None
-
-
-def _most_broken(truth: Truth, values: Floats) -> str:
-    columns = truth.columns
-    columns.load(values)
-    outside = np.maximum(columns.lower - values, values - columns.upper)
-    fraction = np.abs(values - values.round()) * columns.is_integer
-    amounts = {
-        f"the domain of {v}": a for v, a in zip(columns.variables, np.maximum(outside, fraction), strict=True)
-    }
-    for constraint in truth.model.component_data_objects(Constraint, active=True):
-        amounts[f"the constraint {constraint.name}"] = -constraint.slack()
-    worst = max(amounts, key=amounts.__getitem__)
-    return f"{worst} by {amounts[worst]:.3g}" if amounts[worst] > TOLERANCE else "a special ordered set"

@@ -1,5 +1,7 @@
 """A built model, with the point that each support has in it."""
 
+import functools
+
 import numpy as np
 from pyomo.core import Objective
 from pyomo.repn import generate_standard_repn
@@ -7,6 +9,8 @@ from pyomo.repn import generate_standard_repn
 from spca_callbacks import Point
 from spca_callbacks.arrays import Floats
 from spca_callbacks.columns import Columns
+from spca_callbacks.cones import declared_cones
+from spca_callbacks.feasibility import ModelCheck
 from spca_callbacks.pyomo_types import Model
 from spca_models.formulations import Formulation
 from spca_models.problem import Problem
@@ -26,6 +30,10 @@ class Truth:
         self.values = np.array([problem.value(support) for support in self.supports])
         self.points = np.array([self._assigned(formulation, support) for support in self.supports])
         self.is_assigned = ~np.isnan(self.points).any(axis=0)
+
+    @functools.cached_property
+    def check(self) -> ModelCheck:
+        return ModelCheck(self.model, self.columns, list(declared_cones(self.model)))
 
     def point(self, values: Floats) -> Point:
         return Point(self.columns, values.__getitem__)

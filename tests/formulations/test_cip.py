@@ -7,13 +7,13 @@ import spca_models as spca
 from enumeration import assert_sound, shared_optimum
 from matrices import all_supports, make_matrix, random_cases, random_choices
 from spca_callbacks.columns import Columns
-from spca_callbacks.feasibility import satisfies_model
 from spca_models import datasets
 from spca_models.engine import run as run_module
 from spca_models.formulations.cip import method as cip
 from spca_models.formulations.cip import regions as cip_regions
 from spca_models.formulations.cip.submatrix import SubmatrixBound
 from spca_models.modeling.sessions import open_session
+from spca_models.modeling.settings import SolverSettings
 from spca_models.problem.scaling import scale
 
 FORMS = [{}, {"form": "plain"}, {"region": "cr1"}, {"leading": 1, "break_symmetry": False}]
@@ -80,11 +80,13 @@ def test_every_support_is_a_point_of_the_model(matrix, k, options):
         # A solver with no cones gets every one of them as lazy cuts, which `check` then tries.
         coneless = spca.registry.solvers.load("scip")()
         coneless.takes = lambda *_: False
-        with open_session(coneless, model, [cip_regions.Tangents(model)], 1e-6) as session:
+        with open_session(
+            coneless, model, [cip_regions.Tangents(model)], SolverSettings(gap=1e-6)
+        ) as session:
             for support in all_supports(problem.p, problem.k, problem.include, problem.exclude):
                 point = method.point(model, problem, method._spectrum(problem), np.array(support))
                 values = Columns(model).dense(point)
-                assert satisfies_model(model, session.columns, values, 1e-9)
+                assert session.model_check.fault(values, 1e-9) is None
                 assert not session.check(session.point(values))
                 assert model.variance() >= problem.value(support) - 1e-9
 

@@ -183,8 +183,12 @@ def test_side_constraints_may_rule_out_the_variable_that_sets_the_scale():
 
 
 def test_no_unchecked_support_is_returned_at_a_limit():
+    matrix = make_matrix("noise", 8, 0)
+    assert spca.solve(matrix, 3, constraints=lambda m: sum(m.z.values()) == m.z[5], time_limit=0).support == [
+        5
+    ]
     with pytest.raises(spca.SolverError, match="before it found a support"):
-        spca.solve(np.diag([3, 2, 1]), 1, constraints=lambda m: m.z[2] == 1, time_limit=0)
+        spca.solve(matrix, 3, constraints=lambda m: m.z[0] + m.z[1] == 0.5, time_limit=0)
 
 
 @pytest.mark.parametrize(

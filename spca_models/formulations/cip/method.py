@@ -19,12 +19,11 @@ from spca_models.formulations.cip import regions as cip_regions
 from spca_models.formulations.cip.callbacks import DualBounds, RowRounding
 from spca_models.formulations.cip.spectrum import Spectrum, split_spectrum
 from spca_models.formulations.cip.submatrix import SubmatrixBound
-from spca_models.formulations.model_method import note_termination
+from spca_models.formulations.model_method import note_termination, solver_of
 from spca_models.formulations.relaxation import Relaxation
 from spca_models.matrices.validation import whole_number
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
 from spca_models.modeling.solver import Capability, Termination
-from spca_models.modeling.solver_choice import load_solver
 from spca_models.problem import Problem
 from spca_models.runtime.memory import Size
 
@@ -127,7 +126,7 @@ class Cip(Relaxation):
     ) -> tuple[float | None, bool]:
         """The program's value if it is solved, and whether its `seconds` ran out."""
         deadline, name = run.clock.seconds + seconds, str(run.solver)
-        solver, spectrum = load_solver(name, self.needs, "this model"), self._spectrum(problem)
+        solver, spectrum = solver_of(run, self.needs), self._spectrum(problem)
         model = self._without_cones(problem, spectrum)
         bounds = DualBounds(run, on_bound)
         rounding = RowRounding(model, run, lambda support: self._improve(run, support, restarts=0))
@@ -136,13 +135,14 @@ class Cip(Relaxation):
             remaining_seconds=lambda: max(0.0, deadline - run.clock.seconds),
         )
         callbacks = [cip_regions.Tangents(model), bounds, rounding]
-        with open_session(solver, model, callbacks, run.settings.gap) as session:
+        with open_session(solver, model, callbacks, run.settings) as session:
             support = problem.largest(np.linalg.norm(run.problem.loadings(run.support), axis=1))
             session.warm_start(self.point(model, problem, spectrum, support))
             termination = drive(solver, session, limits)
         add_stats(run.stats, session)["solves"] = run.stats.get("solves", 0) + 1
         if session.best is not None:
             rounding.propose(session.point(session.best))
+        run.require_consistent()
         if termination is Termination.TIME_LIMIT:
             return None, True
         is_solved = termination is Termination.FINISHED or bounds.is_solved

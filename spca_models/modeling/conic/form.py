@@ -13,6 +13,7 @@ from spca_callbacks.affine import affine_map
 from spca_callbacks.arrays import Floats, Indices, Sparse
 from spca_callbacks.columns import Columns
 from spca_callbacks.cones import Cones, declared, declared_cones
+from spca_callbacks.rows import scale_for
 
 Rows: TypeAlias = tuple[Sparse, Floats]
 
@@ -122,7 +123,10 @@ class Translator:
             )
             sides = np.vstack([sides, np.array([(lower, upper) for lower, _, upper in parts], dtype=float)])
         self._known_rows[id(component)] = _Translated(component, members, matrix, constants, sides)
-        lower, upper = sides.T
+        units = abs(matrix).max(axis=1).toarray().ravel() if matrix.nnz else np.zeros(len(constants))
+        scales = np.array([scale_for(unit) for unit in units.tolist()])
+        matrix, constants = sparse.csr_array(matrix * scales[:, None]), constants * scales
+        lower, upper = sides.T * scales
         is_equation = lower == upper
         return (
             (matrix[is_equation], (constants - lower)[is_equation]),

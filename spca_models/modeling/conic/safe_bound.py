@@ -11,6 +11,8 @@ import numpy as np
 from spca_callbacks.arrays import EPSILON, Floats
 from spca_models.modeling.conic.form import ConicForm, triangle_weights
 
+_PRIMAL_TOLERANCE = 2e-4
+
 
 def safe_bound(form: ConicForm, dual: Floats) -> float:
     """An upper bound on the maximum; infinite if the dual is not finite or a residual meets an unbounded variable."""
@@ -31,6 +33,15 @@ def safe_bound(form: ConicForm, dual: Floats) -> float:
         ) @ np.abs(dual)
         bound = form.offset + form.constants @ dual + gains.sum() + len(dual) * EPSILON * size
     return float(bound) if np.isfinite(bound) else math.inf
+
+
+def is_feasible(form: ConicForm, primal: Floats) -> bool:
+    """Whether a point lies within a first-order solver's accuracy of the cones, which but for zero are self-dual."""
+    slack = form.matrix @ primal + form.constants
+    nearest = project(form, slack)
+    nearest[: form.zeros] = 0
+    sizes = np.maximum(abs(form.matrix) @ np.abs(primal), 1.0)
+    return bool((np.abs(slack - nearest) <= _PRIMAL_TOLERANCE * sizes).all())
 
 
 def project(form: ConicForm, dual: Floats) -> Floats:

@@ -9,8 +9,9 @@ import numpy as np
 
 from spca_callbacks import Session
 from spca_callbacks.arrays import Floats
+from spca_models.errors import InputError
 from spca_models.modeling.conic.form import ConicForm, Translator
-from spca_models.modeling.conic.safe_bound import safe_bound
+from spca_models.modeling.conic.safe_bound import is_feasible, safe_bound
 from spca_models.modeling.solver import Capability, Limits, Solver, Termination
 
 
@@ -23,9 +24,10 @@ class ConicAnswer(NamedTuple):
 
 
 class ConicSolver(Solver):
-    """Takes no solver at its word: the bound, and any claim of infeasibility, are checked from the dual."""
+    """Takes no solver at its word: the bound and "infeasible" are proved from the dual, and the solution is checked."""
 
     capabilities: ClassVar[frozenset[Capability]] = frozenset({Capability.CONES, Capability.PSD})
+    is_certified: ClassVar[bool] = True
 
     def __init__(self) -> None:
         self._translator = Translator()
@@ -42,7 +44,10 @@ class ConicSolver(Solver):
                 session.report(session.unknown_bound, 0)
             return session.stopped
 
-        form = self._translator.translate(session)
+        try:
+            form = self._translator.translate(session)
+        except ValueError as error:
+            raise InputError(str(error)) from error
         if should_stop():
             return Termination.STOPPED
         for termination, primal, dual in self.answers(form, limits, 100 * session.tolerance, should_stop):
@@ -52,7 +57,7 @@ class ConicSolver(Solver):
             session.report(session.sign * safe_bound(form, dual), 0)
             if np.isfinite(primal).all() and termination is not Termination.UNBOUNDED:
                 session.iterate = primal
-                if termination is Termination.FINISHED:
+                if termination is Termination.FINISHED and is_feasible(form, primal):
                     session.record(primal)
             if termination is not None:
                 return termination

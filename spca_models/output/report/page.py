@@ -9,7 +9,7 @@ from spca_models.output.report.contents import Contents, contents
 from spca_models.output.report.marks import Chart
 from spca_models.output.report.style import STYLE
 from spca_models.output.tables import TextTable, path_table, ranking_table
-from spca_models.output.wording import gap_text, heaviest_first, percent
+from spca_models.output.wording import gap_text, heaviest_first, percent, voucher_text
 from spca_models.result import Result
 from spca_models.studies.path import Path
 
@@ -65,6 +65,7 @@ def _facts(result: Result) -> str:
     else:
         facts |= {"Upper bound": f"{result.upper_bound:.7g}", "Gap": gap_text(result.gap), "Status": status}
     solver = f" on {result.solver}" if result.solver else ""
+    facts["Bound rests on"] = voucher_text(result)
     facts["Method"] = f"{result.method}{solver}, {result.seconds:.2f} s"
     items = "".join(f"<div><dt>{name}</dt><dd>{_text(fact)}</dd></div>" for name, fact in facts.items())
     return f'<dl class="{"proved" if result.status == "optimal" else "open"}">{items}</dl>'

@@ -56,7 +56,7 @@ class Callback:
     def _at_candidate(self, model: gurobipy.Model) -> None:
         session, values = self._session, np.array(model.cbGetSolution(self._variables))
         point = session.point(values)
-        broken = session.check(point)
+        broken = session.check(point) if session.lazy or session.pruners else []
         if not broken:
             session.record(values)
         session.improve(point)

@@ -65,6 +65,8 @@ def _configure(model: gurobipy.Model, session: Session, limits: Limits) -> None:
         "LazyConstraints": int(bool(session.lazy or session.pruners)),
         "PreCrush": int(bool(session.user_cuts)),
     }
+    if limits.caution:
+        parameters |= {"Presolve": 0, "NumericFocus": 1 + limits.caution, "IntegralityFocus": 1}
     known = [name for name in dir(GRB.Param) if not name.startswith("_")]
     for name, value in {**parameters, **limits.options}.items():
         if name.lower() not in map(str.lower, known):
@@ -141,9 +143,7 @@ def _read_outcome(model: gurobipy.Model, variables: list[gurobipy.Var], session:
         return termination
     if model.SolCount:
         values = np.array(model.getAttr("X", variables))
-        if not session.check(session.point(values)):
-            session.record(values)
-        elif termination is Termination.FINISHED and not model.IsMIP:
+        if session.record(values) and termination is Termination.FINISHED and not model.IsMIP:
             termination = Termination.STOPPED
     if model.IsMIP and model.Status != GRB.NUMERIC:
         session.report(
@@ -155,6 +155,12 @@ def _read_outcome(model: gurobipy.Model, variables: list[gurobipy.Var], session:
 
 
 def _report_continuous(model: gurobipy.Model, session: Session) -> None:
-    """The barrier's primal value falls short of the optimum by up to about its convergence tolerance."""
+    """The barrier's primal value falls short of the optimum by up to about its convergence tolerance.
+
+    A nonconvex model is solved in a tree, only to the gap, so there the tree's bound is the weaker of the two.
+    """
     shortfall = 10 * model.Params.BarQCPConvTol * (1 + abs(model.ObjVal)) if model.IsQCP else 0.0
-    session.report(model.ObjVal + session.sign * shortfall, 0)
+    bounds = [model.ObjVal + session.sign * shortfall]
+    if model.IsQCP or model.IsQP:
+        bounds += [bound for bound in [getattr(model, "ObjBound", math.inf)] if abs(bound) < GRB.INFINITY]
+    session.report(session.sign * max(session.sign * bound for bound in bounds), 0)

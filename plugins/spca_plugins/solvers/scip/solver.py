@@ -14,7 +14,6 @@ from spca_plugins.solvers.scip.tree import Tree
 # SCIP cannot see constraints that callbacks will add, so it must not argue from those it has.
 _SOUND_WITH_CALLBACKS = {
     "misc/allowstrongdualreds": False,
-    "misc/usesymmetry": 0,
     "constraints/components/maxprerounds": 0,
     "constraints/components/propfreq": -1,
     "presolving/donotaggr": True,
@@ -112,6 +111,10 @@ def _configure(scip: pyscipopt.Model, session: Session, limits: Limits) -> None:
         {
             "limits/gap": session.gap,
             "numerics/feastol": session.tolerance,
+            # SCIP's presolve takes a bound within epsilon as met, and goes wrong unless that is well below feastol.
+            "numerics/epsilon": min(1e-9, session.tolerance / 100),
+            # It is unsound with callbacks, and on some small nonlinear models it never returns.
+            "misc/usesymmetry": 0,
             "numerics/dualfeastol": session.tolerance,
             "randomization/randomseedshift": limits.seed % 2**31,
             "lp/threads": min(limits.threads, 64),
@@ -119,6 +122,11 @@ def _configure(scip: pyscipopt.Model, session: Session, limits: Limits) -> None:
             "misc/catchctrlc": False,
         }
     )
+    if limits.caution:
+        scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+        scip.setParams(
+            {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False, "conflict/enable": False}
+        )
     known = scip.getParams() if limits.options else {}
     for name, value in limits.options.items():
         if name not in known:

@@ -1,0 +1,64 @@
+"""Solutions that are cheap to construct, against which a solver's bound and its "infeasible" are tested."""
+
+import math
+import time
+from collections.abc import Iterator
+from itertools import chain, combinations, islice, permutations, product
+
+import numpy as np
+
+from spca_callbacks.arrays import OUT, Indices
+from spca_models.engine.lookup import load_method
+from spca_models.engine.run import Run
+from spca_models.problem import Problem
+
+_MOST_OF_EACH_KIND = 250
+_MOST_SECONDS = 0.3
+
+Groups = list[Indices]
+
+
+def searched(run: Run, restarts: int = 4) -> Run:
+    """A draft of the run with the best that local search finds from scratch, whatever the side constraints."""
+    draft = run.draft()
+    draft.retract()
+    draft.value, draft.support = -math.inf, np.empty(0, dtype=np.int64)
+    load_method("local-search", {"restarts": restarts}, run.problem.goal).solve(run.problem, draft)
+    return draft
+
+
+def witnesses(run: Run, above: float) -> Iterator[Groups]:
+    """Allowed solutions worth more than `above`: the best known, their neighbours, and the smallest ones."""
+    problem, bases = run.problem, [groups for groups in (run.groups, searched(run).groups) if groups]
+    ranked = [i for i in np.argsort(-problem.entries.diagonal(), kind="stable") if problem.state[i] != OUT]
+    kinds = [iter(bases), *(_neighbours(base, ranked) for base in bases), _smallest(problem, ranked)]
+    deadline = time.monotonic() + _MOST_SECONDS
+    for groups in chain.from_iterable(islice(kind, _MOST_OF_EACH_KIND) for kind in kinds):
+        if (
+            all(map(len, groups))
+            and problem.goal.allows(problem, groups)
+            and sum(map(problem.value, groups)) > above
+        ):
+            yield groups
+        if time.monotonic() > deadline:
+            return
+
+
+def _neighbours(groups: Groups, ranked: list[int]) -> Iterator[Groups]:
+    """One variable leaves a group, one enters it, or both."""
+    used = {i for group in groups for i in group}
+    for entering, index in product([[], *([i] for i in ranked if i not in used)], range(len(groups))):
+        for leaving in (-1, *groups[index]):
+            changed = np.union1d(groups[index][groups[index] != leaving], entering).astype(np.int64)
+            yield [*groups[:index], changed, *groups[index + 1 :]]
+
+
+def _smallest(problem: Problem, ranked: list[int]) -> Iterator[Groups]:
+    """On a small problem with one group, these are all of its solutions."""
+    if (count := len(problem.sizes)) > 1:
+        return ([np.array([i]) for i in chosen] for chosen in permutations(ranked, count))
+    free = [i for i in ranked if i not in problem.include]
+    added = (
+        each for size in range(problem.k - len(problem.include) + 1) for each in combinations(free, size)
+    )
+    return ([np.array(sorted([*problem.include, *each]), dtype=np.int64)] for each in added)

@@ -1,0 +1,107 @@
+"""`solve_model`: any Pyomo model and its callbacks on a solver plugin."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from spca_callbacks import Callback, Monitor, SearchState, Session
+from spca_callbacks.columns import Assignment
+from spca_callbacks.pyomo_types import Model
+from spca_models.modeling.claims import box_bound, challenge, until_believed
+from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
+from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options, SolverSettings
+from spca_models.modeling.solver import Termination
+from spca_models.modeling.solver_choice import load_solver, model_needs
+from spca_models.result import OURSELVES
+from spca_models.runtime.clock import Clock
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelResult:
+    """What `solve_model` returns. `objective` is None if there is no solution. `vouched_by` is as in a `Result`."""
+
+    termination: Termination
+    objective: float | None
+    bound: float
+    stats: dict[str, Any]
+    vouched_by: str | None = None
+    notes: Sequence[str] = ()
+
+
+def solve_model(
+    model: Model,
+    callbacks: Sequence[Callback] = (),
+    *,
+    solver: str = "scip",
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    gap: float = DEFAULT_GAP,
+    threads: int = 1,
+    seed: int = 0,
+    solver_options: Options | None = None,
+    start: Assignment | None = None,
+) -> ModelResult:
+    """Solve a Pyomo model, which need not be about PCA, and leave its best solution in its variables.
+
+    Disjunctions and logical constraints are rewritten in the model, by Pyomo's own transformations.
+    """
+    from spca_models.modeling.whole_model import load_logic, make_algebraic
+
+    settings = SolverSettings(
+        time_limit=math.inf if time_limit is None else time_limit,
+        gap=gap,
+        threads=threads,
+        seed=seed,
+        solver_options=solver_options or {},
+    )
+    make_algebraic(model)
+    plugin, clock = load_solver(solver, model_needs(model), "this model"), Clock(settings.time_limit)
+    termination, sessions, stats, notes = Termination.INTERRUPTED, list[Session](), {"nodes": 0}, list[str]()
+
+    def attempt(caution: int) -> None:
+        nonlocal termination
+        cautious = replace(settings, caution=caution)
+        with open_session(plugin, model, [*callbacks, _Deadline(clock)], cautious) as session:
+            before = [variable.value for variable in session.columns.variables]
+            sessions.append(session)
+            try:
+                with clock.watching():
+                    if caution and (earlier := sessions[-2]).best is not None:
+                        session.submit(earlier.best)
+                    elif start is not None:
+                        session.warm_start(start)
+                    termination = drive(plugin, session, limits_of(cautious, solver, clock))
+                    if not plugin.is_certified:
+                        challenge(session)
+                if isinstance(session.error, Exception):
+                    raise session.error
+            finally:
+                add_stats(stats, session)["nodes"] += session.nodes
+                for variable, value in zip(session.columns.variables, before, strict=True):
+                    variable.set_value(value, skip_validation=True)
+
+    is_believed = until_believed(attempt, lambda: solver, notes)
+    last = sessions[-1]
+    if not is_believed:
+        termination, last.bound = Termination.STOPPED, box_bound(last)
+    if termination is Termination.STOPPED and (clock.interrupted or not clock.remaining):
+        termination = Termination.INTERRUPTED if clock.interrupted else Termination.TIME_LIMIT
+    if last.best is not None:
+        last.columns.load(last.best)
+        load_logic(model)
+    return ModelResult(
+        termination=termination,
+        objective=last.best_objective,
+        bound=last.bound,
+        stats=stats,
+        vouched_by=solver if is_believed and not plugin.is_certified else OURSELVES,
+        notes=notes,
+    )
+
+
+class _Deadline(Monitor):
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+
+    def on_progress(self, state: SearchState) -> bool:
+        return self._clock.interrupted or not self._clock.remaining
