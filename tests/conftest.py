@@ -1,5 +1,6 @@
 import hashlib
 import os
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -29,3 +30,11 @@ def data_folder():
     if not (folder / "optima.csv").is_file():
         pytest.skip("the benchmark matrices are absent; set SPCA_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def skip_absent_program(request):
+    """Skips a test whose `solver` is a program that pip does not install, where that is absent."""
+    solver = getattr(request.node, "callspec", None) and request.node.callspec.params.get("solver")
+    if (program := {"cbc": "cbc", "glpk": "glpsol"}.get(solver)) and not shutil.which(program):
+        pytest.skip(f"{program} is not installed")

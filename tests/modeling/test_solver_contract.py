@@ -25,13 +25,14 @@ from spca_callbacks import (
 )
 
 # appsi_highs stands for any solver that is reached through Pyomo's generic interface.
-SOLVERS = ["scip", "gurobi", "highs", "appsi_highs"]
+SOLVERS = ["scip", "gurobi", "highs", "appsi_highs", "cbc", "glpk"]
 ONE_TREE = ["scip", "gurobi"]
 NO_SHORTCUTS = {
     "scip": {"presolving/maxrounds": 0},
     "gurobi": {"Presolve": 0, "Heuristics": 0, "Cuts": 0},
 }
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
+pytestmark = pytest.mark.usefixtures("skip_absent_program")
 
 
 def tour_model(cities, seed=0):

@@ -1,14 +1,25 @@
 """Any MIP solver that Pyomo knows, by its Pyomo name."""
 
 import math
-from typing import Any, ClassVar
+import subprocess
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from spca_callbacks import Session
+from spca_callbacks.arrays import Floats
 from spca_models.errors import SolverError
 from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
+from spca_plugins.solvers.linear import Translator
+from spca_plugins.solvers.programs.cbc import Cbc
+from spca_plugins.solvers.programs.glpk import Glpk
+from spca_plugins.solvers.programs.program import Program
 
+if TYPE_CHECKING:
+    from pyomo.opt import OptSolver, SolverResults
+
+# Pyomo's interfaces to these lose the incumbent at a limit, misstate the bound, and cannot be interrupted.
+_PROGRAMS: dict[str | None, type[Program]] = {"cbc": Cbc, "glpk": Glpk}
 _TERMINATIONS = {
     "optimal": Termination.FINISHED,
     "infeasible": Termination.INFEASIBLE,
@@ -17,8 +28,6 @@ _TERMINATIONS = {
     "maxTimeLimit": Termination.TIME_LIMIT,
     "userInterrupt": Termination.INTERRUPTED,
 }
-# Pyomo has no one name for the gap, and many solvers stop at this one unless told otherwise.
-_USUAL_GAP = 1e-4
 _USUAL_TOLERANCE = 1e-6
 
 
@@ -29,6 +38,7 @@ class AnyPyomoSolver(Solver):
 
     def __init__(self, name: str | None = None) -> None:
         self._name = name
+        self._translator = Translator()
 
     @staticmethod
     def knows(name: object) -> bool:
@@ -44,45 +54,78 @@ class AnyPyomoSolver(Solver):
         return Availability(True, f"{self._name} through Pyomo")
 
     def solve(self, session: Session, limits: Limits) -> Termination:
+        if self._name not in _PROGRAMS:
+            return self._solve_through_pyomo(session, limits)
+        if (form := self._translator.form(session)) is None:
+            return Termination.STOPPED
+        return _PROGRAMS[self._name](self._interface().executable(), form, session, limits).solve()
+
+    def _solve_through_pyomo(self, session: Session, limits: Limits) -> Termination:
         from pyomo.common.errors import ApplicationError
+        from pyomo.common.tempfiles import TempfileManager
 
         seconds = limits.remaining_seconds()
-        limit = {"timelimit": math.ceil(seconds)} if 0 < seconds < 1e9 else {}
+        limit = {"timelimit": max(1, round(seconds))} if seconds < 1e9 else {}
+        # A solve that fails leaves its context of temporary files open.
+        outer = TempfileManager.push()
         try:
             results = self._interface().solve(
                 session.model, load_solutions=False, options=dict(limits.options), **limit
             )
+        except subprocess.TimeoutExpired:
+            return Termination.TIME_LIMIT
         except ApplicationError as error:
             # Ctrl-C also reaches a solver that runs as a child process.
             session.report(session.unknown_bound, 0)
             if session.stopped:
                 return Termination.STOPPED
             raise SolverError(f"{self._name} failed: {error}") from error
+        finally:
+            while TempfileManager.pop() is not outer:
+                pass
         termination = _TERMINATIONS.get(results.solver.termination_condition.name, Termination.STOPPED)
-        if termination is Termination.FINISHED:
-            session.record(_solution(session, results))
-            session.report(_bound(session, results), 0)
+        if termination in (Termination.INFEASIBLE, Termination.UNBOUNDED):
+            return termination
+        objective = None
+        if (values := _solution(session, results)) is not None:
+            objective = float(session.objective())
+            # At a limit, some solvers hand back the point of a relaxation.
+            if termination is Termination.FINISHED:
+                session.record(values)
+            elif not session.submit(values):
+                objective = None
+        if objective is not None:
+            session.report(_bound(session, results, objective, termination is Termination.FINISHED), 0)
         return termination
 
-    def _interface(self) -> Any:
+    def _interface(self) -> "OptSolver":
         from pyomo.environ import SolverFactory
 
         return SolverFactory(self._name)
 
 
-def _solution(session: Session, results: Any) -> Any:
+def _solution(session: Session, results: "SolverResults") -> Floats | None:
+    """The solver's point, which is also loaded into the model."""
+    from pyomo.opt import SolverStatus
+
     columns = session.columns
+    if not len(results.solution) and results.solver.termination_condition.name != "optimal":
+        return None
     columns.load(np.clip(0.0, columns.lower, columns.upper))
+    # Pyomo refuses, or warns of, the solution of a run that met a limit.
+    results.solver.status = SolverStatus.ok
     session.model.solutions.load_from(results)
     return np.array([variable.value for variable in columns.variables], dtype=float)
 
 
-def _bound(session: Session, results: Any) -> float:
-    """The solver's own bound where it gives a plausible one, and never tighter than its usual tolerance."""
-    objective = session.objective()
+def _bound(session: Session, results: "SolverResults", objective: float, is_solved: bool) -> float:
+    """The solver's own bound, widened by the usual tolerance. Unknown if it gives none, or one on the wrong side."""
     reported = results.problem.upper_bound if session.sign > 0 else results.problem.lower_bound
-    size = max(1.0, abs(objective))
-    distance = session.sign * (float(math.inf if reported is None else reported) - objective)
-    if not -_USUAL_TOLERANCE * size <= distance < 1e20:
-        distance = _USUAL_GAP * size
-    return objective + session.sign * max(distance, _USUAL_TOLERANCE * size)
+    if is_solved and not session.columns.is_integer.any():
+        reported = objective
+    error = _USUAL_TOLERANCE * max(1.0, abs(objective))
+    distance = session.sign * (reported - objective) if isinstance(reported, int | float) else math.inf
+    # Some interfaces fill in the objective for a bound that they lack, which an unfinished search has not proved.
+    if not (-error if is_solved else error) <= distance < 1e20:
+        return session.unknown_bound
+    return objective + session.sign * (max(distance, 0.0) + error)

@@ -1,0 +1,1 @@
+"""Solvers that run as programs of their own, on a file."""
