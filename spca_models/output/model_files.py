@@ -134,7 +134,10 @@ def _text(model: Model, method: str, file_format: str) -> str:
             path = Path(folder, f"model.{file_format}")
             model.write(str(path), io_options=io_options)
             # SCIP cannot read the spaces that Pyomo puts in a square; Gurobi reads both forms.
-            return path.read_text("utf-8").replace(" ^ 2", "^2")
+            text = path.read_text("utf-8").replace(" ^ 2", "^2")
+            # In MPS, Pyomo starts the section again for each set, which no reader takes.
+            before, header, sets = text.partition("\nSOS\n")
+            return before + header + sets.replace("\nSOS\n", "\n")
     except OSError as error:
         raise InputError(f"Cannot write a temporary file: {error.strerror or error}.") from error
     except (ValueError, RuntimeError) as error:

@@ -1,17 +1,23 @@
 import os
 import re
+from importlib import metadata
 from pathlib import Path
 from types import SimpleNamespace
 
+import gurobipy
 import numpy as np
 import pyomo.environ as pyo
 import pyscipopt
 import pytest
 
 from matrices import enumerate_optimum, make_matrix
+from spca_models import Problem, solve
 from spca_models.cli import main
 from spca_models.engine import registry
+from spca_models.engine.lookup import has_model
+from spca_models.engine.settings import Settings
 from spca_models.formulations import Formulation, variance_model
+from spca_models.output.model_files import export
 
 MATRIX = 50 * make_matrix("low-rank", 4, 0)
 OPTIMUM = enumerate_optimum(MATRIX, 2)
@@ -116,15 +122,54 @@ def test_a_failed_write_keeps_the_old_file(run, monkeypatch):
     assert sorted(os.listdir()) == ["input.lp", "model.lp"]
 
 
+def read_back(path):
+    """The file's optimum by SCIP and by Gurobi, which must read the same variables."""
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(str(path))
+    names = {variable.name for variable in scip.getVars()}
+    scip.setParam("limits/gap", 1e-4)
+    scip.optimize()
+    with gurobipy.Env(params={"OutputFlag": 0, "Threads": 1}) as env, gurobipy.read(str(path), env) as model:
+        assert {variable.VarName for variable in model.getVars()} <= names
+        model.optimize()
+        return scip.getObjVal(), model.ObjVal
+
+
 def test_gurobi_reads_an_exported_relaxation_correctly(tmp_path):
-    import gurobipy
-
-    from spca_models import Problem
-    from spca_models.engine.settings import Settings
-    from spca_models.output.model_files import export
-
     path = tmp_path / "soc.lp"
     path.write_text(export(Problem([[1, 0], [0, 0.5]], 1), "soc", {}, Settings(), "lp").texts[0])
-    with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.read(str(path), env) as model:
-        model.optimize()
-        assert model.ObjVal == pytest.approx(1, rel=1e-4)
+    assert read_back(path) == pytest.approx((1, 1), rel=1e-4)
+
+
+SMALL = np.array([[3, -1.2, 0.4], [-1.2, 2, 0.9], [0.4, 0.9, 1.5]])
+SHAPES = {
+    "single": {"k": 2},
+    "forced": {"k": 2, "include": [2], "exclude": [0]},
+    "nonnegative": {"k": 2, "nonnegative": True},
+    "disjoint": {"k": 1, "components": 2, "mode": "disjoint"},
+}
+WITH_A_MODEL = [name for name in registry.methods.names() if has_model(name)]
+EXPORTS = [(method, shape) for method in WITH_A_MODEL for shape in ("single", "forced")] + [
+    (point.name, goal)
+    for goal in ("nonnegative", "shared", "disjoint")
+    for point in metadata.entry_points(group=f"spca.methods.{goal}")
+    if point.name in WITH_A_MODEL
+]
+
+
+@pytest.mark.parametrize(("method", "shape"), EXPORTS)
+def test_every_export_is_read_back(tmp_path, method, shape):
+    problem, optima = Problem(SMALL, **SHAPES[shape]), []
+    for file_format in ("lp", "mps"):
+        exported, of_pieces = export(problem, method, {}, Settings(), file_format), []
+        for text in exported.texts:
+            (path := tmp_path / f"model.{file_format}").write_text(text)
+            of_pieces.append(np.array(read_back(path)) * float(re.search(r"objective by (\S+)", text)[1]))
+        optima += np.max(of_pieces, axis=0).tolist()
+    optimum = solve(problem).value
+    assert optima == pytest.approx([optima[0]] * 4, rel=1e-3)
+    assert optima[0] >= optimum * (1 - 1e-3)
+    if "The file holds the whole model." in exported.notes:
+        is_relaxation = method in ("soc", "cip")
+        assert optima[0] == pytest.approx(optimum, rel=0.1 if is_relaxation else 1e-3)

@@ -114,7 +114,7 @@ class Cbc(Program):
         return min(objective, self._setting("cutoff"))
 
     def _values(self, path: Path) -> Floats | None:
-        """The text has 8 digits. This file has two counts, the objective, and the rows' and columns' primals and duals."""
+        """The text has 8 digits. This file has two counts, the objective, then primals and duals: rows, columns."""
         content, count = path.read_bytes() if path.exists() else b"", len(self.form.cost) + 1
         if len(content) < 16:
             return None
