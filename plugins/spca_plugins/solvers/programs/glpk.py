@@ -15,7 +15,11 @@ from spca_plugins.solvers.programs.program import MODEL_FILE, Answer, Program
 # glpsol has no flag for its tolerances, of 1e-7 on rows, on reduced costs and on the objective of a node.
 _ERROR = 1e-6
 _PROGRESS = re.compile(r"^\+ *\d+: .* >= +(-?\d\S*|tree is empty).*\((\d+); (\d+)\)$", re.MULTILINE)
-_CAUTIONS = ([], ["--norelax", "--mostf"], ["--norelax", "--mostf", "--noscale", "--std"])
+_CAUTIONS: tuple[list[str], ...] = (
+    [],
+    ["--norelax", "--mostf"],
+    ["--norelax", "--mostf", "--noscale", "--std"],
+)
 
 
 class Glpk(Program):
