@@ -129,7 +129,7 @@ def _unpacked(path: str | os.PathLike[str]) -> Arrays:
                     start
                 )
                 fits = math.prod(shape) * max(dtype.itemsize, 1) <= member.file_size
-                require(fits, "an array declares a larger shape than it holds", Unreadable)
+                require(fits, "it is damaged: an array declares a larger shape than it holds", Unreadable)
                 stream.seek(0)
                 arrays[member.filename.removesuffix(".npy")] = npy.read_array(stream, allow_pickle=False)
     return arrays
