@@ -14,6 +14,7 @@ from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from spca_models.problem import Problem
 from spca_models.problem.shape import SHAPE_ARGUMENTS
 from spca_models.result import Result
+from spca_models.runtime.blas import blas_threads
 from spca_models.runtime.clock import Clock
 
 _CHOICES = ("feature_names", "include", "exclude")
@@ -25,7 +26,9 @@ def take_problem(source: Problem | Tabular, k: int | None, arguments: dict[str, 
         given_arguments(**{name: arguments.pop(name, None) for name in names})
         for names in (SHAPE_ARGUMENTS, _CHOICES)
     )
-    return as_problem(source, k, shape, choices)
+    # On a busy machine, BLAS threads that wait for each other make the check many times slower.
+    with blas_threads(1):
+        return as_problem(source, k, shape, choices)
 
 
 class Series:
