@@ -78,8 +78,8 @@ class Formulation(ModelMethod):
                     problem, run, starts, bound if piece is pieces[-1] else math.inf
                 )
             except OutOfTime:
-                if starts and len(problem.sizes) == 1 and not run.settings.may_forbid_supports:
-                    run.offer(starts[-1])
+                if starts and not run.settings.may_forbid_supports:
+                    run.offer_groups(starts[-1])
                 raise
             if not finished or run.closed:
                 return
