@@ -115,6 +115,8 @@ def _configure(scip: pyscipopt.Model, session: Session, limits: Limits) -> None:
             "numerics/epsilon": min(1e-9, session.tolerance / 100),
             # It is unsound with callbacks, and on some small nonlinear models it never returns.
             "misc/usesymmetry": 0,
+            # On an equation with coefficients near 1e9 it runs for minutes, and ignores the time limit.
+            "constraints/linear/rangedrowpropagation": False,
             "numerics/dualfeastol": session.tolerance,
             "randomization/randomseedshift": limits.seed % 2**31,
             "lp/threads": min(limits.threads, 64),
