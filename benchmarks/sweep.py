@@ -33,7 +33,7 @@ OPTIONS = {
     "cip": [{"intervals": 3, "restarts": 1}],
 }
 GAPS = [1e-2, 1e-4, 1e-4, 1e-6, 1e-9]
-TIME_LIMIT = 0.5
+TIME_LIMIT = 0.3
 HANG_SECONDS = 60
 
 

@@ -21,11 +21,11 @@ _SOUND_WITH_CALLBACKS = {
     "presolving/maxrestarts": 0,
     "estimation/restarts/restartpolicy": "n",
 }
-# SCIP gives up on an LP that it cannot solve accurately. A new tree that takes another path usually gets through.
+# SCIP gives up on an LP that it cannot solve accurately, or trips over its own presolve. Another path gets through.
 _AFTER_NUMERICAL_TROUBLE: list[dict[str, object]] = [
     {},
-    {"lp/scaling": 0},
-    {"lp/scaling": 2},
+    {"lp/scaling": 0, "presolving/donotmultaggr": True},
+    {"lp/scaling": 2, "presolving/maxrounds": 0},
     {"lp/presolving": False},
 ]
 _TERMINATIONS = {
@@ -51,7 +51,7 @@ class Scip(Solver):
             try:
                 return self._solve(session, replace(limits, seed=limits.seed + attempt), changes)
             except Exception as error:  # PySCIPOpt has no class of its own for this.
-                if "error in LP solver" not in str(error):
+                if not str(error).startswith("SCIP: "):
                     raise
             if session.stopped:
                 break
@@ -112,7 +112,7 @@ def _configure(scip: pyscipopt.Model, session: Session, limits: Limits) -> None:
             "limits/gap": session.gap,
             "numerics/feastol": session.tolerance,
             # SCIP's presolve takes a bound within epsilon as met, and goes wrong unless that is well below feastol.
-            "numerics/epsilon": min(1e-9, session.tolerance / 100),
+            "numerics/epsilon": min(1e-9, session.tolerance / 10),
             # It is unsound with callbacks, and on some small nonlinear models it never returns.
             "misc/usesymmetry": 0,
             # On an equation with coefficients near 1e9 it runs for minutes, and ignores the time limit.
