@@ -27,7 +27,7 @@ from spca_models.problem.scaling import unscaled
 from spca_models.problem.shape import Deflation, Mode
 from spca_models.result import Result
 from spca_models.runtime.blas import blas_threads
-from spca_models.runtime.clock import Clock, OutOfTime
+from spca_models.runtime.clock import Clock, OutOfTime, seconds_to_overdue
 from spca_models.runtime.overrun import is_too_late_for
 from spca_models.runtime.plugins import is_built_in
 
@@ -115,8 +115,11 @@ def solve(
             problem, saved = prepare_extras(name, chosen, problem, settings)
 
         def solve_step(step: Problem, first: list[int] | None) -> Result:
+            is_series_overdue = seconds_to_overdue() <= 0
             with clock.running():
-                is_late = is_too_late_for(step.p) and not (settings.may_forbid_supports or settings.extras)
+                # Even a small model costs too much to begin for each solve of an overdue series.
+                is_late = is_too_late_for(step.p) or (hasattr(chosen, "build") and is_series_overdue)
+                is_late = is_late and not (settings.may_forbid_supports or settings.extras)
                 run = Run(step, settings, clock, progress, unscaled(step) if is_late else None)
             if saved is not None:
                 run.checkpoint, run.resumed = saved, saved.begin(step)
