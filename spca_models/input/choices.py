@@ -27,6 +27,10 @@ class Choices:
     drop: Sequence[str] = ()
     transpose: bool = False
     missing: Missing | None = None
+    header: int | str | None = None
+    skip_rows: Sequence[int | str] = ()
+    labels: int | str | None = None
+    na_values: Sequence[float | str] = ()
 
     def pick(self, names: list[str], numeric: list[int]) -> list[int]:
         """The columns to read, in the file's order. One that is asked for is read even if it looks like text."""

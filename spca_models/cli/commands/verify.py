@@ -125,6 +125,7 @@ def _facts(verified: Verified, table: Table, reading: Mapping[str, object]) -> l
 
 
 def _flag(name: str, value: object) -> str:
+    name = name.replace("_", "-")
     if value is True:
         return f"--{name}"
     return " ".join(f"--{name} {str(each)!r}" for each in (value if isinstance(value, list) else [value]))

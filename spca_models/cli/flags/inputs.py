@@ -37,6 +37,38 @@ class ReadingFlags:
             help="The sheet of a workbook, or the array in a .npz or .mat file. Default: the only table of numbers.",
         ),
     ] = None
+    header: Annotated[
+        str | None,
+        Option(
+            "--header",
+            metavar="N|none",
+            help="The line of a text file or sheet that names the columns, from 1. Several, as in 1-2, are joined.",
+        ),
+    ] = None
+    skip_rows: Annotated[
+        list[str] | None,
+        Option(
+            "--skip-rows",
+            metavar="LINES",
+            help="Rows not to read, numbered as messages number them: 2, 1-3,7, or 50- for all from there.",
+        ),
+    ] = None
+    labels: Annotated[
+        str | None,
+        Option(
+            "--labels",
+            metavar="COLUMN",
+            help="The column that names the rows, by name or 0-based index, or none if every column is a variable.",
+        ),
+    ] = None
+    na_values: Annotated[
+        list[str] | None,
+        Option(
+            "--na-values",
+            metavar="CODES",
+            help="Numbers or words that stand for a missing cell; repeat the flag or separate them with commas.",
+        ),
+    ] = None
     columns: Annotated[
         list[str] | None,
         Option("--columns", metavar="C", help=f"Read only these columns, in the file's order: {_VARIABLES}"),
