@@ -133,7 +133,6 @@ class Result:
             name: getattr(self, name)
             for name in (
                 "gap",
-                "vouched_by",
                 "support_names",
                 "explained_variance",
                 "explained_variance_ratio",

@@ -7,7 +7,7 @@ from spca_models.errors import CertificateError, InputError
 from spca_models.matrices.covariance import to_correlation
 from spca_models.problem import Problem
 from spca_models.problem.loadings import variances
-from spca_models.result import OURSELVES, Component, Result, relative_gap, status_of
+from spca_models.result import Component, Result, relative_gap, status_of
 
 
 def checked_result(problem: Problem, run: Run, method: str) -> Result:
@@ -27,8 +27,7 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
     else:
         supports = [group.tolist() for group in groups for _ in range(problem.rank)]
         components = [Component(support=own, value=each) for own, each in zip(supports, values, strict=True)]
-    if run.solver or run.vouched_by != OURSELVES:
-        run.stats["vouched_by"] = run.vouched_by
+    run.stats["vouched_by"] = run.vouched_by
     result = Result(
         status=status,
         value=value,

@@ -24,6 +24,8 @@ def with_options(plugin: type[Plugin], name: str, options: Options) -> Plugin:
         if key not in annotations:
             raise unknown_name(f"option for {name}:", key, annotations)
         require_modest(f"Option {key!r} of {name}", value)
+        if isinstance(value, Integral) and not -(2**63) <= int(value) < 2**63:
+            raise InputError(f"Option {key!r} of {name} must fit in 64 bits, and {value} does not.")
         if not _fits(value, annotations[key]):
             raise InputError(
                 f"Option {key!r} of {name} must be {_describe(annotations[key])}, not {value!r}."

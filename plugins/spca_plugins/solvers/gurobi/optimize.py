@@ -73,7 +73,7 @@ def _configure(model: gurobipy.Model, session: Session, limits: Limits) -> None:
             raise unknown_name("Gurobi parameter", name, known)
         try:
             model.setParam(name, value)
-        except (GurobiError, TypeError, ValueError) as error:
+        except (GurobiError, TypeError, ValueError, OverflowError) as error:
             raise InputError(f"Gurobi parameter {name!r} cannot be {value!r}.") from error
 
 
