@@ -1,0 +1,1 @@
+"""Rules on a table's numbers, whatever its format. `cleanup.RULES` lists them in order."""

@@ -1,0 +1,325 @@
+"""Correlation tables as papers and statistics packages print them."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spca_callbacks.arrays import Floats
+from spca_models.errors import InputError
+from spca_models.input.choices import Choices, names_or_indices
+from spca_models.input.kind import Kind
+from spca_models.input.rules.matrices import UNIT_DIAGONAL
+from spca_models.input.rules.statistics import SD, is_statistic, statistics_named
+from spca_models.input.table import Table
+from spca_models.input.text.cells import is_missing, is_number
+from spca_models.input.text.rows import WHITESPACE, Row
+from spca_models.input.text.triangle import MIRRORED
+from spca_models.wording import counted, listed, quoted
+
+_DASHES = "-\u2010\u2011\u2012\u2013\u2014\u2015\u2212"
+_NUMBER = rf"([{_DASHES}+]?)\s?(\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?|[.,]\d+)"
+_MARKS = r"(?:[\s*\u2217\u204e\u2020\u2021+^,\u1d43-\u1d9c]|\(\*+\)|n\.?s\.?|[a-d]\b)*"
+# A p-value or an interval may follow in brackets.
+_ENTRY = re.compile(rf"{_NUMBER}{_MARKS}(?:[(\[][^a-oq-z]*[)\]]{_MARKS})?")
+_BRACKETED = re.compile(rf"[(\[]\s*{_NUMBER}\s*[)\]]{_MARKS}")
+_BLANK = re.compile(rf"[{_DASHES}_xX\s]*")
+_NUMBERED = re.compile(r"[(\[]?(\d{1,4})(?:[.):\]]+\s*|\s+(?:-\s)?|$)(?!\d)(.*)")
+_TEST_ROW = re.compile(r"sig\b.*|significance.*|p([- ]?values?)?|n|df", re.IGNORECASE)
+_MOST_TITLES = 10
+_MOST_LEADING_COLUMNS = 12
+_FEWEST_VARIABLES = 2
+
+
+@dataclass(frozen=True)
+class _Variable:
+    """The first row or the last column of a triangle may be absent."""
+
+    name: str
+    row: Row | None
+    column: int | None
+
+
+@dataclass(frozen=True)
+class _Printed:
+    header: Row
+    variables: list[_Variable]
+    body: list[Row]
+
+    def cells(self) -> list[list[str]]:
+        return [
+            ["" if one.row is None or other.column is None else one.row.cell(other.column) for other in self.variables]
+            for one in self.variables
+        ]
+
+    def other_columns(self) -> list[int]:
+        """Those with numbers, without the ones that only number the rows."""
+        taken, rows = {each.column for each in self.variables}, [each.row for each in self.variables if each.row]
+        return [
+            i
+            for i in range(1, max(len(row.cells) for row in rows))
+            if i not in taken and any(_ENTRY.fullmatch(row.cell(i)) and not row.cell(i)[-1].isalpha() for row in rows)
+        ]
+
+    def other_rows(self) -> list[Row]:
+        lines = {each.row.line for each in self.variables if each.row}
+        return [row for row in self.body if row.line not in lines]
+
+    def is_plain(self) -> bool:
+        """Whether the rules for any table read it: its header repeats its labels, and it holds only numbers."""
+        return (
+            all(
+                each.row
+                and each.column is not None
+                and self.header.cell(each.column) in each.row.cells[:1]
+                and is_number(each.row.cell(each.column))
+                and all(is_number(cell) or is_missing(cell) for cell in each.row.cells[1:])
+                for each in self.variables
+            )
+            and not self.other_columns()
+            and not any(is_number(cell) for row in self.other_rows() for cell in row.cells)
+        )
+
+
+def starts_a_printed_table(head: list[Row], lines: int) -> bool:
+    """Whether a long file of so many lines is worth holding as text. SPSS prints up to five for a variable."""
+    return any(
+        lines <= 5 * len(header.cells) + 5 * _MOST_TITLES
+        and (found := _by_number(header, body, partial=True) or _by_name(header, body))
+        and not replace(found, body=[]).is_plain()
+        for header, body in _headers(head, ",")
+    )
+
+
+def printed_table(rows: list[Row], delimiter: str, source: str, choices: Choices, notes: list[str]) -> Table | None:
+    if choices.kind is Kind.DATA or not rows or len(rows) > 5 * max(len(row.cells) for row in rows) + 5 * _MOST_TITLES:
+        return None
+    for header, body in _headers(rows, delimiter):
+        for locate in _by_number, _by_name, _by_position:
+            if found := locate(header, body):
+                if found.is_plain():
+                    return None
+                if table := _table(found, source, choices):
+                    titles = [row for row in rows if row.line < header.line]
+                    return replace(table, notes=[*notes, *_skipped(titles, "above the table"), *table.notes])
+    return None
+
+
+def _headers(rows: list[Row], delimiter: str) -> Iterator[tuple[Row, list[Row]]]:
+    for index, header in enumerate(rows[:_MOST_TITLES]):
+        body = rows[index + 1 :]
+        if header.filled >= _FEWEST_VARIABLES and body:
+            if delimiter == WHITESPACE:
+                body = list(map(_with_whole_label, body))
+            yield header, body
+            yield header._replace(cells=["", *header.cells]), body  # R writes no cell above the labels.
+
+
+def _with_whole_label(row: Row) -> Row:
+    """Spaces cut a label such as 1. Job stress into cells."""
+    end = next((i for i in range(1, len(row.cells)) if not _is_label(row.cells[i])), len(row.cells))
+    return row._replace(cells=[" ".join(row.cells[:end]), *row.cells[end:]])
+
+
+def _is_label(cell: str) -> bool:
+    return any(map(str.isalpha, cell)) and not (is_missing(cell) or is_number(cell) or _has_entry(cell))
+
+
+def _has_entry(cell: str) -> bool:
+    return bool(_ENTRY.fullmatch(cell) and re.search(r"[.,]\d", cell))
+
+
+def _numbered(cell: str) -> tuple[int | None, str]:
+    match = _NUMBERED.fullmatch(cell)
+    return (int(match[1]), match[2]) if match else (None, cell)
+
+
+def _by_number(header: Row, body: list[Row], partial: bool = False) -> _Printed | None:
+    """The header counts 1, 2, 3, and the rows are numbered alike or merely in that order."""
+    columns = {number: i for i, cell in enumerate(header.cells) if (number := _numbered(cell)[0]) is not None}
+    first = min(columns, default=0)
+    if len(columns) < _FEWEST_VARIABLES or first not in (1, 2) or list(columns) != list(range(first, first + len(columns))):
+        return None
+    labelled: list[tuple[int | None, str, Row]] = []
+    for row in body:
+        margin = list(filter(None, row.cells[: columns[first]]))
+        if label := next(filter(_is_label, margin), None):
+            number, name = _numbered(label)
+            labelled.append((_numbered(margin[0])[0] if number is None else number, name, row))
+    if not any(number for number, _, _ in labelled):
+        # A heading has no cells, but nor has the row of a variable whose only entry is a blank diagonal.
+        named = [each for each in labelled if not is_statistic(each[1]) and not _TEST_ROW.fullmatch(each[1])]
+        filled = [i for i, each in enumerate(named) if each[2].extent > columns[first]]
+        if not filled:
+            return None
+        is_lower = not named[filled[0]][2].cell(columns[first + 1]) and named[filled[0]][2].cell(columns[first])
+        if len(filled) < len(columns) + (first == 2) or (is_lower and _value(named[filled[0]][2].cell(columns[first])) < 1):
+            filled = [filled[0] - 1, *filled] if is_lower else [*filled, filled[-1] + 1]
+        labelled = [(n, *named[i][1:]) for n, i in enumerate(filled, 1) if 0 <= i < len(named)]
+    rows = {number: (name, row) for number, name, row in labelled if number}
+    size = max(rows, default=0)
+    if len(rows) < _FEWEST_VARIABLES or not set(rows) >= set(range(2, size + 1)) or size > max(columns) + 1:
+        return None
+    if not partial and size < max(columns):
+        return None
+    if len(rows) < sum(bool(number) for number, _, _ in labelled):
+        raise _repeated(header)
+    variables = [_Variable(*rows.get(n, (str(n), None)), columns.get(n)) for n in range(1, size + 1)]
+    return _Printed(header, variables, body)
+
+
+def _by_name(header: Row, body: list[Row]) -> _Printed | None:
+    """The rows' labels recur in the header. SPSS follows each row, or all of them, with Sig. and N."""
+    columns = {_numbered(cell)[1].casefold(): i for i, cell in enumerate(header.cells) if i and _is_label(cell)}
+    found: dict[int, _Variable] = {}
+    are_tests = is_repeated = False
+    for row in body:
+        margin = row.cells[: min(found, default=_MOST_LEADING_COLUMNS)]
+        names = [_numbered(cell)[1] for cell in margin]
+        name = next((name for i, name in enumerate(names) if columns.get(name.casefold(), 0) > i), None)
+        are_tests |= any(_TEST_ROW.fullmatch(cell) for cell in names if cell != name)
+        if name is not None:
+            column = columns[name.casefold()]
+            is_repeated |= column in found and not are_tests
+            found.setdefault(column, _Variable(name, row, column))
+    variables = [found[column] for column in sorted(found)]
+    if len(variables) < _FEWEST_VARIABLES:
+        return None
+    printed = _Printed(header, variables, body)
+    for row in printed.other_rows():
+        name = next(filter(_is_label, row.cells[: min(found)]), "")
+        is_known = _numbered(name)[1].casefold() in columns or is_statistic(name) or _TEST_ROW.fullmatch(name)
+        if row.cells[0] and not is_known and not are_tests and all(_has_entry(row.cell(i)) for i in found):
+            variables = [*variables, _Variable(_numbered(name)[1], row, None)]
+    if len(variables) > len(found) + 1:
+        return None
+    if is_repeated:
+        if all(_value(each.row.cell(column)) == 1 for column, each in found.items() if each.row):
+            raise _repeated(header)
+        return None
+    return _Printed(header, variables, body)
+
+
+def _by_position(header: Row, body: list[Row]) -> _Printed | None:
+    """No labels: a row for each name, with no plain number on the diagonal. A blank first row is lost."""
+    rows: list[Row | None] = [row for row in body if not _is_label(row.cells[0])]
+    size = header.extent
+    if size <= _FEWEST_VARIABLES or not all(map(_is_label, header.cells[:size])) or size - len(rows) not in (0, 1):
+        return None
+    if len(rows) < size:
+        rows = [None, *rows] if body[0].cells[0] else [*rows, None]
+    printed = _Printed(header, list(map(_Variable, header.cells[:size], rows, range(size))), body)
+    cells = printed.cells()
+    is_starred = any("*" in cell for row in cells for cell in row)
+    return printed if is_starred or not any(is_number(cells[i][i]) for i in range(size)) else None
+
+
+def _repeated(header: Row) -> InputError:
+    return InputError(
+        f"The variables of line {header.line} have several rows each, as if there were several matrices. "
+        "Keep one with --skip-rows, or pass --kind data if the rows are samples."
+    )
+
+
+def _value(cell: str) -> float:
+    """NaN if the cell holds no entry."""
+    if match := _ENTRY.fullmatch(cell):
+        return float(("-" if match[1].strip("+") else "") + match[2].replace(",", "."))
+    return np.nan
+
+
+def _table(printed: _Printed, source: str, choices: Choices) -> Table | None:
+    """None if the cells are not those of a matrix after all."""
+    cells = printed.cells()
+    values = np.array([list(map(_value, row)) for row in cells])
+    if not _is_matrix(values):
+        return None
+    kept = _chosen(printed, choices)
+    variables = [printed.variables[i] for i in kept]
+    names, lines = [each.name for each in variables], [(each.row or printed.header).line for each in variables]
+    table = Table(source=source, values=values[np.ix_(kept, kept)], names=names, row_labels=names, lines=lines)
+    cells = [[cells[i][j] for j in kept] for i in kept]
+    for i, j in np.argwhere(np.isnan(table.values)):
+        cell = cells[i][j]
+        if not (is_missing(cell) or _BLANK.fullmatch(cell) or (i == j and _BRACKETED.fullmatch(cell))):
+            raise InputError(
+                f"{quoted(cell)} at {table.place(i, j)} is not a correlation. "
+                "Mend the cell, or leave the variable out with --drop."
+            )
+    is_marked = any(not is_number(cell) and _ENTRY.fullmatch(cell) for row in cells for cell in row)
+    if is_marked:
+        table = table.noted("Marks beside the numbers, such as significance stars, are ignored.")
+    table = _mirrored(_with_diagonal(table, printed, is_marked, choices))
+    others = [quoted(printed.header.cell(i) or f"column {i + 1}") for i in printed.other_columns()]
+    others += [f"{quoted(each.name)} (as asked)" for i, each in enumerate(printed.variables) if i not in kept]
+    if others:
+        table = table.noted(f"Left out, as no part of the matrix: {listed(others)}.")
+    return replace(table, notes=table.notes + _skipped(printed.other_rows(), "beside the matrix"))
+
+
+def _skipped(rows: list[Row], where: str) -> list[str]:
+    if not rows:
+        return []
+    return [f"Skipped {counted(len(rows), 'line')} {where}, from line {rows[0].line}: {quoted(rows[0].text)}."]
+
+
+def _is_matrix(values: Floats) -> bool:
+    above, below = values[np.triu_indices_from(values, 1)], values.T[np.triu_indices_from(values, 1)]
+    if np.isnan(above).all() and np.isnan(below).all():
+        return False
+    diagonal = values.diagonal()
+    is_like_correlations = not (np.abs(values) > 1).any() and (np.isnan(diagonal) | (diagonal == 1)).all()
+    return bool(is_like_correlations or np.isnan(above).all() or np.isnan(below).all() or (above == below).mean() > 0.5)
+
+
+def _chosen(printed: _Printed, choices: Choices) -> list[int]:
+    """--columns and --drop may give a variable's name, or its cell in the header."""
+    header = printed.header.cells
+    names, places = list(header), []
+    for each in printed.variables:
+        if each.column is None:
+            names.append(each.name)
+        places.append(len(names) - 1 if each.column is None else each.column)
+        names[places[-1]] = each.name
+    aliases = dict(zip(header, names, strict=False))
+
+    def renamed(arguments: Sequence[str]) -> list[str]:
+        return [aliases.get(str(item), str(item)) for item in names_or_indices(arguments, [*header, *names])]
+
+    picked = replace(choices, columns=renamed(choices.columns), drop=renamed(choices.drop)).pick(names, places)
+    if kept := [i for i, place in enumerate(places) if place in picked]:
+        return kept
+    raise InputError("--columns names no variable of the matrix. Pass --kind data if the rows are samples.")
+
+
+def _with_diagonal(table: Table, printed: _Printed, is_marked: bool, choices: Choices) -> Table:
+    values, diagonal = table.values.copy(), table.values.diagonal()
+    is_bounded = not (np.abs(values[~np.eye(len(values), dtype=bool)]) > 1).any()
+    if is_bounded and (np.isnan(diagonal) | (diagonal == 1)).all():
+        np.fill_diagonal(values, 1)
+        return table.noted(UNIT_DIAGONAL, values=values) if np.isnan(diagonal).any() else table
+    # Papers also put reliabilities or SDs there, without brackets.
+    is_from_paper = is_marked or printed.other_columns() or not (diagonal > 1).any()
+    if is_bounded and is_from_paper and choices.kind is None and not _holds_variances(printed):
+        raise InputError(
+            "The table looks like correlations, but its diagonal is not all ones. If that holds reliabilities "
+            "or SDs, put them in brackets or write ones. If these are covariances, pass --kind matrix."
+        )
+    return table
+
+
+def _holds_variances(printed: _Printed) -> bool:
+    """Whether the diagonal is the square of a column of SDs."""
+    cells = [(each.row, each.column) for each in printed.variables if each.row and each.column is not None]
+    return any(
+        all(np.isclose(_value(row.cell(i)) ** 2, _value(row.cell(column)), rtol=0.03) for row, column in cells)
+        for i in printed.other_columns()
+        if SD in statistics_named(printed.header.cell(i))
+    )
+
+
+def _mirrored(table: Table) -> Table:
+    values = table.values
+    one_sided = np.isnan(values) & ~np.isnan(values.T)
+    return table.noted(MIRRORED, values=np.where(one_sided, values.T, values)) if one_sided.any() else table
