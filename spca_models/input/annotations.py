@@ -1,11 +1,6 @@
 """Columns that say where a gene or a peak lies, beside its counts."""
 
 import re
-from dataclasses import replace
-
-import numpy as np
-
-from spca_models.input.table import Table, default_name
 
 _CHROMOSOME = r"chr(om(osome)?)?(name)?|seq(names?|id)|contig|scaffold"
 _POSITION = r"(chrom|tx|cds|gene|peak|thick)?(start|end|stop)(pos(ition)?|bp)?|pos(ition)?|bp|mapinfo"
@@ -15,7 +10,6 @@ _ANNOTATION = re.compile(f"{_CHROMOSOME}|{_POSITION}|{_LENGTH}|{_GENE}|strand|sc
 # A start or a length alone is an ordinary variable; one of these pairs marks a genomic table.
 _TELLING_PAIRS = (_CHROMOSOME, _POSITION), ("strand", _POSITION), (_GENE, _LENGTH), (_GENE, _POSITION)
 _LEADING_COLUMNS = 20
-_CHROMOSOME_LABEL = re.compile(r"chr([0-9]+|[XYMIV]+|MT|Un)([LR]|_\w+)?")
 
 
 def annotation_columns(names: list[str], numeric: list[int]) -> set[int]:
@@ -28,16 +22,3 @@ def annotation_columns(names: list[str], numeric: list[int]) -> set[int]:
         for pair in _TELLING_PAIRS
     )
     return set(found) if is_genomic and len(set(numeric).difference(found)) > 1 else set()
-
-
-def without_intervals(table: Table) -> Table:
-    """A BED file has no header: its rows start with a chromosome, a start and an end."""
-    labels, values = table.row_labels, table.values
-    if not labels or len(table.names) < 4 or table.names[:2] != [default_name(0), default_name(1)]:
-        return table
-    if table.is_sparse or not all(map(_CHROMOSOME_LABEL.fullmatch, labels)):
-        return table
-    if not ((values[:, :2] == np.round(values[:, :2])).all() and (values[:, 0] < values[:, 1]).all()):
-        return table
-    table = replace(table, values=values[:, 2:], names=table.names[2:])
-    return table.noted("Left out: 'x0', 'x1' (the start and end on a chromosome).")

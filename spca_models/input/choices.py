@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from spca_models.errors import InputError, unknown_name
+from spca_models.input.annotations import annotation_columns
 from spca_models.input.kind import Kind
 from spca_models.wording import listed, quoted
 
@@ -15,6 +16,11 @@ class Missing(StrEnum):
     DROP_ROWS = "drop-rows"
     DROP_COLUMNS = "drop-columns"
     MEAN = "mean"
+
+
+class Summaries(StrEnum):
+    DROP = "drop"
+    KEEP = "keep"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +33,8 @@ class Choices:
     drop: Sequence[str] = ()
     transpose: bool = False
     missing: Missing | None = None
+    summaries: Summaries | None = None
+    real_values: Sequence[float | str] = ()
     header: int | str | None = None
     skip_rows: Sequence[int | str] = ()
     labels: int | str | None = None
@@ -34,7 +42,10 @@ class Choices:
 
     def pick(self, names: list[str], numeric: list[int]) -> list[int]:
         """The columns to read, in the file's order. One that is asked for is read even if it looks like text."""
-        wanted = self._positions(self.columns, names, "--columns") if self.columns else set(numeric)
+        if self.columns:
+            wanted = self._positions(self.columns, names, "--columns")
+        else:
+            wanted = set(numeric) - annotation_columns(names, numeric)
         picked = sorted(wanted - self._positions(self.drop, names, "--drop"))
         if picked:
             return picked
@@ -60,6 +71,13 @@ class Choices:
         others = listed([quoted(name) for name in names if name != tables[0]])
         notes.append(f"Read the {noun} {quoted(tables[0])}, the only table of numbers, and not {others}.")
         return tables[0]
+
+    def real_numbers(self) -> list[float]:
+        try:
+            return [float(item) for each in self.real_values for item in str(each).split(",")]
+        except ValueError as error:
+            given = listed([quoted(str(each)) for each in self.real_values])
+            raise InputError(f"--real-values takes numbers, such as -999,99.9, not {given}.") from error
 
     def refuse_sheet(self) -> None:
         if self.sheet is not None:

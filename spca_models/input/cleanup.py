@@ -7,14 +7,37 @@ import numpy as np
 
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices, names_or_indices
-from spca_models.input.kind import Kind, looks_like_matrix, refuse_summary_row
+from spca_models.input.kind import Kind, looks_like_matrix
 from spca_models.input.limits import dense
 from spca_models.input.missing import Gaps, without_gaps
+from spca_models.input.rules.codes import refuse_codes
+from spca_models.input.rules.intervals import without_intervals
+from spca_models.input.rules.matrices import (
+    covariance_list,
+    matrix_within_margins,
+    typed_rows,
+    with_unit_diagonal,
+)
+from spca_models.input.rules.summaries import without_summary_columns, without_summary_rows
 from spca_models.input.table import Table, default_name
 from spca_models.input.text.triangle import MIRRORED
 
+# In order. Each returns the table, perhaps with less in it and a note, or refuses it.
+RULES = (
+    typed_rows,
+    covariance_list,
+    matrix_within_margins,
+    with_unit_diagonal,
+    without_intervals,
+    without_summary_rows,
+    without_summary_columns,
+    refuse_codes,
+)
+
 
 def cleaned(table: Table, choices: Choices) -> Table:
+    for rule in RULES:
+        table = rule(table, choices)
     if choices.kind is not Kind.DATA and (choices.columns or choices.drop):
         table = _without_dropped_variables(table, choices)
     if not np.isfinite(table.values.data if table.is_sparse else table.values).all():
@@ -83,7 +106,6 @@ def _finite(table: Table, choices: Choices) -> Table:
 
 
 def _transposed(table: Table) -> Table:
-    refuse_summary_row(table)
     positions = table.positions or range(table.values.shape[0])
     labels = table.row_labels or [""] * len(positions)
     return Table(

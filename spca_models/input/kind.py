@@ -9,8 +9,6 @@ from spca_models.input.table import Table
 from spca_models.matrices import validation
 from spca_models.wording import counted, quoted
 
-_SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "mean", "average"}
-
 
 class Kind(StrEnum):
     DATA = "data"
@@ -22,8 +20,6 @@ def choose_kind(table: Table, given: Kind | None) -> Kind:
     kind = given or (Kind.MATRIX if looks_like_matrix(table) else Kind.DATA)
     if kind is Kind.MATRIX:
         _require_matrix(table)
-    else:
-        refuse_summary_row(table)
     return kind
 
 
@@ -71,12 +67,4 @@ def _require_matrix(table: Table) -> None:
             f"{table.source} is read as a matrix, but it is not symmetric: {table.place(i, j)} is "
             f"{table.values[i, j]:.10g} and {table.place(j, i)} is {table.values[j, i]:.10g}{more}. "
             f"Mend it, {otherwise}."
-        )
-
-
-def refuse_summary_row(table: Table) -> None:
-    if table.row_labels and table.lines and table.row_labels[-1].lower().rstrip(":") in _SUMMARY_LABELS:
-        raise InputError(
-            f"{table.source}: Line {table.lines[-1]} ({quoted(table.row_labels[-1])}) looks like a summary "
-            "of the other rows. Delete it, or rename it if it is a sample."
         )

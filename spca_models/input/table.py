@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from spca_callbacks.arrays import Matrix
+from spca_models.input.annotations import annotation_columns
 from spca_models.wording import listed, quoted
 
 
@@ -59,8 +60,10 @@ def default_name(index: int) -> str:
 
 
 def left_out_notes(names: list[str], contents: list[str], picked: list[int]) -> list[str]:
+    annotations = annotation_columns(names, [i for i, content in enumerate(contents) if content == "numbers"])
+    reasons = ["as asked" if content == "numbers" else content for content in contents]
     left_out = [
-        f"{quoted(names[i])} ({'as asked' if contents[i] == 'numbers' else contents[i]})"
+        f"{quoted(names[i])} ({'annotation' if i in annotations else reasons[i]})"
         for i in sorted(set(range(len(names))).difference(picked))
     ]
     return [f"Left out: {listed(left_out)}."] if left_out else []

@@ -5,6 +5,7 @@ from typing import Any
 from spca_models.input.choices import Choices, names_or_indices
 from spca_models.input.kind import Kind, choose_kind
 from spca_models.input.limits import dense, naming
+from spca_models.input.rules.codes import refuse_far_codes
 from spca_models.input.table import Table
 from spca_models.problem.advice import date_warnings, row_number_warnings, scale_suggestions
 from spca_models.problem.problem import Problem, Variables, rehearse
@@ -63,6 +64,7 @@ def problem_from_folder(
     rehearse(folder.names, k, arguments(folder.names))
     with naming(path):
         samples = folder_samples(folder, choices.missing, client)
+        refuse_far_codes(samples.summary.extremes[:, samples.columns], samples.names, choices)
     (covariance, standardizer), names, summary = samples.covariance(scale), samples.names, samples.summary
     problem = Problem.from_covariance(covariance, k, standardizer, names, scale, 0.0, **arguments(names))
     problem.notes[:0] = [

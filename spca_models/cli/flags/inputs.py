@@ -10,7 +10,7 @@ from spca_models.cli.flags.groups import Arguments, given
 from spca_models.cli.flags.shape import DEFAULT_MODE
 from spca_models.errors import InputError
 from spca_models.input.arrays import array_table
-from spca_models.input.choices import Choices, Missing, names_or_indices
+from spca_models.input.choices import Choices, Missing, Summaries, names_or_indices
 from spca_models.input.cleanup import cleaned
 from spca_models.input.files import is_folder, read_table
 from spca_models.input.kind import Kind
@@ -90,6 +90,22 @@ class ReadingFlags:
             "--missing",
             help="Leave out each row or column with a missing cell, or fill in the variable's mean, which "
             "understates the variance. By default missing cells are an error.",
+        ),
+    ] = None
+    real_values: Annotated[
+        list[str] | None,
+        Option(
+            "--real-values",
+            metavar="NUMBERS",
+            help="Numbers such as -999 that look like codes for a missing cell, but are real values.",
+        ),
+    ] = None
+    summaries: Annotated[
+        Summaries | None,
+        Option(
+            "--summaries",
+            help="Leave out, or read as samples, the rows that look like a mean, total or other summary. By "
+            "default they are left out if both label and numbers say so, and are an error if only one does.",
         ),
     ] = None
 

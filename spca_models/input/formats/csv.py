@@ -13,6 +13,7 @@ from spca_models.input.text.encoding import as_text
 from spca_models.input.text.layout import body_rows, find_layout
 from spca_models.input.text.long_files import parse_blocks
 from spca_models.input.text.parsed_table import parsed_table, read_cells, read_grid
+from spca_models.input.text.printed import starts_a_printed_table
 from spca_models.input.text.rows import Row, find_delimiter, split_rows
 from spca_models.input.text.size import TextSize
 from spca_models.input.text.triangle import starts_a_triangle
@@ -46,7 +47,7 @@ def _read(text: TextIO, size: TextSize, source: str, choices: Choices, notes: li
         return split_rows(text, delimiter)
 
     height = size.lines + 1
-    if starts_a_triangle(first_rows):
+    if starts_a_triangle(first_rows) or starts_a_printed_table(first_rows, height):
         require_dense_room(height, _TEXT_CELL_COST * height)
         return read_grid(list(rows()), delimiter, source, choices, notes)
     layout = find_layout(first_rows, notes)

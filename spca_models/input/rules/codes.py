@@ -10,14 +10,21 @@ from spca_models.input.table import Table
 from spca_models.wording import listed, quoted
 
 _NINES = [
-    float("9" * whole + tail) for whole in range(2, 13) for tail in ("", ".9", ".99", ".999", ".9999", ".99999")
+    float("9" * whole + tail)
+    for whole in range(2, 13)
+    for tail in ("", ".9", ".99", ".999", ".9999", ".99999")
 ]
 # Surveys tell "refused" from "does not know" by the last digit, or by other repeated digits.
-_KIN = [float(code) for n in range(1, 9) for code in ("9" * n + "8", "9" * n + "7", "88" + "8" * n, "77" + "7" * n)]
+_KIN = [
+    float(code)
+    for n in range(1, 9)
+    for code in ("9" * n + "8", "9" * n + "7", "88" + "8" * n, "77" + "7" * n)
+]
 _LIMITS = [32767, 32768, 65535, 2147483647, 2147483648, 4294967295]
 _NEGATIVE = [9, 9.9, 9.99, 9.999, 66, 77, 88, 666, 6666, 999.25, 9990, 99990]
 _EXACT = np.array([*_NINES, *_KIN, *_LIMITS, *(-code for code in (*_NINES, *_KIN, *_LIMITS, *_NEGATIVE))])
-_CODES = np.union1d(_EXACT, _EXACT.astype(np.float32))
+_SINGLE = _EXACT.astype(np.float32)
+_CODES = np.union1d(_EXACT, _SINGLE[_SINGLE % 1 != 0])
 # Fill values, such as netCDF's 9.97e36, lie beyond the first; what they are mixed with lies below the second.
 _HUGE, _MODEST = 1e20, 1e15
 _SHORT_CODE = 99
@@ -87,6 +94,8 @@ def _far_codes(ends: Floats) -> np.ndarray:
     if len(high) > _MANY_VARIABLES:
         # Among thousands of skewed counts, some greatest one is 99 by chance.
         is_far_above &= (high > np.fmax.reduce(most)) | (high != np.round(high))
-    far = np.array([is_far_below & (below > -low / 3) & (low < 0), is_far_above & (above > high / 3) & (high > 0)])
+    far = np.array(
+        [is_far_below & (below > -low / 3) & (low < 0), is_far_above & (above > high / 3) & (high > 0)]
+    )
     is_huge = np.abs(ends[:2]) >= _HUGE
     return _is_like_code(ends[:2]) & np.where(is_huge, np.maximum(-least, most) < _MODEST, far)

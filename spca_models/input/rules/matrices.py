@@ -48,7 +48,11 @@ def covariance_list(table: Table, choices: Choices) -> Table:
     prefix = "cov." if table.names[0].startswith("cov.") else "cor."
     columns = [i for i, name in enumerate(table.names) if name.startswith(prefix)]
     names, labels = [table.names[i].removeprefix(prefix) for i in columns], table.row_labels or []
-    rows = [labels.index(name) for name in names] if set(names) <= set(labels) else list(range(table.values.shape[0]))
+    rows = (
+        [labels.index(name) for name in names]
+        if set(names) <= set(labels)
+        else list(range(table.values.shape[0]))
+    )
     if len(columns) < 2 or len(rows) != len(columns) or not _is_symmetric(table, rows, columns):
         return table
     block = _noting_margins(table, rows, columns)
@@ -96,9 +100,14 @@ def _refuse_inner_correlations(table: Table) -> None:
             return
         rows, columns = list(range(top, top + size)), list(range(left, left + size))
         block = np.abs(values[top : top + size, left : left + size])
-        if not (block > 1).any() and ((block > 0) & (block < 1)).sum() >= size and _is_symmetric(table, rows, columns):
+        if (
+            not (block > 1).any()
+            and ((block > 0) & (block < 1)).sum() >= size
+            and _is_symmetric(table, rows, columns)
+        ):
             raise InputError(
-                f"The table holds correlations from {table.place(top, left)}, and also {_margins(table, rows, columns)}. "
+                f"The table holds correlations from {table.place(top, left)}, and also "
+                f"{_margins(table, rows, columns)}. "
                 "Leave those out with --skip-rows or --drop, or pass --kind data if the rows are samples."
             )
 

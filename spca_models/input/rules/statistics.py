@@ -61,7 +61,9 @@ STATISTICS = (
     Statistic("skewness|kurtosis", "skew|kurt|mode|iqr|%?(cv|rsd)%?|missing"),
     Statistic("", "(cronbachs?)?(alpha|α)|omega|ω|reliability|cr|msv|icc|vif|items"),  # noqa: RUF001
 )
-_ANY_LABEL = re.compile("|".join(filter(None, (part for each in STATISTICS for part in (each.words, each.short)))))
+_ANY_LABEL = re.compile(
+    "|".join(filter(None, (part for each in STATISTICS for part in (each.words, each.short))))
+)
 _WORDS = re.compile("|".join(each.words for each in STATISTICS if each.words))
 _DECORATION = re.compile(r"(?<=\w)\s*\(.*\)|[^\w%]|_")
 

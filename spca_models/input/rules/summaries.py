@@ -78,10 +78,10 @@ def without_summary_columns(table: Table, choices: Choices) -> Table:
 
 
 def _is_exempt(table: Table, choices: Choices) -> bool:
-    if choices.summaries is Summaries.KEEP or choices.kind is Kind.MATRIX or table.is_sparse:
+    if choices.summaries is Summaries.KEEP or table.is_sparse:
         return True
-    if choices.kind is Kind.DATA:
-        return False
+    if choices.kind:
+        return choices.kind is Kind.MATRIX and choices.summaries is None
     rows, columns = table.values.shape
     # A matrix that --drop has cut still has all its rows.
     return rows in (columns, len(table.picked or ())) and looks_like_matrix(table)
@@ -101,7 +101,9 @@ def _note(found: _Found, place: Callable[[int], str], noun: str, choices: Choice
 def _labelled(values: Floats, labels: list[str] | None) -> _Found | None:
     if not labels:
         return None
-    if tallies := [row for row in {*range(len(labels))[:5], *range(len(labels))[-5:]} if labels[row] in _TALLIES]:
+    if tallies := [
+        row for row in {*range(len(labels))[:5], *range(len(labels))[-5:]} if labels[row] in _TALLIES
+    ]:
         return _Found(sorted(tallies), certain=True) if len(tallies) < len(labels) else None
     counts = Counter(labels)
     ends = [_run(labels, rows, counts) for rows in (range(len(labels))[::-1], range(len(labels)))]
@@ -111,7 +113,9 @@ def _labelled(values: Floats, labels: list[str] | None) -> _Found | None:
             if _all_agree(values, labels, run[:length], ends[0] + ends[1]):
                 return _Found(sorted(run[:length]), certain=True)
     for run in ends:
-        is_telling = any(is_surely_statistic(labels[row]) or _all_agree(values, labels, [row], run) for row in run)
+        is_telling = any(
+            is_surely_statistic(labels[row]) or _all_agree(values, labels, [row], run) for row in run
+        )
         if is_telling and len(run) < len(labels):
             return _Found(sorted(run), certain=False)
     return _subtotals(values, labels, counts)
@@ -137,10 +141,10 @@ def _subtotals(values: Floats, labels: list[str], counts: Counter[str]) -> _Foun
     first, following = marks[0], [*marks, len(labels)][1]
     for group in values[:first], values[first + 1 : following]:
         if len(group) >= _FEWEST_OTHERS and _agrees(values[first], labels[first], group):
-            rows = set(marks)
-            for mark in marks:
-                rows.update(takewhile(lambda row: row not in rows and is_statistic(labels[row]), range(mark + 1, len(labels))))
-            return _Found(sorted(rows), certain=False)
+            runs = (
+                takewhile(lambda row: is_statistic(labels[row]), range(mark, len(labels))) for mark in marks
+            )
+            return _Found(sorted({row for run in runs for row in run}), certain=False)
     return None
 
 
@@ -160,8 +164,14 @@ def _checked_columns(values: Floats) -> list[int]:
 
 def _agrees(row: Floats, label: str, others: Floats) -> bool:
     formulas = [formula for each in statistics_named(label) for formula in each.formulas]
-    known = [(row[i], cells) for i in _checked_columns(others) if np.isfinite(row[i]) and len(cells := _known(others[:, i])) > 1]
-    matches = sum(any(_chance(value, formula, cells) is not None for formula in formulas) for value, cells in known)
+    known = [
+        (row[i], cells)
+        for i in _checked_columns(others)
+        if np.isfinite(row[i]) and len(cells := _known(others[:, i])) > 1
+    ]
+    matches = sum(
+        any(_chance(value, formula, cells) is not None for formula in formulas) for value, cells in known
+    )
     # A sample may well be called Max, and have the greatest value in one or two columns.
     return matches >= max(_AGREEING_SHARE * len(known), 1 if is_surely_statistic(label) else 2)
 
@@ -194,14 +204,16 @@ def _unlabelled(values: Floats) -> _Found | None:
         formulas = _TELLING if len(rows) < _LONG_TABLE else _TELLING[:2]
         for length in range(min(_LONGEST_UNLABELLED_RUN, len(rows) - _FEWEST_OTHERS - 1), 0, -1):
             run = range(length)[::-1]
-            if any(chance(row, length, formula) < _COINCIDENCE for row in run for formula in formulas) and all(
-                any(chance(row, length, formula) <= 1 for formula in _FORMULAS) for row in run
-            ):
+            if any(
+                chance(row, length, formula) < _COINCIDENCE for row in run for formula in formulas
+            ) and all(any(chance(row, length, formula) <= 1 for formula in _FORMULAS) for row in run):
                 return _Found(sorted(order[:length]), certain=False)
     return None
 
 
-def _row_chance(column: Callable[[int], Floats], indices: list[int], row: int, start: int, formula: Formula) -> float:
+def _row_chance(
+    column: Callable[[int], Floats], indices: list[int], row: int, start: int, formula: Formula
+) -> float:
     """Infinite unless the row is that statistic of the rows from `start`. A first column may hold IDs."""
     product, compared = 1.0, 0
     for index in indices:

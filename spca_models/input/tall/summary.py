@@ -10,6 +10,7 @@ import numpy as np
 from spca_callbacks.arrays import Floats
 from spca_models.input.choices import Missing
 from spca_models.input.missing import Faults
+from spca_models.input.rules.codes import extremes
 from spca_models.matrices.moments import Moments
 from spca_models.runtime.memory import require_covariance_room
 
@@ -26,6 +27,7 @@ class Summary:
     moments: Moments
     gaps: Faults
     infinities: Faults
+    extremes: Floats
 
     @classmethod
     def of(cls, batch: Floats, missing: Missing | None) -> Self:
@@ -35,7 +37,7 @@ class Summary:
             usable = batch[~gaps.any(axis=1)]
         # Otherwise a fault spoils only its own column, which ends in an error or is dropped.
         moments = Moments.of(usable, has_gaps=bool(faults[0].rows) and missing is Missing.MEAN)
-        return cls(len(batch), batch[:_HEAD_ROWS].copy(), moments, *faults)
+        return cls(len(batch), batch[:_HEAD_ROWS].copy(), moments, *faults, extremes(batch))
 
     def __add__(self, other: Self) -> Self:
         return type(self)(
@@ -44,6 +46,7 @@ class Summary:
             self.moments + other.moments,
             self.gaps.followed_by(other.gaps, self.rows),
             self.infinities.followed_by(other.infinities, self.rows),
+            extremes(np.vstack([self.extremes, other.extremes])),
         )
 
 

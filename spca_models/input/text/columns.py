@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from spca_models.errors import InputError
+from spca_models.input.annotations import annotation_columns
 from spca_models.input.choices import Choices
 from spca_models.input.table import default_name
 from spca_models.input.text.cells import (
@@ -63,6 +64,7 @@ class Survey:
         for position, index in enumerate(self.numeric):
             self.names[index] = self.names[index] or default_name(position)
         self._choices = choices
+        self._annotations = annotation_columns(self.names, self.numeric)
         self.chosen = choices.pick(self.names, self.numeric)
         labels = [0] if layout.has_index else [i for i in range(self.chosen[0]) if self._is_text(i)]
         self.label_column = next((i for i in labels if i not in self.chosen), None)
@@ -134,7 +136,7 @@ class Survey:
         if index == 0 and self._layout.has_index:
             return "row labels"
         if index in self.numeric:
-            return "as asked"
+            return "annotation" if index in self._annotations else "as asked"
         if not column.words:
             return "empty"
         if all(map(is_date, column.words)):

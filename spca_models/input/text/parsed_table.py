@@ -20,6 +20,7 @@ from spca_models.input.text.cells import (
 )
 from spca_models.input.text.columns import Survey
 from spca_models.input.text.layout import Layout, body_rows, find_layout
+from spca_models.input.text.printed import printed_table
 from spca_models.input.text.rows import Row
 from spca_models.input.text.triangle import MIRRORED, mirrored_rows
 from spca_models.wording import counted, quoted
@@ -59,6 +60,8 @@ def read_grid(rows: list[Row], delimiter: str, source: str, choices: Choices, no
         layout = find_layout(rows[: _HEAD_ROWS + (len(rows[-1].cells) if rows else 0)], notes)
         return read_cells(lambda: rows, layout, delimiter, source, choices, notes)
 
+    if printed := printed_table(rows, delimiter, source, choices, notes):
+        return printed
     if choices.kind is not Kind.DATA and (square := mirrored_rows(rows)):
         table = read(square, [*notes, MIRRORED])
         labels = table.row_labels or []

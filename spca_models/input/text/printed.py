@@ -49,17 +49,24 @@ class _Printed:
 
     def cells(self) -> list[list[str]]:
         return [
-            ["" if one.row is None or other.column is None else one.row.cell(other.column) for other in self.variables]
+            [
+                "" if one.row is None or other.column is None else one.row.cell(other.column)
+                for other in self.variables
+            ]
             for one in self.variables
         ]
 
     def other_columns(self) -> list[int]:
         """Those with numbers, without the ones that only number the rows."""
-        taken, rows = {each.column for each in self.variables}, [each.row for each in self.variables if each.row]
+        taken, rows = (
+            {each.column for each in self.variables},
+            [each.row for each in self.variables if each.row],
+        )
         return [
             i
             for i in range(1, max(len(row.cells) for row in rows))
-            if i not in taken and any(_ENTRY.fullmatch(row.cell(i)) and not row.cell(i)[-1].isalpha() for row in rows)
+            if i not in taken
+            and any(_ENTRY.fullmatch(row.cell(i)) and not row.cell(i)[-1].isalpha() for row in rows)
         ]
 
     def other_rows(self) -> list[Row]:
@@ -92,8 +99,14 @@ def starts_a_printed_table(head: list[Row], lines: int) -> bool:
     )
 
 
-def printed_table(rows: list[Row], delimiter: str, source: str, choices: Choices, notes: list[str]) -> Table | None:
-    if choices.kind is Kind.DATA or not rows or len(rows) > 5 * max(len(row.cells) for row in rows) + 5 * _MOST_TITLES:
+def printed_table(
+    rows: list[Row], delimiter: str, source: str, choices: Choices, notes: list[str]
+) -> Table | None:
+    if (
+        choices.kind is Kind.DATA
+        or not rows
+        or len(rows) > 5 * max(len(row.cells) for row in rows) + 5 * _MOST_TITLES
+    ):
         return None
     for header, body in _headers(rows, delimiter):
         for locate in _by_number, _by_name, _by_position:
@@ -139,7 +152,11 @@ def _by_number(header: Row, body: list[Row], partial: bool = False) -> _Printed 
     """The header counts 1, 2, 3, and the rows are numbered alike or merely in that order."""
     columns = {number: i for i, cell in enumerate(header.cells) if (number := _numbered(cell)[0]) is not None}
     first = min(columns, default=0)
-    if len(columns) < _FEWEST_VARIABLES or first not in (1, 2) or list(columns) != list(range(first, first + len(columns))):
+    if (
+        len(columns) < _FEWEST_VARIABLES
+        or first not in (1, 2)
+        or list(columns) != list(range(first, first + len(columns)))
+    ):
         return None
     labelled: list[tuple[int | None, str, Row]] = []
     for row in body:
@@ -153,8 +170,12 @@ def _by_number(header: Row, body: list[Row], partial: bool = False) -> _Printed 
         filled = [i for i, each in enumerate(named) if each[2].extent > columns[first]]
         if not filled:
             return None
-        is_lower = not named[filled[0]][2].cell(columns[first + 1]) and named[filled[0]][2].cell(columns[first])
-        if len(filled) < len(columns) + (first == 2) or (is_lower and _value(named[filled[0]][2].cell(columns[first])) < 1):
+        is_lower = not named[filled[0]][2].cell(columns[first + 1]) and named[filled[0]][2].cell(
+            columns[first]
+        )
+        if len(filled) < len(columns) + (first == 2) or (
+            is_lower and _value(named[filled[0]][2].cell(columns[first])) < 1
+        ):
             filled = [filled[0] - 1, *filled] if is_lower else [*filled, filled[-1] + 1]
         labelled = [(n, *named[i][1:]) for n, i in enumerate(filled, 1) if 0 <= i < len(named)]
     rows = {number: (name, row) for number, name, row in labelled if number}
@@ -171,7 +192,9 @@ def _by_number(header: Row, body: list[Row], partial: bool = False) -> _Printed 
 
 def _by_name(header: Row, body: list[Row]) -> _Printed | None:
     """The rows' labels recur in the header. SPSS follows each row, or all of them, with Sig. and N."""
-    columns = {_numbered(cell)[1].casefold(): i for i, cell in enumerate(header.cells) if i and _is_label(cell)}
+    columns = {
+        _numbered(cell)[1].casefold(): i for i, cell in enumerate(header.cells) if i and _is_label(cell)
+    }
     found: dict[int, _Variable] = {}
     are_tests = is_repeated = False
     for row in body:
@@ -205,7 +228,11 @@ def _by_position(header: Row, body: list[Row]) -> _Printed | None:
     """No labels: a row for each name, with no plain number on the diagonal. A blank first row is lost."""
     rows: list[Row | None] = [row for row in body if not _is_label(row.cells[0])]
     size = header.extent
-    if size <= _FEWEST_VARIABLES or not all(map(_is_label, header.cells[:size])) or size - len(rows) not in (0, 1):
+    if (
+        size <= _FEWEST_VARIABLES
+        or not all(map(_is_label, header.cells[:size]))
+        or size - len(rows) not in (0, 1)
+    ):
         return None
     if len(rows) < size:
         rows = [None, *rows] if body[0].cells[0] else [*rows, None]
@@ -237,8 +264,13 @@ def _table(printed: _Printed, source: str, choices: Choices) -> Table | None:
         return None
     kept = _chosen(printed, choices)
     variables = [printed.variables[i] for i in kept]
-    names, lines = [each.name for each in variables], [(each.row or printed.header).line for each in variables]
-    table = Table(source=source, values=values[np.ix_(kept, kept)], names=names, row_labels=names, lines=lines)
+    names, lines = (
+        [each.name for each in variables],
+        [(each.row or printed.header).line for each in variables],
+    )
+    table = Table(
+        source=source, values=values[np.ix_(kept, kept)], names=names, row_labels=names, lines=lines
+    )
     cells = [[cells[i][j] for j in kept] for i in kept]
     for i, j in np.argwhere(np.isnan(table.values)):
         cell = cells[i][j]
@@ -261,7 +293,9 @@ def _table(printed: _Printed, source: str, choices: Choices) -> Table | None:
 def _skipped(rows: list[Row], where: str) -> list[str]:
     if not rows:
         return []
-    return [f"Skipped {counted(len(rows), 'line')} {where}, from line {rows[0].line}: {quoted(rows[0].text)}."]
+    return [
+        f"Skipped {counted(len(rows), 'line')} {where}, from line {rows[0].line}: {quoted(rows[0].text)}."
+    ]
 
 
 def _is_matrix(values: Floats) -> bool:
@@ -270,7 +304,12 @@ def _is_matrix(values: Floats) -> bool:
         return False
     diagonal = values.diagonal()
     is_like_correlations = not (np.abs(values) > 1).any() and (np.isnan(diagonal) | (diagonal == 1)).all()
-    return bool(is_like_correlations or np.isnan(above).all() or np.isnan(below).all() or (above == below).mean() > 0.5)
+    return bool(
+        is_like_correlations
+        or np.isnan(above).all()
+        or np.isnan(below).all()
+        or (above == below).mean() > 0.5
+    )
 
 
 def _chosen(printed: _Printed, choices: Choices) -> list[int]:
@@ -287,7 +326,9 @@ def _chosen(printed: _Printed, choices: Choices) -> list[int]:
     def renamed(arguments: Sequence[str]) -> list[str]:
         return [aliases.get(str(item), str(item)) for item in names_or_indices(arguments, [*header, *names])]
 
-    picked = replace(choices, columns=renamed(choices.columns), drop=renamed(choices.drop)).pick(names, places)
+    picked = replace(choices, columns=renamed(choices.columns), drop=renamed(choices.drop)).pick(
+        names, places
+    )
     if kept := [i for i, place in enumerate(places) if place in picked]:
         return kept
     raise InputError("--columns names no variable of the matrix. Pass --kind data if the rows are samples.")
@@ -313,7 +354,9 @@ def _holds_variances(printed: _Printed) -> bool:
     """Whether the diagonal is the square of a column of SDs."""
     cells = [(each.row, each.column) for each in printed.variables if each.row and each.column is not None]
     return any(
-        all(np.isclose(_value(row.cell(i)) ** 2, _value(row.cell(column)), rtol=0.03) for row, column in cells)
+        all(
+            np.isclose(_value(row.cell(i)) ** 2, _value(row.cell(column)), rtol=0.03) for row, column in cells
+        )
         for i in printed.other_columns()
         if SD in statistics_named(printed.header.cell(i))
     )

@@ -90,7 +90,7 @@ def _score(lines: list[str], delimiter: str) -> tuple[int, float]:
     except InputError:
         return 0, 0.0
     cells = [cell for row in rows if len(row.cells) > 1 for cell in row.cells if cell]
-    numbers = [cell for cell in cells if is_number(cell)]
+    numbers = [cell for cell in cells if is_number(cell.rstrip("*"))]
     whole_lines = sum(len(row.cells) == 1 and is_number(row.cells[0]) for row in rows)
     if not numbers or whole_lines > len(numbers):
         return 0, 0.0
