@@ -101,6 +101,8 @@ def test_layouts_of_a_paper(read, part, diagonal, margins):
         pd.concat([FRAME, FRAME.agg(["mean"]) + 3]).to_csv(),
         FRAME.where(np.tri(4, k=-1, dtype=bool)).to_csv(index=False, na_rep="-"),
         FRAME.where(np.tri(4, k=-1, dtype=bool)).to_csv(index=False),
+        FRAME.where(np.tri(4, k=-1, dtype=bool)).iloc[1:, :-1].to_csv(),
+        FRAME.where(~np.tri(4, dtype=bool)).iloc[:-1, 1:].to_csv(),
         FRAME.where(R < 1).to_csv(index=False),
     ],
 )
@@ -139,6 +141,8 @@ def test_a_long_table(read):
         (paper().replace(".51**", "ns"), "'ns' at line 5, column 'Sleep'"),
         (paper("full", "-").replace(".51**", ".33", 1), "not symmetric"),
         (paper() + paper().split("\n", 1)[1], "several matrices"),
+        (spss() + spss().split("\n", 2)[2], "several matrices"),
+        (FRAME.iloc[1:].to_csv(), "not square"),
         (sas("CORR", "CORR"), "8 CORR rows"),
         (FRAME.assign(loading=[3, 4, 2, 5]).to_csv(index=False), "holds correlations .* column 'loading'"),
     ],
@@ -150,4 +154,4 @@ def test_doubtful_tables_are_refused_whatever_is_said_of_missing_cells(read, tex
 
 def test_kind_settles_it(read):
     assert read(paper(diagonal=".85"), kind=Kind.MATRIX).values[0, 0] == 0.85
-    assert read(sas("CORR"), kind=Kind.DATA).values.shape == (7, 4)
+    assert read(FRAME.assign(loading=3).to_csv(), kind=Kind.DATA).values.shape == (4, 5)

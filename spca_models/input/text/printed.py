@@ -108,8 +108,10 @@ def printed_table(
         or len(rows) > 5 * max(len(row.cells) for row in rows) + 5 * _MOST_TITLES
     ):
         return None
+    if rows[0].cells[0].upper() in ("_TYPE_", "ROWTYPE_"):
+        return None  # `typed_rows` reads these in every format.
     for header, body in _headers(rows, delimiter):
-        for locate in _by_number, _by_name, _by_position:
+        for locate in _LOCATORS:
             if found := locate(header, body):
                 if found.is_plain():
                     return None
@@ -152,11 +154,8 @@ def _by_number(header: Row, body: list[Row], partial: bool = False) -> _Printed 
     """The header counts 1, 2, 3, and the rows are numbered alike or merely in that order."""
     columns = {number: i for i, cell in enumerate(header.cells) if (number := _numbered(cell)[0]) is not None}
     first = min(columns, default=0)
-    if (
-        len(columns) < _FEWEST_VARIABLES
-        or first not in (1, 2)
-        or list(columns) != list(range(first, first + len(columns)))
-    ):
+    is_count = list(columns) == list(range(first, first + len(columns)))
+    if len(columns) < _FEWEST_VARIABLES or first not in (1, 2) or not is_count:
         return None
     labelled: list[tuple[int | None, str, Row]] = []
     for row in body:
@@ -165,19 +164,7 @@ def _by_number(header: Row, body: list[Row], partial: bool = False) -> _Printed 
             number, name = _numbered(label)
             labelled.append((_numbered(margin[0])[0] if number is None else number, name, row))
     if not any(number for number, _, _ in labelled):
-        # A heading has no cells, but nor has the row of a variable whose only entry is a blank diagonal.
-        named = [each for each in labelled if not is_statistic(each[1]) and not _TEST_ROW.fullmatch(each[1])]
-        filled = [i for i, each in enumerate(named) if each[2].extent > columns[first]]
-        if not filled:
-            return None
-        is_lower = not named[filled[0]][2].cell(columns[first + 1]) and named[filled[0]][2].cell(
-            columns[first]
-        )
-        if len(filled) < len(columns) + (first == 2) or (
-            is_lower and _value(named[filled[0]][2].cell(columns[first])) < 1
-        ):
-            filled = [filled[0] - 1, *filled] if is_lower else [*filled, filled[-1] + 1]
-        labelled = [(n, *named[i][1:]) for n, i in enumerate(filled, 1) if 0 <= i < len(named)]
+        labelled = _in_order([(name, row) for _, name, row in labelled], columns)
     rows = {number: (name, row) for number, name, row in labelled if number}
     size = max(rows, default=0)
     if len(rows) < _FEWEST_VARIABLES or not set(rows) >= set(range(2, size + 1)) or size > max(columns) + 1:
@@ -188,6 +175,23 @@ def _by_number(header: Row, body: list[Row], partial: bool = False) -> _Printed 
         raise _repeated(header)
     variables = [_Variable(*rows.get(n, (str(n), None)), columns.get(n)) for n in range(1, size + 1)]
     return _Printed(header, variables, body)
+
+
+def _in_order(labelled: list[tuple[str, Row]], columns: dict[int, int]) -> list[tuple[int | None, str, Row]]:
+    """Numbers the rows. A heading has no cells, but nor has a variable whose only entry is a blank diagonal."""
+    named = [
+        (name, row) for name, row in labelled if not is_statistic(name) and not _TEST_ROW.fullmatch(name)
+    ]
+    left, second = list(columns.values())[:2]
+    filled = [i for i, (_, row) in enumerate(named) if row.extent > left]
+    if filled:
+        top = named[filled[0]][1]
+        is_lower = top.cell(left) and not top.cell(second)
+        if len(filled) < max(columns) or (
+            is_lower and _value(top.cell(left)) < 1 and len(filled) < len(named)
+        ):
+            filled = [filled[0] - 1, *filled] if is_lower else [*filled, filled[-1] + 1]
+    return [(number, *named[i]) for number, i in enumerate(filled, 1) if 0 <= i < len(named)]
 
 
 def _by_name(header: Row, body: list[Row]) -> _Printed | None:
@@ -204,24 +208,59 @@ def _by_name(header: Row, body: list[Row]) -> _Printed | None:
         are_tests |= any(_TEST_ROW.fullmatch(cell) for cell in names if cell != name)
         if name is not None:
             column = columns[name.casefold()]
-            is_repeated |= column in found and not are_tests
+            is_repeated |= column in found and (not are_tests or _value(row.cell(column)) == 1)
             found.setdefault(column, _Variable(name, row, column))
     variables = [found[column] for column in sorted(found)]
     if len(variables) < _FEWEST_VARIABLES:
-        return None
-    printed = _Printed(header, variables, body)
-    for row in printed.other_rows():
-        name = next(filter(_is_label, row.cells[: min(found)]), "")
-        is_known = _numbered(name)[1].casefold() in columns or is_statistic(name) or _TEST_ROW.fullmatch(name)
-        if row.cells[0] and not is_known and not are_tests and all(_has_entry(row.cell(i)) for i in found):
-            variables = [*variables, _Variable(_numbered(name)[1], row, None)]
-    if len(variables) > len(found) + 1:
         return None
     if is_repeated:
         if all(_value(each.row.cell(column)) == 1 for column, each in found.items() if each.row):
             raise _repeated(header)
         return None
-    return _Printed(header, variables, body)
+    return _with_last_row(_Printed(header, variables, body), min(found), are_tests)
+
+
+def _with_last_row(printed: _Printed, start: int, are_tests: bool) -> _Printed | None:
+    """A lower triangle may lack its last column. Any other unmatched name may be a variable that was cut off."""
+    for i in printed.other_columns():
+        name, rows = printed.header.cell(i), [each.row for each in printed.variables if each.row]
+        if (
+            name
+            and not is_statistic(name)
+            and not (i < start and any(abs(_value(row.cell(i))) > 1 for row in rows))
+        ):
+            return None
+    unmatched = [
+        _Variable(_numbered(label)[1], row, None)
+        for row in printed.other_rows()
+        if (label := next(filter(_is_label, row.cells[:start]), ""))
+        and not (are_tests or is_statistic(label))
+        and any(map(_ENTRY.fullmatch, row.cells[start:]))
+    ]
+    if not unmatched:
+        return printed
+    is_lower = not any(map(_ENTRY.fullmatch, printed.cells()[0][1:]))
+    return (
+        replace(printed, variables=printed.variables + unmatched)
+        if is_lower and len(unmatched) == 1
+        else None
+    )
+
+
+def _by_offset(header: Row, body: list[Row]) -> _Printed | None:
+    """A triangle with no diagonal, nor the row and the column that would be empty: labels are one off from names."""
+    rows = [row for row in body if row.extent > 1 and _is_label(row.cells[0])]
+    names, labels = header.cells[1 : header.extent], [row.cells[0] for row in rows]
+    if len(names) < _FEWEST_VARIABLES or len(set(names + labels)) != len(names) + 1:
+        return None
+    places = range(1, len(names) + 1)
+    if names[1:] == labels[:-1] and rows[0].extent == 2:
+        variables = map(_Variable, [names[0], *labels], [None, *rows], [*places, None])
+    elif names[:-1] == labels[1:] and not any(map(_ENTRY.fullmatch, rows[-1].cells[1 : len(names)])):
+        variables = map(_Variable, [labels[0], *names], [*rows, None], [None, *places])
+    else:
+        return None
+    return _Printed(header, list(variables), body)
 
 
 def _by_position(header: Row, body: list[Row]) -> _Printed | None:
@@ -240,6 +279,10 @@ def _by_position(header: Row, body: list[Row]) -> _Printed | None:
     cells = printed.cells()
     is_starred = any("*" in cell for row in cells for cell in row)
     return printed if is_starred or not any(is_number(cells[i][i]) for i in range(size)) else None
+
+
+# The ways to tell which rows and columns are variables, in order.
+_LOCATORS = _by_number, _by_offset, _by_name, _by_position
 
 
 def _repeated(header: Row) -> InputError:
