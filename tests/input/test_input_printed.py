@@ -142,7 +142,7 @@ def test_a_long_table(read):
         (paper("full", "-").replace(".51**", ".33", 1), "not symmetric"),
         (paper() + paper().split("\n", 1)[1], "several matrices"),
         (spss() + spss().split("\n", 2)[2], "several matrices"),
-        (FRAME.iloc[1:].to_csv(), "not square"),
+        (FRAME.iloc[1:].to_csv(), "also column 'Age'"),
         (sas("CORR", "CORR"), "8 CORR rows"),
         (FRAME.assign(loading=[3, 4, 2, 5]).to_csv(index=False), "holds correlations .* column 'loading'"),
     ],

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -52,7 +51,7 @@ STATISTICS = (
     Statistic("m[eé]dian[ea]?", "mdn?|med|50%|q2|p50", _quantile(50)),
     Statistic("minimum|minima", "min|lowest", (np.min,)),
     Statistic("maximum|maxima", "max|highest", (np.max,)),
-    Statistic("variance|varianz", "var", (partial(np.var, ddof=1), np.var)),
+    Statistic("variance|varianz", "var", (lambda cells: _sample_sd(cells) ** 2, np.var)),
     Statistic("(std|standard)err(or)?", "sem?", (lambda cells: _sample_sd(cells) / len(cells) ** 0.5,)),
     Statistic("", "n|count|nobs|obs|observations|validn", (len,)),
     Statistic("", "range", (np.ptp,)),

@@ -173,7 +173,8 @@ def _by_number(header: Row, body: list[Row], partial: bool = False) -> _Printed 
         return None
     if len(rows) < sum(bool(number) for number, _, _ in labelled):
         raise _repeated(header)
-    variables = [_Variable(*rows.get(n, (str(n), None)), columns.get(n)) for n in range(1, size + 1)]
+    first_row = [] if 1 in rows else [_Variable("1", None, columns.get(1))]
+    variables = first_row + [_Variable(name, row, columns.get(n)) for n, (name, row) in sorted(rows.items())]
     return _Printed(header, variables, body)
 
 
