@@ -23,13 +23,14 @@ from spca_models.engine.lookup import (
 )
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError, SolverError, unknown_name
+from spca_models.input.choices import line_spans
 from spca_models.input.text.encoding import as_text
 from spca_models.matrices.validation import MOST_DEPTH, MOST_DIGITS, require_modest, too_deep, whole_number
 from spca_models.modeling.settings import Options
 from spca_models.problem.shape import MOST_COMPONENTS, SHAPE_ARGUMENTS, check_shape
 from spca_models.wording import listed
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DEFAULT_METHOD = "auto"
 SOLVER_SETTINGS = ("solver", "solver_options", "callbacks")
 
@@ -47,14 +48,18 @@ _TYPES = {
     "options": (dict, "a table"),
     "solver_options": (dict, "a table"),
 }
-_KEYS = {"version", *_TYPES, *_LIMITS, *SHAPE_ARGUMENTS}
+_READING_KEYS = ("header", "skip_rows", "labels", "na_values")
+_KEYS = {"version", *_READING_KEYS, *_TYPES, *_LIMITS, *SHAPE_ARGUMENTS}
 
 logger = logging.getLogger("spca_models")
 
 
 def load_config(path: str | os.PathLike[str], *, solver: str | None = None) -> dict[str, Any]:
     """The keyword arguments for `solve` in a TOML file. `solver` replaces the file's, with its own options."""
-    arguments, notes = Config.read(path).overridden({} if solver is None else {"solver": solver})
+    config = Config.read(path)
+    arguments, notes = config.overridden({} if solver is None else {"solver": solver})
+    if config.reading:
+        notes.append(f"{path}: left out {listed(list(config.reading))}, since solve reads no file.")
     for note in notes:
         logger.warning(note)
     return arguments
@@ -73,11 +78,14 @@ def normalized(arguments: Options) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Config:
-    """A checked file. `by_solver` holds the sub-tables of `solver_options`, and `settings` the rest."""
+    """A checked file. `by_solver` holds the sub-tables of `solver_options`, `reading` the reading flags, and
+    `settings` the rest.
+    """
 
     source: str = ""
     settings: Options = field(default_factory=dict)
     by_solver: Mapping[str, Options] = field(default_factory=dict)
+    reading: Mapping[str, str | list[str]] = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str] | None) -> "Config":
@@ -87,13 +95,14 @@ class Config:
         with _naming(path):
             settings = _parse(Path(path))
             _check_version(settings.pop("version", FORMAT_VERSION))
+            reading = {key: _as_flag(key, settings.pop(key)) for key in _READING_KEYS if key in settings}
             _check_settings(settings := normalized(settings))
             native = settings.pop("solver_options", {})
             by_solver = {name: table for name, table in native.items() if isinstance(table, dict)}
             if common := {key: value for key, value in native.items() if key not in by_solver}:
                 settings["solver_options"] = common
             _check_solver_options(common, by_solver)
-        return cls(str(path), settings, by_solver)
+        return cls(str(path), settings, by_solver, reading)
 
     @property
     def method(self) -> str:
@@ -204,6 +213,19 @@ def _parse(path: Path) -> dict[str, Any]:
     for key, value in settings.items():
         require_modest(key, value)
     return settings
+
+
+def _as_flag(key: str, value: object) -> str | list[str]:
+    """A reading key's value as the command line would give it, which is how a proof stores it."""
+    items = value if isinstance(value, list) and key != "labels" else [value]
+    if not all(type(item) in ((str, int, float) if key == "na_values" else (str, int)) for item in items):
+        raise InputError(
+            f"{key} must be what --{key.replace('_', '-')} takes, as a number or in quotes, not {value!r}."
+        )
+    texts = list(map(str, items))
+    if key in ("header", "skip_rows"):
+        line_spans(texts, key)
+    return ",".join(texts) if key in ("header", "labels") else texts
 
 
 def _check_version(version: object) -> None:

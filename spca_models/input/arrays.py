@@ -24,12 +24,19 @@ def array_table(
     everything = list(range(values.shape[1]))
     names, notes = names or list(map(default_name, everything)), notes or []
     columns = choices.pick(names, everything)
+    contents, labels = ["numbers"] * len(names), None
+    if (label := choices.label_column(names)) is not None:
+        contents[label] = "row labels"
+        column = values[:, [label]]
+        cells = column.toarray() if hasattr(column, "toarray") else column
+        labels = [repr(cell).removesuffix(".0") for cell in cells.ravel().tolist()]
     if columns == everything:
         return Table(source=source, values=values, names=names, notes=notes)
     return Table(
         source=source,
         values=values[:, columns],
         names=[names[i] for i in columns],
-        picked=np.isin(everything, columns).tolist(),
-        notes=notes + left_out_notes(names, ["numbers"] * len(names), columns),
+        row_labels=labels,
+        picked=np.isin([i for i in everything if i != label], columns).tolist(),
+        notes=notes + left_out_notes(names, contents, columns),
     )

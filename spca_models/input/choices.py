@@ -1,15 +1,19 @@
 """What the user says about a file: which part of it to read, and how."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 
 from spca_models.errors import InputError, unknown_name
 from spca_models.input.annotations import annotation_columns
 from spca_models.input.kind import Kind
 from spca_models.wording import listed, quoted
+
+_NO_END = 10**16
 
 
 class Missing(StrEnum):
@@ -40,13 +44,76 @@ class Choices:
     labels: int | str | None = None
     na_values: Sequence[float | str] = ()
 
+    @cached_property
+    def header_lines(self) -> list[range] | None:
+        """None if the header is to be found, and empty if there is none."""
+        return None if self.header is None else line_spans([self.header], "header")
+
+    @cached_property
+    def header_end(self) -> int:
+        return max((span[-1] for span in self.header_lines or ()), default=0)
+
+    @cached_property
+    def skipped(self) -> list[range]:
+        return line_spans(self.skip_rows, "skip_rows")
+
+    def skips(self, number: int) -> bool:
+        return bool(self.skip_rows) and any(number in span for span in self.skipped)
+
+    def skipping_notes(self, noun: str, first: int, last: int) -> list[str]:
+        """What --skip-rows leaves out of the lines or rows from `first` to `last`."""
+        shown = []
+        for span in self.skipped:
+            if not first <= span.start <= last:
+                raise InputError(
+                    f"--skip-rows names {noun} {span.start}, but the {noun}s run from {first} to {last}."
+                )
+            end = "" if span.stop == _NO_END else span[-1]
+            shown.append(f"{noun} {end}" if end == span.start else f"{noun}s {span.start}-{end}")
+        return [f"Skipped, as asked: {listed(shown)}."] if shown else []
+
+    @cached_property
+    def _codes(self) -> dict[str, float]:
+        """Each of --na-values with its number, which is NaN for a word."""
+        codes = {}
+        for code in _items(self.na_values):
+            try:
+                codes[code] = float(code.replace("\N{MINUS SIGN}", "-"))
+            except ValueError:
+                codes[code] = math.nan
+        return codes
+
+    @cached_property
+    def missing_numbers(self) -> list[float]:
+        return [number for number in self._codes.values() if not math.isnan(number)]
+
+    @cached_property
+    def missing_words(self) -> frozenset[str]:
+        return frozenset(code for code, number in self._codes.items() if not math.isfinite(number))
+
+    def or_missing(self, cell: str) -> str:
+        """The cell, or NA if it is a word among --na-values."""
+        return "NA" if cell in self.missing_words else cell
+
+    def label_column(self, names: list[str]) -> int | None:
+        if self.labels is None or (self.labels not in names and str(self.labels).lower() == "none"):
+            return None
+        positions = self._positions([str(self.labels)], names, "--labels")
+        if len(positions) != 1:
+            raise InputError(f"--labels takes one column, not {self.labels!r}.")
+        return positions.pop()
+
+    def refuse_header(self) -> None:
+        if self.header is not None:
+            raise InputError("--header picks a line of a text file or sheet, and this input has no lines.")
+
     def pick(self, names: list[str], numeric: list[int]) -> list[int]:
         """The columns to read, in the file's order. One that is asked for is read even if it looks like text."""
         if self.columns:
             wanted = self._positions(self.columns, names, "--columns")
         else:
             wanted = set(numeric) - annotation_columns(names, numeric)
-        picked = sorted(wanted - self._positions(self.drop, names, "--drop"))
+        picked = sorted(wanted - self._positions(self.drop, names, "--drop") - {self.label_column(names)})
         if picked:
             return picked
         if numeric:
@@ -103,6 +170,32 @@ class Choices:
                 raise InputError(f"{flag} names {item!r}, which columns {matches} share. Use an index.")
             positions.update(matches)
         return positions
+
+
+def _items(arguments: Sequence[object]) -> list[str]:
+    whole = [arguments] if isinstance(arguments, str) else arguments
+    return [item for each in whole for item in map(str.strip, str(each).split(",")) if item]
+
+
+def line_spans(arguments: Sequence[object], setting: str) -> list[range]:
+    """The lines that the setting `header` or `skip_rows` names."""
+    items, is_header = _items(arguments), setting == "header"
+    if is_header and [item.lower() for item in items] == ["none"]:
+        return []
+    spans = []
+    for item in items or [""] * is_header:
+        match = re.fullmatch(r"([0-9]{1,15})(-([0-9]{1,15})?)?", item)
+        span = (
+            range(int(match[1]), _NO_END if match[2] == "-" else int(match[3] or match[1]) + 1)
+            if match
+            else range(0)
+        )
+        if is_header and (not span or span.start < 1 or span.stop == _NO_END):
+            raise InputError(f"--header takes lines counted from 1, as in 3 or 1-2, or none, not {item!r}.")
+        if not span:
+            raise InputError(f"--skip-rows takes rows such as 2, 1-3,7 or 50-, not {item!r}.")
+        spans.append(span)
+    return spans
 
 
 def names_or_indices(arguments: Sequence[str], names: list[str]) -> list[int | str]:

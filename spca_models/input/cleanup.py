@@ -7,6 +7,7 @@ import numpy as np
 
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices, names_or_indices
+from spca_models.input.declared import as_declared
 from spca_models.input.kind import Kind, looks_like_matrix
 from spca_models.input.limits import dense
 from spca_models.input.missing import Gaps, without_gaps
@@ -36,6 +37,7 @@ RULES = (
 
 
 def cleaned(table: Table, choices: Choices) -> Table:
+    table = as_declared(table, choices)
     for rule in RULES:
         table = rule(table, choices)
     if choices.kind is not Kind.DATA and (choices.columns or choices.drop):

@@ -124,7 +124,7 @@ FAULTS = {
     "mixed-marks": (GERMAN.replace("8,5", "8.5"), "Line 5, column 2 .* decimal mark"),
     "ambiguous-number": ("a;b\n1.234;2\n3;4\n", "could be 1.234 or 1234"),
     "ambiguous-header": ("0,1,2,3,4\n5,1,0,0,2\n1,1,4,0,2\n", "header of numbers or the first sample"),
-    "two-headers": (HEADER + "cm,kg,-\n" + BODY, "both look like the header"),
+    "two-headers": (HEADER + "oops,bad,3\n" + BODY, "both look like the header"),
     "short-header": ("a,b\n" + BODY, "2 names, but the rows have 3"),
     "text-in-the-middle": (CLEAN.replace("9,", "Second batch\n9,"), "Line 5 .* middle of the table"),
     "open-quote": ('a,b,c\n1,2,x\n3,5,"y\n5,6,z\n', "quote on line 3"),

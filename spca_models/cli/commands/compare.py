@@ -77,7 +77,7 @@ def command(
         tell(f"Run {next(numbers)} of {total}: {_label(k, pairing.method, pairing.solver)}")
 
     with connected(scheduler) as client:
-        problem = source.problem(min(sizes, default=None), client, **stored.shape(arguments))
+        problem = source.problem(min(sizes, default=None), client, stored.reading, **stored.shape(arguments))
         require_few_beyond(problem, sizes)
         tell(*notes, *problem.notes)
         with live_progress() as progress, redirect_stdout(sys.stderr):

@@ -51,7 +51,7 @@ def command(
         notes.append(f"{flags.config}: left out {', '.join(unused)}, which a model file does not hold.")
     tell(*notes)
     settings = Settings(**given(gap=arguments.get("gap"), callbacks=arguments.get("callbacks")))
-    problem = source.problem(sizes, **stored.shape(arguments))
+    problem = source.problem(sizes, reading=stored.reading, **stored.shape(arguments))
     exported = model_files.export(problem, name, arguments.get("options", {}), settings, file_format)
     paths = _numbered(path, len(exported.texts))
     for piece in paths:

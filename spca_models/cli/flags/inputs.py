@@ -1,6 +1,7 @@
 """The flags that say which table to read and how, and which problem to make of it."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -166,16 +167,29 @@ class InputFlags(TableFlags):
         list[str] | None, Option("--exclude", metavar="V", help=f"Variables not to choose: {_VARIABLES}")
     ] = None
 
-    def problem(self, k: int | list[int] | None, client: "Client | None" = None, **shape: object) -> Problem:
-        return self.load(k, client, **shape)[0]
+    def problem(
+        self,
+        k: int | list[int] | None,
+        client: "Client | None" = None,
+        reading: Mapping[str, object] | None = None,
+        **shape: object,
+    ) -> Problem:
+        return self.load(k, client, reading, **shape)[0]
 
     def load(
-        self, k: int | list[int] | None, client: "Client | None" = None, **shape: object
+        self,
+        k: int | list[int] | None,
+        client: "Client | None" = None,
+        reading: Mapping[str, object] | None = None,
+        **shape: object,
     ) -> tuple[Problem, Table | None]:
         """The problem, and the table that it was built from.
 
         A folder leaves no table: it is read in one pass, by the workers of `client` if there is one.
+        `reading` holds a config file's reading flags, over which these win.
         """
+        if reading:
+            return replace(self, **{**reading, **self.reading()}).load(k, client, None, **shape)
         if k is None:
             raise InputError("-k is missing. Say how many variables to choose, as in -k 5.")
         variables = {"include": self.include or [], "exclude": self.exclude or []}

@@ -97,12 +97,12 @@ class SolveFlags:
         return given(**vars(self) | parsed | {"config": None})
 
     def over_config(self, shape: Arguments) -> tuple[Arguments, Arguments]:
-        """The arguments of `solve`, and those of `Problem`. Says what it leaves out of the config file."""
+        """The arguments of `solve`, and those of `load`. Says what it leaves out of the config file."""
         flags = shape | self.arguments()
         stored = Config.read(self.config)
         arguments, dropped = stored.overridden(flags)
         tell(*dropped)
-        return arguments, stored.shape(flags)
+        return arguments, stored.shape(flags) | {"reading": stored.reading}
 
 
 def comma_lists(arguments: list[str] | None) -> list[str]:

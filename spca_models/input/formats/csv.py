@@ -10,7 +10,7 @@ from spca_models.input.limits import require_dense_room, require_filled
 from spca_models.input.table import Table
 from spca_models.input.text.columns import Survey
 from spca_models.input.text.encoding import as_text
-from spca_models.input.text.layout import body_rows, find_layout
+from spca_models.input.text.layout import body_rows, find_layout, unskipped
 from spca_models.input.text.long_files import parse_blocks
 from spca_models.input.text.parsed_table import parsed_table, read_cells, read_grid
 from spca_models.input.text.printed import starts_a_printed_table
@@ -34,23 +34,26 @@ def read_delimited(file: BinaryIO, source: str, choices: Choices) -> Table:
 
 
 def _read(text: TextIO, size: TextSize, source: str, choices: Choices, notes: list[str]) -> Table:
-    head, has_more = _head(text)
-    delimiter = find_delimiter(head[:1] + list(filter(str.strip, head[1:])))
-    first_rows = list(split_rows(head, delimiter))
+    head, has_more = _head(text, choices)
+    kept = [line for number, line in enumerate(head, 1) if not choices.skips(number)]
+    delimiter = find_delimiter(kept[:1] + list(filter(str.strip, kept[1:])))
+    first_rows = list(unskipped(split_rows(head, delimiter), choices))
     widest = max((row.extent for row in first_rows if not row.is_comment), default=0)
     require_filled(size.lines, widest, size.bytes, "Look for a line with too many cells.")
     if not has_more:
-        return read_grid(first_rows, delimiter, source, choices, notes)
+        return read_grid(list(split_rows(head, delimiter)), delimiter, source, choices, notes)
 
     def rows() -> Iterator[Row]:
         text.seek(0)
-        return split_rows(text, delimiter)
+        return unskipped(split_rows(text, delimiter), choices)
 
     height = size.lines + 1
     if starts_a_triangle(first_rows) or starts_a_printed_table(first_rows, height):
         require_dense_room(height, _TEXT_CELL_COST * height)
-        return read_grid(list(rows()), delimiter, source, choices, notes)
-    layout = find_layout(first_rows, notes)
+        text.seek(0)
+        return read_grid(list(split_rows(text, delimiter)), delimiter, source, choices, notes)
+    notes += choices.skipping_notes("line", 1, height)
+    layout = find_layout(first_rows, notes, choices)
     survey = Survey(islice(body_rows(rows(), layout, delimiter, []), _HEAD_LINES), layout, choices)
     require_dense_room(height - layout.first_line + 1, len(survey.chosen))
     try:
@@ -63,7 +66,7 @@ def _read(text: TextIO, size: TextSize, source: str, choices: Choices, notes: li
     return read_cells(rows, layout, delimiter, source, choices, notes)
 
 
-def _head(text: TextIO) -> tuple[list[str], bool]:
+def _head(text: TextIO, choices: Choices) -> tuple[list[str], bool]:
     """The first lines, and whether more follow."""
     head: list[str] = []
     lines = characters = comments = 0
@@ -71,6 +74,8 @@ def _head(text: TextIO) -> tuple[list[str], bool]:
         if lines >= _HEAD_LINES and characters >= _HEAD_CHARACTERS:
             return head, True
         head.append(line)
+        if len(head) <= _MOST_COMMENTS and (len(head) < choices.header_end or choices.skips(len(head))):
+            continue
         if line.startswith("# "):
             comments += 1
             if comments > _MOST_COMMENTS:

@@ -60,14 +60,17 @@ def _table(frame: "arrow.Table", source: str, choices: Choices) -> Table:
     if not frame.num_rows:
         raise InputError("The file has no rows. Give a table with a variable in each column.")
     names = frame.column_names
-    index = index_columns(frame.schema)
-    contents = ["row labels" if name in index else _content(frame[i]) for i, name in enumerate(names)]
+    index, label = index_columns(frame.schema), choices.label_column(names)
+    contents = [
+        "row labels" if name in index or i == label else _content(frame[i], choices)
+        for i, name in enumerate(names)
+    ]
     numeric = [i for i, content in enumerate(contents) if content == "numbers"]
     columns = choices.pick(names, numeric)
     values = np.empty((frame.num_rows, len(columns)), order="F")
     for position, i in enumerate(columns):
-        values[:, position] = numbers(frame[i], names[i])
-    labels = [i for i, content in enumerate(contents) if content == "row labels"]
+        values[:, position] = numbers(frame[i], names[i], choices)
+    labels = [i for i, content in enumerate(contents) if content == "row labels" and label in (None, i)]
     labels += [i for i in range(min(numeric, default=0)) if contents[i] in ("text", "dates")]
     return Table(
         source=source,
@@ -83,9 +86,9 @@ def index_columns(schema: "arrow.Schema") -> list[object]:
     return (schema.pandas_metadata or {}).get("index_columns", [])
 
 
-def _content(column: "arrow.ChunkedArray") -> str:
+def _content(column: "arrow.ChunkedArray", choices: Choices) -> str:
     content = type_content(column.type)
-    return text_content(column) if content == "text" else content
+    return text_content(column, choices) if content == "text" else content
 
 
 def type_content(arrow_type: "arrow.DataType") -> str:
@@ -99,11 +102,11 @@ def type_content(arrow_type: "arrow.DataType") -> str:
     return {"null": "empty", "bool": "true or false"}.get(kind, kind)
 
 
-def text_content(column: "arrow.ChunkedArray") -> str:
+def text_content(column: "arrow.ChunkedArray", choices: Choices) -> str:
     """One stray word makes a writer store a whole column of numbers as text."""
     survey = Column()
     for row, cell in enumerate(_cells(column)):
-        survey.add(cell, row)
+        survey.add(choices.or_missing(cell), row)
     return "numbers" if survey.is_numeric else "text"
 
 
@@ -124,12 +127,18 @@ def _spelled_out(column: "arrow.ChunkedArray") -> "arrow.ChunkedArray":
     return column.cast(column.type.value_type)
 
 
-def numbers(column: "arrow.ChunkedArray", name: str, first_row: int = 0) -> Floats | list[float]:
+def numbers(
+    column: "arrow.ChunkedArray", name: str, choices: Choices, first_row: int = 0
+) -> Floats | list[float]:
     if str(column.type).startswith(_NUMERIC_TYPES):
         return column.cast("float64", safe=False).to_numpy(zero_copy_only=False)
     parsed = []
     for row, cell in enumerate(_cells(column), start=first_row):
-        number = np.nan if is_missing(cell) else None if "," in cell else POINT.parse(cell)
+        number = (
+            np.nan if is_missing(choices.or_missing(cell)) else None if "," in cell else POINT.parse(cell)
+        )
+        if number is None and choices.skips(row):
+            number = np.nan
         if number is None:
             raise InputError(
                 f"Row {row} (counting from 0), column {quoted(name)} has {quoted(cell)}, which is not a plain "

@@ -46,6 +46,7 @@ class Folder:
     parts: list[Part]
     names: list[str]
     notes: list[str]
+    choices: Choices
 
     @property
     def rows(self) -> int:
@@ -78,7 +79,7 @@ def open_folder(path: str | os.PathLike[str], choices: Choices) -> Folder:
     if not parts:
         raise InputError("The files have no rows. Give a table with a variable in each column.")
     by_file = {name: dict(layout) for layout, name in layouts.items()}
-    contents = _contents(root, by_file)
+    contents = _contents(root, by_file, choices)
     for part in parts:
         for key in re.findall(r"([^/=]+)=[^/]*/", part.name):
             contents.setdefault(key, _PARTITION_KEY)
@@ -86,7 +87,9 @@ def open_folder(path: str | os.PathLike[str], choices: Choices) -> Folder:
     picked = choices.pick(names, [i for i, kind in enumerate(kinds) if kind == "numbers"])
     for i in picked:
         _require_in_every_file(names[i], kinds[i], by_file)
-    return Folder(root, parts, [names[i] for i in picked], notes + left_out_notes(names, kinds, picked))
+    return Folder(
+        root, parts, [names[i] for i in picked], notes + left_out_notes(names, kinds, picked), choices
+    )
 
 
 @contextmanager
@@ -98,6 +101,11 @@ def opened(root: Path, name: str) -> Iterator["ParquetFile"]:
 
 def _refuse_whole_table_choices(choices: Choices) -> None:
     choices.refuse_sheet()
+    choices.refuse_header()
+    if choices.skip_rows:
+        raise InputError(
+            "A folder's rows are numbered file by file, so it cannot take --skip-rows. Leave that out."
+        )
     if choices.transpose or choices.kind is Kind.MATRIX:
         flag = "--transpose" if choices.transpose else "--kind matrix"
         raise InputError(
@@ -147,7 +155,7 @@ def _layout(schema: "Schema") -> tuple[tuple[str, str], ...]:
     )
 
 
-def _contents(root: Path, by_file: dict[str, dict[str, str]]) -> dict[str, str]:
+def _contents(root: Path, by_file: dict[str, dict[str, str]], choices: Choices) -> dict[str, str]:
     """What each column holds. Text is judged by its first rows, to leave the rest for the one pass."""
     contents: dict[str, str] = {}
     for name, layout in by_file.items():
@@ -155,7 +163,7 @@ def _contents(root: Path, by_file: dict[str, dict[str, str]]) -> dict[str, str]:
         if texts := [column for column, content in layout.items() if content == "text"]:
             with opened(root, name) as file:
                 head = next(file.iter_batches(_SURVEYED_ROWS, columns=texts, use_threads=False))
-                found.update({column: text_content(head[column]) for column in texts})
+                found.update({column: text_content(head[column], choices) for column in texts})
         for column, content in found.items():
             if content == "numbers" or contents.get(column, "empty") == "empty":
                 contents[column] = content

@@ -13,6 +13,7 @@ from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices, Missing
 from spca_models.input.cleanup import cleaned
+from spca_models.input.declared import mark_codes
 from spca_models.input.formats.parquet import numbers
 from spca_models.input.kind import Kind
 from spca_models.input.limits import naming, require_dense_room
@@ -41,13 +42,14 @@ class _Reading:
     root: Path
     names: list[str]
     missing: Missing | None
+    choices: Choices
 
 
 def folder_summary(
     folder: Folder, missing: Missing | None, client: Client | None, notes: list[str]
 ) -> Summary:
     """With a client, its workers read the files. The pieces, and the order of merging, stay the same."""
-    reading, width = _Reading(folder.path, folder.names, missing), len(folder.names)
+    reading, width = _Reading(folder.path, folder.names, missing, folder.choices), len(folder.names)
     if client is None:
         require_pass_room(folder.rows, width, missing)
         return merged(_summary(reading, piece) for piece in _pieces(folder))
@@ -61,14 +63,14 @@ def folder_table(path: str | os.PathLike[str], choices: Choices) -> Table:
     with naming(path):
         folder = open_folder(path, choices)
         require_dense_room(folder.rows, len(folder.names))
-        reading = _Reading(folder.path, folder.names, choices.missing)
+        reading = _Reading(folder.path, folder.names, choices.missing, choices)
         values, row = np.empty((folder.rows, len(folder.names)), order="F"), 0
         for piece in _pieces(folder):
             for batch in _batches(reading, piece):
                 values[row : row + len(batch)] = batch
                 row += len(batch)
         table = Table(source=folder.source, values=values, names=folder.names, notes=folder.notes)
-        return cleaned(table, replace(choices, kind=Kind.DATA))
+        return cleaned(table, replace(choices, kind=Kind.DATA, na_values=()))
 
 
 def _pieces(folder: Folder) -> Iterator[_Piece]:
@@ -89,7 +91,8 @@ def _batches(reading: _Reading, piece: _Piece) -> Iterator[Floats]:
         for batch in file.iter_batches(batch_rows(len(names)), piece.groups, names, use_threads=False):
             values = np.empty((batch.num_rows, len(names)), order="F")
             for position, name in enumerate(names):
-                values[:, position] = numbers(batch[name], name, first_row=row)
+                values[:, position] = numbers(batch[name], name, reading.choices, first_row=row)
+            mark_codes(values, reading.choices)
             row += batch.num_rows
             yield values
 

@@ -1,7 +1,7 @@
 """Decides which columns are variables, and how their numbers are written."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from spca_models.errors import InputError
 from spca_models.input.annotations import annotation_columns
@@ -57,32 +57,34 @@ class Survey:
 
     def __init__(self, rows: Iterable[Row], layout: Layout, choices: Choices) -> None:
         self._layout = layout
+        # The layout has settled the labels, before unnamed columns got their names.
+        self.choices = replace(choices, labels=None)
         self._columns = [Column() for _ in layout.names]
         self.add_rows(rows)
         self.numeric = self._numeric_columns()
         self.names = list(layout.names)
         for position, index in enumerate(self.numeric):
             self.names[index] = self.names[index] or default_name(position)
-        self._choices = choices
         self._annotations = annotation_columns(self.names, self.numeric)
-        self.chosen = choices.pick(self.names, self.numeric)
-        labels = [0] if layout.has_index else [i for i in range(self.chosen[0]) if self._is_text(i)]
+        self.chosen = self.choices.pick(self.names, self.numeric)
+        texts = [i for i in range(self.chosen[0]) if self._is_text(i)]
+        labels = texts if layout.index is None else [layout.index]
         self.label_column = next((i for i in labels if i not in self.chosen), None)
 
     def add_rows(self, rows: Iterable[Row]) -> None:
         for row in rows:
             for column, cell in zip(self._columns, row.cells, strict=True):
-                column.add(cell, row.line)
+                column.add(self.choices.or_missing(cell), row.line)
 
     def add_column(self, index: int, cells: list[str], lines: Iterable[int]) -> None:
         if index not in self.numeric:
             for cell, line in zip(cells, lines, strict=True):
-                self._columns[index].add(cell, line)
+                self._columns[index].add(self.choices.or_missing(cell), line)
 
     def still_holds(self, notation: Notation, delimiter: str) -> bool:
         """Whether the cells added since the first rows lead to the same columns and notation."""
         try:
-            chosen = self._choices.pick(self.names, self._numeric_columns())
+            chosen = self.choices.pick(self.names, self._numeric_columns())
             return chosen == self.chosen and self.notation(delimiter) is notation
         except InputError:
             return False
@@ -91,8 +93,7 @@ class Survey:
         return bool(self._columns[index].words) and index not in self.numeric
 
     def _numeric_columns(self) -> list[int]:
-        first = int(self._layout.has_index)
-        return [i for i in range(first, self._layout.width) if self._columns[i].is_numeric]
+        return [i for i, column in enumerate(self._columns) if column.is_numeric and i != self._layout.index]
 
     def notation(self, delimiter: str) -> Notation:
         """The notation that most numbers need or, if none does, the one that goes with the delimiter."""
@@ -133,7 +134,7 @@ class Survey:
 
     def _content(self, index: int) -> str:
         column = self._columns[index]
-        if index == 0 and self._layout.has_index:
+        if index == self._layout.index:
             return "row labels"
         if index in self.numeric:
             return "annotation" if index in self._annotations else "as asked"

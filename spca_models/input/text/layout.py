@@ -5,13 +5,17 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from spca_models.errors import InputError
+from spca_models.input.choices import Choices
 from spca_models.input.text.cells import is_quantity, is_word
 from spca_models.input.text.header import (
     column_names,
-    has_index,
     header_and_body,
+    index_column,
+    joined,
     mostly_numbers,
     uncommented,
+    without_annotations,
+    without_titles,
 )
 from spca_models.input.text.rows import Row
 from spca_models.wording import counted, quoted
@@ -19,11 +23,11 @@ from spca_models.wording import counted, quoted
 
 @dataclass(frozen=True)
 class Layout:
-    """`names` has a name, perhaps empty, for each column. An index is a first column of row labels."""
+    """`names` has a name, perhaps empty, for each column. `index` is a column of row labels."""
 
     first_line: int
     names: list[str]
-    has_index: bool = False
+    index: int | None = None
 
     @property
     def width(self) -> int:
@@ -34,9 +38,12 @@ class Layout:
         return f"column {column + 1}{name}"
 
 
-def find_layout(head: list[Row], notes: list[str]) -> Layout:
+def find_layout(head: list[Row], notes: list[str], choices: Choices) -> Layout:
     """The layout of a file that starts with the rows `head`."""
-    rows = [row for row in head if not row.is_comment]
+    lines, start = choices.header_lines, choices.header_end
+    rows = [row for row in head if not row.is_comment and row.line > start]
+    if start and not rows:
+        raise InputError(f"No row follows line {start}, which --header names.")
     samples = [row for row in rows if any(map(is_quantity, row.cells))]
     if not samples:
         found = f"Line {head[-1].line} reads {quoted(head[-1].text)}." if head else "It is empty."
@@ -45,15 +52,27 @@ def find_layout(head: list[Row], notes: list[str]) -> Layout:
     typical = samples[len(samples) // 3 :]
     extents = Counter(row.extent for row in typical)
     width = max(extents, key=lambda extent: (extents[extent], extent))
-    numeric = [i for i in range(width) if mostly_numbers([row.cell(i) for row in typical])]
+    numeric = [
+        i for i in range(width) if mostly_numbers([choices.or_missing(row.cell(i)) for row in typical])
+    ]
     if not numeric:
         raise InputError(
             f"No column holds mostly numbers; line {rows[-1].line} reads {quoted(rows[-1].text)}. "
             "Give a table with a variable in each column."
         )
 
-    header, body = header_and_body(rows, width, numeric)
-    if header is None and (above := [row for row in head if row.line < body[0].line]):
+    header_notes: list[str] = []
+    if lines is None:
+        stack, body = header_and_body(rows, width, numeric, header_notes)
+    else:
+        stack = _given_header(head, lines, width)
+        body = (
+            without_annotations(rows, numeric, header_notes)
+            if stack
+            else without_titles(rows, width, numeric)
+        )
+    header = joined(stack, header_notes) if stack else None
+    if header is None and lines is None and (above := [row for row in head if row.line < body[0].line]):
         header = uncommented(above[-1], width)
     top = header or body[0]
     if skipped := [row for row in head if row.line < top.line and not row.text.lower().startswith("sep=")]:
@@ -61,15 +80,39 @@ def find_layout(head: list[Row], notes: list[str]) -> Layout:
             f"Skipped {counted(len(skipped), 'line')} above the table, "
             f"from line {skipped[0].line}: {quoted(skipped[0].text)}."
         )
+    notes += header_notes
     if header is None:
         notes.append(f"There is no header: line {top.line} is read as numbers, like the rest.")
         if len({len(row.cells) for row in body}) == 1:
             width = max(row.extent for row in body)  # The last columns may be mostly missing.
-        return Layout(top.line, [""] * width)
-    if not any(is_word(header.cell(i)) for i in numeric):
-        notes.append(f"Line {header.line} is read as the header, though its names are numbers.")
-    names = column_names(header, body, width)
-    return Layout(body[0].line, names, has_index(names, body))
+    elif lines is None and 2 * sum(is_word(header.cell(i)) for i in numeric) < sum(
+        is_quantity(header.cell(i)) for i in numeric
+    ):
+        notes.append(
+            f"Line {header.line} is read as the header, though its names are numbers. "
+            "Pass --header none if it is a sample."
+        )
+    names = column_names(header, body, width) if header else [""] * width
+    return Layout(body[0].line, names, index_column(names, body, numeric, choices, notes))
+
+
+def _given_header(head: list[Row], lines: list[range], width: int) -> list[Row]:
+    for span in lines:
+        if not any(row.line in span for row in head):
+            raise InputError(f"--header names line {span.start}, which is blank, skipped or within a quote.")
+    return [uncommented(row, width) or row for row in head if any(row.line in span for span in lines)]
+
+
+def unskipped(rows: Iterable[Row], choices: Choices) -> Iterator[Row]:
+    """The rows that --skip-rows leaves."""
+    for row in rows:
+        if not choices.skips(row.line):
+            yield row
+        elif not choices.skips(row.last_line):
+            raise InputError(
+                f"A quote on line {row.line} runs on to line {row.last_line}. "
+                f"Close it, or pass --skip-rows {row.line}-{row.last_line}."
+            )
 
 
 def body_rows(rows: Iterable[Row], layout: Layout, delimiter: str, skipped: list[Row]) -> Iterator[Row]:
@@ -89,7 +132,8 @@ def body_rows(rows: Iterable[Row], layout: Layout, delimiter: str, skipped: list
         elif footnotes:
             raise InputError(
                 f"Line {footnotes[0].line} ({quoted(footnotes[0].text)}) is text in the middle of the table. "
-                "Mend it, or start it with # to skip it."
+                f"Mend it, or pass --skip-rows {footnotes[0].line}, "
+                f"or --skip-rows {footnotes[0].line}- if the table ends there."
             )
         else:
             yield _fitted(row, layout)
@@ -119,6 +163,6 @@ def _fitted(row: Row, layout: Layout) -> Row:
     if row.extent > layout.width:
         raise InputError(
             f"Line {row.line} has {row.extent} cells, but the table has {counted(layout.width, 'column')}. "
-            "Remove the extra cells, or quote cells that contain the delimiter."
+            f"Remove the extra cells, quote cells that contain the delimiter, or pass --skip-rows {row.line}."
         )
     return row._replace(cells=[row.cell(i) for i in range(layout.width)])

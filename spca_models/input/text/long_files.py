@@ -11,7 +11,7 @@ from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
 from spca_models.input.text.cells import MISSING, Notation
 from spca_models.input.text.columns import Survey
-from spca_models.input.text.layout import Layout, body_rows
+from spca_models.input.text.layout import Layout, body_rows, unskipped
 from spca_models.input.text.parsed_table import Parsed
 from spca_models.input.text.rows import WHITESPACE, split_rows, trimmed
 
@@ -34,7 +34,8 @@ def parse_blocks(
         if _add_plain(parsed, lines, first_line, delimiter, layout, survey, notation):
             continue
         part = replace(layout, first_line=first_line)
-        rows = list(body_rows(split_rows(lines, delimiter, first_line), part, delimiter, parsed.skipped))
+        kept = unskipped(split_rows(lines, delimiter, first_line), survey.choices)
+        rows = list(body_rows(kept, part, delimiter, parsed.skipped))
         survey.add_rows(rows)
         try:
             parsed.add_rows(rows, layout, survey, notation)
@@ -71,6 +72,10 @@ def _add_plain(
 ) -> bool:
     """Adds the block only if Arrow reads it just as the cell-by-cell parser would."""
     filled = {number: line for number, line in enumerate(lines, first_line) if line.lstrip(f"{delimiter} \n")}
+    if survey.choices.skip_rows:
+        skipped = [filled.pop(number) for number in list(filled) if survey.choices.skips(number)]
+        if any(line.count('"') % 2 for line in skipped):
+            return False
     lines = list(filled.values())
     if not lines:
         return True
@@ -80,7 +85,7 @@ def _add_plain(
         if any('"' in line and "  " in line for line in lines):
             return False
         lines = [" ".join(line.split()) + "\n" for line in lines]
-    frame = _arrow_frame(lines, delimiter, layout.width, survey.chosen, notation)
+    frame = _arrow_frame(lines, delimiter, layout.width, survey, notation)
     if frame is None or frame.num_rows != len(lines):
         return False
     values = np.array([_floats(frame[column]) for column in survey.chosen])
@@ -102,21 +107,22 @@ def _add_plain(
 
 
 def _arrow_frame(
-    lines: list[str], delimiter: str, width: int, numeric: list[int], notation: Notation
+    lines: list[str], delimiter: str, width: int, survey: Survey, notation: Notation
 ) -> "arrow.Table | None":
     import pyarrow
     from pyarrow import csv
 
     width = max(width, len(next(split_rows(lines, delimiter), (0, 0, []))[2]))
     types = dict.fromkeys(map(str, range(width)), pyarrow.string())
-    types.update(dict.fromkeys(map(str, numeric), pyarrow.float64()))
+    types.update(dict.fromkeys(map(str, survey.chosen), pyarrow.float64()))
+    nulls = [*_NULLS, *survey.choices.missing_words]
     content = "".join(lines).encode()
     try:
         return csv.read_csv(
             pyarrow.BufferReader(content),
             csv.ReadOptions(column_names=list(types), use_threads=False, block_size=len(content) + 1),
             csv.ParseOptions(delimiter=delimiter),
-            csv.ConvertOptions(column_types=types, null_values=_NULLS, decimal_point=notation.decimal),
+            csv.ConvertOptions(column_types=types, null_values=nulls, decimal_point=notation.decimal),
         )
     except ValueError:
         return None

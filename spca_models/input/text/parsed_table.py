@@ -19,7 +19,7 @@ from spca_models.input.text.cells import (
     is_quantity,
 )
 from spca_models.input.text.columns import Survey
-from spca_models.input.text.layout import Layout, body_rows, find_layout
+from spca_models.input.text.layout import Layout, body_rows, find_layout, unskipped
 from spca_models.input.text.printed import printed_table
 from spca_models.input.text.rows import Row
 from spca_models.input.text.triangle import MIRRORED, mirrored_rows
@@ -40,7 +40,7 @@ class Parsed:
     def add_rows(self, rows: Iterable[Row], layout: Layout, survey: Survey, notation: Notation) -> None:
         for row in rows:
             for column in survey.chosen:
-                cell = row.cells[column]
+                cell = survey.choices.or_missing(row.cells[column])
                 value = notation.parse(cell)
                 if value is None and is_missing(cell):
                     value = math.nan
@@ -54,10 +54,14 @@ class Parsed:
 
 def read_grid(rows: list[Row], delimiter: str, source: str, choices: Choices, notes: list[str]) -> Table:
     """The table in rows that are all in memory."""
+    notes = notes + choices.skipping_notes("line", 1, rows[-1].last_line if rows else 0)
+    rows = list(unskipped(rows, choices))
 
     def read(rows: list[Row], notes: list[str]) -> Table:
         # A square table is taken whole, so that its row labels can be matched with its header.
-        layout = find_layout(rows[: _HEAD_ROWS + (len(rows[-1].cells) if rows else 0)], notes)
+        layout = find_layout(
+            rows[: _HEAD_ROWS + (len(rows[-1].cells) if rows else 0) + choices.header_end], notes, choices
+        )
         return read_cells(lambda: rows, layout, delimiter, source, choices, notes)
 
     if printed := printed_table(rows, delimiter, source, choices, notes):
@@ -121,4 +125,7 @@ def _fault(cell: str, notation: Notation) -> str:
             "Write them all one way."
         )
     mend = "Write it without units or signs" if is_quantity(cell) else "Mend the cell"
-    return f"has {quoted(cell)}, which is not a number. {mend}, {otherwise}."
+    return (
+        f"has {quoted(cell)}, which is not a number. {mend}, pass it to --na-values if it means missing, "
+        f"leave the line out with --skip-rows, {otherwise}."
+    )
