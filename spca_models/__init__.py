@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from spca_models.modeling.any_model import ModelResult, solve_model
     from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
     from spca_models.problem import Problem
+    from spca_models.problem.loaded import LoadedTable, read_table
     from spca_models.proofs.verification import Verified, verify
     from spca_models.result import Component, Result
     from spca_models.studies.path import Path, path
@@ -33,6 +34,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Limits",
+    "LoadedTable",
     "Method",
     "ModelResult",
     "Path",
@@ -50,6 +52,7 @@ __all__ = [
     "best_supports",
     "load_config",
     "path",
+    "read_table",
     "register",
     "solve",
     "solve_model",
@@ -68,6 +71,7 @@ _HOMES = {
     "modeling.any_model": "ModelResult solve_model",
     "modeling.solver": "Availability Capability Limits Solver Termination",
     "problem": "Problem",
+    "problem.loaded": "LoadedTable read_table",
     "proofs.verification": "Verified verify",
     "result": "Component Result",
     "studies.path": "Path path",

@@ -15,9 +15,12 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from spca_callbacks.arrays import Floats, Matrix
 from spca_models.engine.solve import solve
 from spca_models.matrices.covariance import Standardizer
+from spca_models.matrices.frames import column_labels, row_place
+from spca_models.matrices.validation import as_samples, require_finite, variable_names
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from spca_models.problem import Problem, Variables
 from spca_models.problem.shape import Deflation, Mode
+from spca_models.wording import shown
 
 
 class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -36,6 +39,8 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         mean_: What was subtracted. `scale_` is what was divided by, and `shrinkage_` the weight mixed in.
         result_: The whole `Result`, with each component's own bound.
     """
+
+    _labels: list[str] | None = None
 
     def __init__(
         self,
@@ -75,19 +80,24 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.seed = seed
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
-        """Gives a `ConvergenceWarning` if it stops short of `gap`: at a limit, on Ctrl-C, or with a heuristic."""
-        data = validate_data(self, X, accept_sparse=("csr", "csc"), dtype=np.float64, ensure_min_samples=2)
+        """Gives a `ConvergenceWarning` if it stops short of `gap`: at a limit, on Ctrl-C, or with a heuristic.
+
+        Gives a `UserWarning` if one row carries most of the variance of a component's variables.
+        """
+        data = self._converted(X, reset=True)
+        self._labels = _labels_of(X)
         if isinstance(self.n_components, int) and self.n_components > data.shape[1]:
             raise ValueError(f"n_components={self.n_components} is more than n_features={data.shape[1]}.")
         problem = Problem.from_data(
             data,
             self.k,
             components=self.n_components,
-            feature_names=getattr(self, "feature_names_in_", None),
+            feature_names=self._labels,
             **self._parameters(
                 "mode", "scale", "shrinkage", "deflation", "nonnegative", "include", "exclude"
             ),
         )
+        problem.outliers = problem.outliers.named(lambda row: row_place(X, row))
         result = solve(
             problem, **self._parameters("method", "solver", "time_limit", "gap", "options", "threads", "seed")
         )
@@ -102,6 +112,8 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.upper_bound_, self.gap_ = result.upper_bound, result.gap
         self.mean_, self.scale_ = problem.standardizer.means, problem.standardizer.spreads
         self.shrinkage_ = problem.shrinkage
+        for note in problem.outliers.warnings(component.support for component in result.components):
+            warnings.warn(note, UserWarning, stacklevel=2)
         if result.status != "optimal":
             advice = "Use an exact method" if result.status == "bounded" else "Allow more time"
             warnings.warn(
@@ -151,4 +163,46 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 
     def _samples(self, X: ArrayLike) -> Matrix:
         check_is_fitted(self)
-        return validate_data(self, X, accept_sparse=("csr", "csc"), dtype=np.float64, reset=False)
+        data, labels = self._converted(X, reset=False), _labels_of(X)
+        if labels and self._labels:
+            _require_same_columns(self._labels, labels)
+        return data
+
+    def _converted(self, X: ArrayLike, reset: bool) -> Matrix:
+        """Frames and masked arrays are read as `from_data` reads them. The rest get scikit-learn's errors."""
+        labels, checks = column_labels(X), {"dtype": np.float64, "ensure_min_samples": 2 if reset else 1}
+        if labels is None and not np.ma.isMaskedArray(X):
+            data = validate_data(self, X, reset=reset, accept_sparse=("csr", "csc"), **checks)
+            # scikit-learn would read an array of dates as numbers.
+            return as_samples(X) if isinstance(X, np.ndarray) and X.dtype.kind in "mM" else data
+        data = as_samples(X)
+        # scikit-learn keeps only names that are all text, and refuses mixed or repeated ones.
+        is_named = labels and len({label for label in labels if type(label) is str}) == len(labels)
+        validate_data(
+            self, _header(labels) if labels and is_named else data, reset=reset, skip_check_array=True
+        )
+        require_finite(data, variable_names(X, None, data.shape[1]), "data")
+        return check_array(data, **checks)
+
+
+def _header(labels: list[object]) -> object:
+    """A frame with these names, of the one kind that every version of scikit-learn knows."""
+    from pandas import DataFrame
+
+    return DataFrame(np.zeros((1, len(labels))), columns=labels)
+
+
+def _labels_of(X: ArrayLike) -> list[str] | None:
+    labels = column_labels(X)
+    return None if labels is None else list(map(str, labels))
+
+
+def _require_same_columns(fitted: list[str], given: list[str]) -> None:
+    # pandas' own numbering says nothing about columns that have other names.
+    is_unnamed = list(map(str, range(len(fitted)))) in (fitted, given) and set(fitted) != set(given)
+    if fitted != given and not is_unnamed:
+        i = next(i for i, label in enumerate(given) if label != fitted[i])
+        raise ValueError(
+            f"Column {i} of X is {shown(given[i])}, but it was {shown(fitted[i])} in fit. "
+            "The feature names must be those of fit, in the same order."
+        )

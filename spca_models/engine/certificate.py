@@ -44,7 +44,7 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         solver=run.solver,
         seconds=seconds,
         stats=run.stats,
-        notes=list(dict.fromkeys([*problem.notes, *run.notes])),
+        notes=list(dict.fromkeys([*problem.notes, *problem.outliers.warnings(groups), *run.notes])),
         history=[*run.history, [seconds, value, bound]],
         correlations=correlations(problem, support),
         problem=problem,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spca_callbacks.arrays import Floats, Matrix, Sparse
+from spca_callbacks.arrays import EPSILON, Floats, Matrix, Sparse
 from spca_models.errors import InputError
 from spca_models.matrices.factored import Entries, Factored
 from spca_models.matrices.validation import densified, is_real
@@ -16,8 +16,13 @@ _CELLS_PER_BLOCK = 2_000_000
 # Up to this many variables, the covariance takes 32 MB or less and is simply formed.
 MOST_NARROW = 2000
 _LEAST_VARIANCE = 1e-305
+# The proof checker has the same rule, and docs/reference/proof-format.md states it.
+_ROUNDING_STEPS, _WIDEST_ROUNDING = 16, 1 / 16
 # The neighbour lists, and the arrays of one node.
 _SEARCH_BYTES_PER_VARIABLE = 5000
+
+Ends = tuple[Floats, Floats]
+"""Each column's least and greatest value."""
 
 
 @dataclass(frozen=True)
@@ -53,17 +58,36 @@ def sample_covariance(data: Matrix, names: Sequence[str], scale: bool) -> tuple[
     """The covariance (divisor n - 1) or correlation of the columns. Constant columns give exact zeros."""
     require_samples(data.shape[0])
     require_covariance_room(len(names))
+    ends = extremes(data)
     with np.errstate(over="ignore", invalid="ignore"):
-        scatter, means, reach = (_sparse_scatter if hasattr(data, "toarray") else _dense_scatter)(data)
-    return covariance_from_scatter(scatter, data.shape[0], means, reach, names, scale)
+        scatter, means = (_sparse_scatter if hasattr(data, "toarray") else _dense_scatter)(data, ends)
+    return covariance_from_scatter(scatter, data.shape[0], means, ends, names, scale)
+
+
+def extremes(data: Matrix) -> Ends:
+    return np.ravel(densified(data.min(axis=0))), np.ravel(densified(data.max(axis=0)))
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def is_constant_up_to_rounding(low: Floats, high: Floats) -> np.ndarray:
+    """Scaling would blow such a column's rounding errors up to a variable.
+
+    The values say whether they were rounded as float32, so that the answer does not depend on how they are stored.
+    """
+    is_single = (low.astype(np.float32) == low) & (high.astype(np.float32) == high)
+    step = np.where(is_single, float(np.finfo(np.float32).eps), EPSILON) * np.maximum(-low, high)
+    return (high - low <= _ROUNDING_STEPS * step) & (high - low < _WIDEST_ROUNDING)
 
 
 def covariance_from_scatter(
-    scatter: Floats, samples: int, means: Floats, reach: Floats, names: Sequence[str], scale: bool
+    scatter: Floats, samples: int, means: Floats, ends: Ends, names: Sequence[str], scale: bool
 ) -> tuple[Floats, Standardizer]:
-    """`scatter` holds the centred cross products of the columns divided by `reach`."""
+    """`scatter` holds the centred cross products of the columns divided by `reach_of` their ranges."""
     with np.errstate(over="ignore", invalid="ignore"):
-        covariance = scatter / (samples - 1)
+        covariance, reach = scatter / (samples - 1), reach_of(ends[1] - ends[0])
+        if scale:
+            constant = is_constant_up_to_rounding(*ends)
+            covariance[constant] = covariance[:, constant] = 0
         spreads = np.sqrt(covariance.diagonal()) * reach
         if not scale:
             covariance *= np.outer(reach, reach)
@@ -78,10 +102,10 @@ def sample_factors(data: Matrix, names: Sequence[str], scale: bool) -> tuple[Fac
     stored = data.data.nbytes if hasattr(data, "toarray") else data.nbytes
     needed = 4 * stored + _SEARCH_BYTES_PER_VARIABLE * len(names)
     require_room(f"Data with {len(names):,} variables", needed, "Use fewer variables.")
-    samples, nothing = data.shape[0], np.empty((len(names), 0))
+    samples, nothing, ends = data.shape[0], np.empty((len(names), 0)), extremes(data)
     with np.errstate(over="ignore", invalid="ignore"):
         if hasattr(data, "toarray"):
-            shifted, offsets, means, reach = _shifted_sparse(data)
+            shifted, offsets, means, reach = _shifted_sparse(data, ends)
             dense, sparse, less = nothing, shifted.T.tocsr(), np.sqrt(samples) * offsets[:, None]
             squares = sparse.power(2).sum(axis=1) - samples * offsets**2
         else:
@@ -90,6 +114,8 @@ def sample_factors(data: Matrix, names: Sequence[str], scale: bool) -> tuple[Fac
             dense -= offsets[:, None]
             dense /= reach[:, None]
             means, squares = data[0] + offsets, np.einsum("ij,ij->i", dense, dense)
+        if scale:
+            squares[is_constant_up_to_rounding(*ends)] = 0
         varies, spreads = squares > 0, np.sqrt(squares / (samples - 1)) * reach
         multipliers = (
             varies / np.sqrt(np.where(varies, squares, 1.0)) if scale else reach / np.sqrt(samples - 1)
@@ -116,10 +142,10 @@ def _require_in_range(variances: Floats, spreads: Floats, names: Sequence[str]) 
         )
 
 
-def _dense_scatter(data: Floats) -> tuple[Floats, Floats, Floats]:
-    """The centred cross products of the columns divided by `reach`, their means, and `reach`."""
+def _dense_scatter(data: Floats, ends: Ends) -> tuple[Floats, Floats]:
+    """The centred cross products of the columns divided by `reach`, and their means."""
     # Taking off the first row is exact for a huge mean with a small spread; the mean alone is not.
-    first, reach = data[0], reach_of(data.max(axis=0) - data.min(axis=0))
+    first, reach = data[0], reach_of(ends[1] - ends[0])
     offsets = sum((rows - first).sum(axis=0) for rows in _blocks(data)) / len(data)
     scatter = np.zeros((len(first), len(first)))
     for rows in _blocks(data):
@@ -127,19 +153,18 @@ def _dense_scatter(data: Floats) -> tuple[Floats, Floats, Floats]:
         centred -= offsets
         centred /= reach
         scatter += centred.T @ centred
-    return scatter, first + offsets, reach
+    return scatter, first + offsets
 
 
-def _sparse_scatter(data: Sparse) -> tuple[Floats, Floats, Floats]:
-    shifted, offsets, means, reach = _shifted_sparse(data)
+def _sparse_scatter(data: Sparse, ends: Ends) -> tuple[Floats, Floats]:
+    shifted, offsets, means, _ = _shifted_sparse(data, ends)
     scatter = (shifted.T @ shifted).toarray() - data.shape[0] * np.outer(offsets, offsets)
-    return (scatter + scatter.T) / 2, means, reach
+    return (scatter + scatter.T) / 2, means
 
 
-def _shifted_sparse(data: Sparse) -> tuple[Sparse, Floats, Floats, Floats]:
+def _shifted_sparse(data: Sparse, ends: Ends) -> tuple[Sparse, Floats, Floats, Floats]:
     """The columns, partly centred and divided by `reach`; their remaining means; the data's means; and `reach`."""
-    samples = data.shape[0]
-    low, high = (np.ravel(extreme(axis=0).toarray()) for extreme in (data.min, data.max))
+    samples, (low, high) = data.shape[0], ends
     shifted, shift = _shift_full_columns(
         data, np.where(low == high, low, np.ravel(data.sum(axis=0)) / samples)
     )

@@ -72,10 +72,10 @@ class Moments:
         """What `sample_covariance` gives for these columns of all the blocks."""
         require_samples(self.rows)
         with np.errstate(over="ignore", invalid="ignore"):
-            reach = _reach_between(self.low, self.high)[columns]
             means = self.low[columns] + self.offsets[columns]
         scatter = self.scatter[np.ix_(columns, columns)]
-        return covariance_from_scatter(scatter, self.rows, means, reach, names, scale)
+        ends = self.low[columns], self.high[columns]
+        return covariance_from_scatter(scatter, self.rows, means, ends, names, scale)
 
 
 def _reach_between(low: Floats, high: Floats) -> Floats:

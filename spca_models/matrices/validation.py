@@ -3,17 +3,17 @@
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations_with_replacement, islice
 from numbers import Integral, Real
-from typing import Any, TypeAlias, TypeGuard, TypeVar
+from typing import TypeGuard, TypeVar
 
 import numpy as np
 
 from spca_callbacks.arrays import EPSILON, Floats, Matrix
 from spca_models.errors import InputError
+from spca_models.matrices.frames import Tabular as Tabular
+from spca_models.matrices.frames import cells, column_labels
 from spca_models.wording import shown
 
 Item = TypeVar("Item")
-Tabular: TypeAlias = Any
-"""A user's table: an array, nested lists, a DataFrame or a SciPy sparse matrix. They share no type."""
 
 # How far a correlation moves when it is printed to three decimals, with room for float32.
 PRINT_ERROR = 5.01e-4
@@ -70,11 +70,9 @@ def densified(values: Matrix) -> Floats:
 
 def as_table(values: Tabular, what: str) -> Floats:
     """A two-dimensional float64 array, which may share memory with `values`."""
-    values = densified(values)
-    if np.ma.isMaskedArray(values):
-        values = np.ma.filled(values.astype(float), np.nan)
+    readable = cells(values.toarray() if hasattr(type(values), "toarray") else values, what)
     try:
-        array = np.asarray(values)
+        array = np.asarray(readable)
     except ValueError as error:
         raise InputError(f"The {what} must be a table whose rows all have the same length.") from error
     if array.ndim != 2:
@@ -88,7 +86,7 @@ def as_table(values: Tabular, what: str) -> Floats:
     try:
         return array.astype(np.float64)
     except (TypeError, ValueError) as error:
-        raise _not_a_number(array, getattr(values, "columns", None), what) from error
+        raise _not_a_number(array, column_labels(values), what) from error
 
 
 def as_samples(values: Tabular) -> Matrix:
@@ -262,7 +260,7 @@ def _indefinite(matrix: Floats, direction: Floats, names: Sequence[str]) -> Inpu
 
 
 def variable_names(source: object, given: Iterable[object] | None, count: int) -> list[str]:
-    given = getattr(source, "columns", None) if given is None else given
+    given = column_labels(source) if given is None else given
     return axis_names(given, count, "feature_names", "variables")
 
 

@@ -21,6 +21,8 @@ from spca_models.matrices.covariance import (
     to_correlation,
 )
 from spca_models.matrices.factored import Entries, Factored
+from spca_models.matrices.frames import row_place
+from spca_models.matrices.outliers import Outliers
 from spca_models.problem.goal import Goal, goal_for, is_stepwise
 from spca_models.problem.shape import Deflation, Mode, check_shape, sparsities
 from spca_models.runtime.digests import digest
@@ -44,6 +46,8 @@ class Problem:
 
     input_paths: tuple[str, ...] = ()
     """The folder that the data came from, if any. No output may replace its files."""
+    outliers = Outliers()
+    """The rows that dominate some variable, if the samples were in memory."""
 
     def __init__(
         self,
@@ -149,6 +153,8 @@ class Problem:
         )
         weight = 0.0 if shrinkage is None else shrinkage_weight(shrinkage, covariance, table, standardizer)
         problem = cls.from_covariance(covariance, k, standardizer, names, scale, weight, **arguments)
+        outliers = Outliers.of(table, covariance.diagonal(), standardizer)
+        problem.outliers = outliers.named(lambda row: row_place(data, row))
         # For checkpoints. The covariance's last bits depend on BLAS and its threads; the data's do not.
         problem.memo["digest"] = digest([table], str(bool(scale)), str(shrinkage or 0))
         return problem
@@ -195,6 +201,8 @@ class Problem:
         problem.standardizer, problem.shrinkage = standardizer, weight
         problem.origin = {"kind": "data", "scale": bool(scale)}
         if constant := [repr(names[i]) for i in np.flatnonzero(covariance.diagonal() == 0)]:
+            if scale:
+                problem.origin["rounded_constants"] = True
             more = f" and {len(constant) - 5} more" if len(constant) > 5 else ""
             problem.notes.append(f"Constant columns explain no variance: {', '.join(constant[:5])}{more}.")
         return problem

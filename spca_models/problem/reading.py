@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from spca_models.input.choices import Choices, names_or_indices
+import numpy as np
+
+from spca_models.input.choices import Choices, Missing, names_or_indices
 from spca_models.input.kind import Kind, choose_kind
 from spca_models.input.limits import dense, naming
 from spca_models.input.rules.codes import refuse_far_codes
@@ -11,7 +13,7 @@ from spca_models.problem.advice import date_warnings, row_number_warnings, scale
 from spca_models.problem.problem import Problem, Variables, rehearse
 from spca_models.runtime.memory import require_covariance_room
 from spca_models.runtime.workers import Client
-from spca_models.wording import counted
+from spca_models.wording import counted, quoted
 
 
 def problem_from_table(
@@ -25,16 +27,37 @@ def problem_from_table(
     **shape: Any,
 ) -> Problem:
     """`shape` holds further arguments of `Problem`, such as `components` and `mode`."""
-    if table.values.shape[0] == table.values.shape[1]:
-        require_covariance_room(table.values.shape[1])
-        table = dense(table)  # It may be a matrix, and is no larger than its covariance if not.
-    chosen = choose_kind(table, kind)
+    table, chosen = settled(table, kind)
     build = Problem.from_matrix if chosen is Kind.MATRIX else Problem.from_data
     problem = build(
         table.values, k, scale=scale, feature_names=table.names, include=include, exclude=exclude, **shape
     )
+    problem.outliers = problem.outliers.named(lambda row: _row_name(table, row))
     problem.notes[:0] = [_reading(table, chosen, scale, guessed=kind is None), *table.notes]
     return _advised(problem, scale, (table, table) if chosen is Kind.DATA else None)
+
+
+def settled(table: Table, kind: Kind | None) -> tuple[Table, Kind]:
+    """The table as it is solved, and what it holds."""
+    if table.values.shape[0] == table.values.shape[1]:
+        require_covariance_room(table.values.shape[1])
+        table = dense(table)  # It may be a matrix, and is no larger than its covariance if not.
+    return table, choose_kind(table, kind)
+
+
+def folder_head(path: str, choices: Choices) -> tuple[Table, int]:
+    """The first rows of a folder as they are solved, and the number of rows, from one pass."""
+    from spca_models.input.tall.folder import open_folder
+    from spca_models.input.tall.samples import folder_samples
+
+    with naming(path):
+        folder = open_folder(path, choices)
+        samples = folder_samples(folder, choices.missing, None)
+    moments, head = samples.summary.moments, samples.summary.head[:, samples.columns]
+    if choices.missing is Missing.MEAN:
+        head = np.where(np.isnan(head), (moments.low + moments.offsets)[samples.columns], head)
+    head = head[~np.isnan(head).any(axis=1)]
+    return Table(source=folder.source, values=head, names=samples.names, notes=samples.notes), moments.rows
 
 
 def problem_from_folder(
@@ -85,6 +108,11 @@ def _advised(problem: Problem, scale: bool, samples: tuple[Table, Table] | None)
     if not scale:
         problem.notes += scale_suggestions(problem)
     return problem
+
+
+def _row_name(table: Table, row: int) -> str:
+    place = table.row_place(row) + (" (from 0)" if table.lines is None else "")
+    return f"{place}, {quoted(table.row_labels[row])}," if table.row_labels else place
 
 
 def _reading(table: Table, kind: Kind, scale: bool, guessed: bool) -> str:

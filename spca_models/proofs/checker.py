@@ -62,6 +62,7 @@ class Claim:
     scale: bool
     shrinkage: float
     reading: dict[str, Json]
+    rounded_constants: bool = False
 
 
 def read(path: str | os.PathLike[str]) -> tuple[Claim, Arrays]:
@@ -95,7 +96,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Claim, Arrays]:
         return type(ids) is list and all(type(i) is int and 0 <= i < p for i in ids) and ids == sorted({*ids})
 
     p, k = (field(header, key, lambda x: type(x) is int and 1 <= x < 1e100) for key in ("p", "k"))
-    source = {"reading": {}, **field(header, "input", lambda x: type(x) is dict)}
+    source = {"reading": {}, "rounded_constants": False, **field(header, "input", lambda x: type(x) is dict)}
     return Claim(
         kind=field(header, "kind", lambda x: x in ("tree", "dual", "direct")),
         p=p,
@@ -109,6 +110,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Claim, Arrays]:
         scale=field(source, "scale", lambda x: type(x) is bool),
         shrinkage=real(source, "shrinkage", 0, 1),
         reading=field(source, "reading", lambda x: type(x) is dict),
+        rounded_constants=field(source, "rounded_constants", lambda x: type(x) is bool),
     ), arrays
 
 
@@ -210,13 +212,14 @@ class Matrix:
         n, is_sparse = data.shape[0], hasattr(data, "toarray")
         require(n >= 2, "it is about samples, and the input has only one")
         low, high = (_dense(extreme(axis=0)).ravel() for extreme in (data.min, data.max))
+        varies = _varies(low, high) if claim.scale and claim.rounded_constants else low < high
         # Scaling by powers of two is exact, and keeps the squares in range.
         shrink = np.ldexp(1.0, -np.frexp(np.maximum(-low, high))[1].clip(-1000, 1000))
         z = _centred(data * shrink, high * shrink)
         c = _sum_rows(z, lambda rows: rows.sum(axis=0)) / math.sqrt(n)
         squares = _sum_rows(z, lambda rows: (rows * rows).sum(axis=0)) - c * c
         spread = 1 / np.sqrt(squares) if claim.scale else 1 / math.sqrt(n - 1) / shrink
-        spread = np.where(low < high, spread / math.sqrt(claim.unit), 0.0)
+        spread = np.where(varies, spread / math.sqrt(claim.unit), 0.0)
         diagonal = squares * spread * spread
         spread *= math.sqrt(1 - claim.shrinkage)
         z, self.c, terms = z * spread, c * spread, _terms(n)
@@ -225,7 +228,7 @@ class Matrix:
             terms = int((z != 0).sum(axis=0).max())
         else:
             self.whole = _gram(z) - np.outer(self.c, self.c)
-        return diagonal, low < high, diagonal, 8 * (terms + math.sqrt(n) + 16) * EPSILON
+        return diagonal, varies, diagonal, 8 * (terms + math.sqrt(n) + 16) * EPSILON
 
     def block(self, rows: Ids, columns: Ids) -> Floats:
         """A new array."""
@@ -243,6 +246,13 @@ class Matrix:
             return _eigenvalue_bound(self.block(self.allowed, self.allowed))
         gram = _gram(self.z[self.allowed])
         return _eigenvalue_bound(gram) + self.ridge + _terms(len(self.allowed)) * EPSILON * gram.trace()
+
+
+def _varies(low: Floats, high: Floats) -> Flags:
+    """Whether a column's range is more than rounding explains: in float32, if both its ends are such numbers."""
+    is_single = (low.astype(np.float32) == low) & (high.astype(np.float32) == high)
+    step = np.where(is_single, 2.0**-23, EPSILON) * np.maximum(-low, high)
+    return (high - low > 16 * step) | (high - low >= 1 / 16)
 
 
 def _centred(z: Data, high: Floats) -> Data:

@@ -9,6 +9,7 @@ from spca_callbacks.arrays import Floats
 from spca_models.engine.settings import Settings
 from spca_models.errors import CertificateError, InputError, unknown_name
 from spca_models.matrices import validation
+from spca_models.matrices.frames import column_labels
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from spca_models.result import relative_gap, status_of
 from spca_models.runtime.blas import blas_threads
@@ -43,7 +44,7 @@ def sparse_svd(
     clock, pair, table = Clock(settings.time_limit), _pair(k), validation.as_table(matrix, "matrix")
     if hasattr(matrix, "iloc"):
         row_names = matrix.index if row_names is None else row_names
-        column_names = matrix.columns if column_names is None else column_names
+    column_names = column_labels(matrix) if column_names is None else column_names
     rows_named = validation.axis_names(row_names, table.shape[0], "row_names", "rows", prefix="r")
     columns_named = validation.axis_names(column_names, table.shape[1], "column_names", "columns")
     validation.require_finite(table, columns_named, "matrix")
