@@ -33,7 +33,7 @@ def row_place(table: Tabular, row: int) -> str:
 def cells(table: Tabular, what: str) -> Tabular:
     """What NumPy can read as an array, with NaN for each masked or null cell."""
     if np.ma.isMaskedArray(table) and table.dtype.kind in "biufOUS":
-        return table.astype(float if table.dtype.kind in "biuf" else object).filled(np.nan)
+        return np.ma.filled(table.astype(float if table.dtype.kind in "biuf" else object), np.nan)
     if _is_arrow(table):
         table = _without_index(table)
         _require_variables(table.column_names, table.schema.types, what)

@@ -78,7 +78,7 @@ def _unexplained(surprises: dict[int, float]) -> list[int]:
 
 
 def _column(data: Matrix, column: int) -> Floats:
-    if not hasattr(data, "indptr"):
+    if isinstance(data, np.ndarray):
         return np.array(data[:, column])
     stored, values = slice(*data.indptr[column : column + 2]), np.zeros(data.shape[0])
     values[data.indices[stored]] = data.data[stored]
