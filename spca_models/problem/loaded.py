@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from spca_callbacks.arrays import Matrix
 from spca_models.errors import InputError, unknown_name
 from spca_models.input import files
-from spca_models.input.choices import Choices, Missing
+from spca_models.input.choices import Choices, Missing, Summaries
 from spca_models.input.kind import Kind
 from spca_models.input.table import Table
 from spca_models.matrices.validation import limited_list
@@ -64,6 +64,8 @@ def read_table(
     drop: Several = None,
     transpose: bool = False,
     missing: str | None = None,
+    real_values: Several = None,
+    summaries: str | None = None,
 ) -> LoadedTable:
     """Read a file, or a folder that fits in memory, as the `spca` command does.
 
@@ -74,7 +76,13 @@ def read_table(
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file or folder, not a {type(path).__name__}.")
     single = {"sheet": sheet, "header": header, "labels": labels}
-    several = {"skip_rows": skip_rows, "na_values": na_values, "columns": columns, "drop": drop}
+    several = {
+        "skip_rows": skip_rows,
+        "na_values": na_values,
+        "columns": columns,
+        "drop": drop,
+        "real_values": real_values,
+    }
     # As the command would hold them, since a proof stores them.
     reading: dict[str, Any] = {
         name: _text(name, value) for name, value in single.items() if value is not None
@@ -84,6 +92,8 @@ def read_table(
         reading["transpose"] = True
     if missing is not None:
         reading["missing"] = _word(Missing, "value of missing:", missing)
+    if summaries is not None:
+        reading["summaries"] = _word(Summaries, "value of summaries:", summaries)
     choices = Choices(kind=None if kind is None else _word(Kind, "kind", kind), **reading)
     table = files.read_table(os.fspath(path), choices)
     return LoadedTable(table, Kind.DATA if files.is_folder(os.fspath(path)) else choices.kind, reading)
