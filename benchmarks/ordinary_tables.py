@@ -58,19 +58,24 @@ def save_tables() -> None:
 
 def judged(path: Path) -> tuple[str, str]:
     same, less, refused, other = OUTCOMES
-    expected = pd.read_csv(path, index_col=LAYOUTS[path.parent.name], float_precision="round_trip")
+    expected = pd.read_csv(path, index_col=LAYOUTS[path.parent.name])
     try:
         table = read_table(path, Choices())
     except InputError as error:
         return refused, str(error).removeprefix(f"{path}: ")
-    if np.array_equal(table.values, expected):
+    if _are_equal(table.values, expected):
         return same, ""
     detail = f"{table.values.shape} of {expected.shape}. {' '.join(table.notes)}"
     if table.lines and set(table.names) <= set(expected.columns):
         rows = expected.reset_index(drop=True).reindex(np.array(table.lines) - 2)
-        if np.array_equal(table.values, rows[table.names]):
+        if _are_equal(table.values, rows[table.names]):
             return less, detail
     return other, detail
+
+
+def _are_equal(values: np.ndarray, frame: pd.DataFrame) -> bool:
+    """pandas' parser may miss the last digits."""
+    return values.shape == frame.shape and np.allclose(values, frame.to_numpy(float), rtol=1e-12, atol=0)
 
 
 if __name__ == "__main__":

@@ -112,6 +112,15 @@ def test_other_ways_to_print_it(read, text):
     assert table.names == NAMES
 
 
+@pytest.mark.parametrize("head", ["{n}", "{name}"])
+@pytest.mark.parametrize("columns", [3, 4])
+def test_a_variable_may_be_named_like_a_statistic(read, head, columns):
+    names = ["E", "N", "Sleep", "Total score"]
+    table = read(paper(diagonal="-", label="{name}", head=head, columns=columns, names=names))
+    assert table.names == names
+    np.testing.assert_array_equal(table.values, R)
+
+
 def test_what_is_left_out_or_assumed_is_said(read):
     notes = " ".join(read(paper(diagonal="-") + "Note. N = 120\n").notes)
     assert all(words in notes for words in ("'M', 'SD'", "taken to be ones", "stars", "mirror", "N = 120"))

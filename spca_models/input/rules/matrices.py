@@ -119,7 +119,8 @@ def _is_symmetric(table: Table, rows: list[int], columns: list[int]) -> bool:
         return False
     block = table.values[np.ix_(rows, columns)]
     empty = np.isnan(block) & np.isnan(block.T)
-    return not np.triu(empty, 1).any() and not (np.abs(block - block.T) > 2 * PRINT_ERROR).any()
+    tolerance = 2 * PRINT_ERROR * np.fmin(1, np.fmax.reduce(np.abs(block), axis=None))
+    return not np.triu(empty, 1).any() and not (np.abs(block - block.T) > tolerance).any()
 
 
 def _block(table: Table, rows: list[int], columns: list[int]) -> Table:

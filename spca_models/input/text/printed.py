@@ -11,7 +11,7 @@ from spca_models.errors import InputError
 from spca_models.input.choices import Choices, names_or_indices
 from spca_models.input.kind import Kind
 from spca_models.input.rules.matrices import UNIT_DIAGONAL
-from spca_models.input.rules.statistics import SD, is_statistic, statistics_named
+from spca_models.input.rules.statistics import SD, TOTAL, is_statistic, is_surely_statistic, statistics_named
 from spca_models.input.table import Table
 from spca_models.input.text.cells import is_missing, is_number
 from spca_models.input.text.rows import WHITESPACE, Row
@@ -141,6 +141,11 @@ def _is_label(cell: str) -> bool:
     return any(map(str.isalpha, cell)) and not (is_missing(cell) or is_number(cell) or _has_entry(cell))
 
 
+def _is_margin(label: str) -> bool:
+    """Among correlations, a total is a variable: the score of a whole scale."""
+    return is_statistic(label) and TOTAL not in statistics_named(label)
+
+
 def _has_entry(cell: str) -> bool:
     return bool(_ENTRY.fullmatch(cell) and re.search(r"[.,]\d", cell))
 
@@ -180,9 +185,12 @@ def _by_number(header: Row, body: list[Row], partial: bool = False) -> _Printed 
 
 def _in_order(labelled: list[tuple[str, Row]], columns: dict[int, int]) -> list[tuple[int | None, str, Row]]:
     """Numbers the rows. A heading has no cells, but nor has a variable whose only entry is a blank diagonal."""
-    named = [
-        (name, row) for name, row in labelled if not is_statistic(name) and not _TEST_ROW.fullmatch(name)
-    ]
+    named: list[tuple[str, Row]] = []
+    for name, row in labelled:
+        # Until the columns are used up, N or M names a variable.
+        is_early = len(named) < max(columns) and not is_surely_statistic(name) and len(name) < 3
+        if is_early or not (_is_margin(name) or _TEST_ROW.fullmatch(name)):
+            named.append((name, row))
     left, second = list(columns.values())[:2]
     filled = [i for i, (_, row) in enumerate(named) if row.extent > left]
     if filled:
@@ -235,7 +243,7 @@ def _with_last_row(printed: _Printed, start: int, are_tests: bool) -> _Printed |
         _Variable(_numbered(label)[1], row, None)
         for row in printed.other_rows()
         if (label := next(filter(_is_label, row.cells[:start]), ""))
-        and not (are_tests or is_statistic(label))
+        and not (are_tests or _is_margin(label))
         and any(map(_ENTRY.fullmatch, row.cells[start:]))
     ]
     if not unmatched:
