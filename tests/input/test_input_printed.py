@@ -75,6 +75,7 @@ def test_layouts_of_a_paper(read, part, diagonal, margins):
         ("{n}|{name}", "{n}."),
         ("{name}", "{n}"),
         ("{name}", "{name}"),
+        ("{name}", "V{n}x"),
         ("{n}. {name}", "{n}. {name}"),
     ]:
         for columns in (4, 3) if part == "lower" else (4,):

@@ -111,6 +111,8 @@ def printed_table(
     if rows[0].cells[0].upper() in ("_TYPE_", "ROWTYPE_"):
         return None  # `typed_rows` reads these in every format.
     for header, body in _headers(rows, delimiter):
+        if choices.header is not None and header.line != choices.header_end:
+            continue
         for locate in _LOCATORS:
             if found := locate(header, body):
                 if found.is_plain():
@@ -123,12 +125,15 @@ def printed_table(
 
 def _headers(rows: list[Row], delimiter: str) -> Iterator[tuple[Row, list[Row]]]:
     for index, header in enumerate(rows[:_MOST_TITLES]):
+        if header.filled > 2 and sum(map(_has_entry, header.cells)) > 1:
+            return  # The table has begun.
         body = rows[index + 1 :]
         if header.filled >= _FEWEST_VARIABLES and body:
             if delimiter == WHITESPACE:
                 body = list(map(_with_whole_label, body))
             yield header, body
-            yield header._replace(cells=["", *header.cells]), body  # R writes no cell above the labels.
+            if len(header.cells) < max(len(row.cells) for row in body):
+                yield header._replace(cells=["", *header.cells]), body  # R writes no cell above the labels.
 
 
 def _with_whole_label(row: Row) -> Row:
@@ -169,6 +174,8 @@ def _by_number(header: Row, body: list[Row], partial: bool = False) -> _Printed 
             number, name = _numbered(label)
             labelled.append((_numbered(margin[0])[0] if number is None else number, name, row))
     if not any(number for number, _, _ in labelled):
+        if len(columns) <= _FEWEST_VARIABLES:
+            return None  # A sample may well be 1, 2.
         labelled = _in_order([(name, row) for _, name, row in labelled], columns)
     rows = {number: (name, row) for number, name, row in labelled if number}
     size = max(rows, default=0)
@@ -272,6 +279,33 @@ def _by_offset(header: Row, body: list[Row]) -> _Printed | None:
     return _Printed(header, list(variables), body)
 
 
+def _by_order(header: Row, body: list[Row]) -> _Printed | None:
+    """The header has letters or short names, and only the cells show that it repeats the rows."""
+    columns = [
+        i for i in range(1, header.extent) if _is_label(header.cells[i]) and not _is_margin(header.cells[i])
+    ]
+    if len(columns) <= _FEWEST_VARIABLES:
+        return None
+    labelled = [(row.cells[0], row) for row in body if _is_label(row.cells[0])]
+    rows = _in_order(labelled, dict(enumerate(columns, 1)))
+    if [number for number, _, _ in rows] not in ([*range(1, len(columns) + extra)] for extra in (1, 2)):
+        return None
+    places = [*columns, None]
+    printed = _Printed(
+        header, [_Variable(name, row, places[i]) for i, (_, name, row) in enumerate(rows)], body
+    )
+    return printed if _is_telling(printed) else None
+
+
+def _is_telling(printed: _Printed) -> bool:
+    """Whether the cells, with no help from names, are those of printed correlations."""
+    cells = printed.cells()
+    entries = [cell for row in cells for cell in row if _ENTRY.fullmatch(cell)]
+    diagonal = [row[i] for i, row in enumerate(cells)]
+    is_marked = any("*" in cell for cell in entries) or not any(map(is_number, diagonal))
+    return is_marked and all(abs(_value(cell)) <= 1 for cell in entries) and any(map(_has_entry, entries))
+
+
 def _by_position(header: Row, body: list[Row]) -> _Printed | None:
     """No labels: a row for each name, with no plain number on the diagonal. A blank first row is lost."""
     rows: list[Row | None] = [row for row in body if not _is_label(row.cells[0])]
@@ -285,13 +319,11 @@ def _by_position(header: Row, body: list[Row]) -> _Printed | None:
     if len(rows) < size:
         rows = [None, *rows] if body[0].cells[0] else [*rows, None]
     printed = _Printed(header, list(map(_Variable, header.cells[:size], rows, range(size))), body)
-    cells = printed.cells()
-    is_starred = any("*" in cell for row in cells for cell in row)
-    return printed if is_starred or not any(is_number(cells[i][i]) for i in range(size)) else None
+    return printed if _is_telling(printed) else None
 
 
 # The ways to tell which rows and columns are variables, in order.
-_LOCATORS = _by_number, _by_offset, _by_name, _by_position
+_LOCATORS = _by_number, _by_offset, _by_name, _by_order, _by_position
 
 
 def _repeated(header: Row) -> InputError:
@@ -352,7 +384,7 @@ def _skipped(rows: list[Row], where: str) -> list[str]:
 
 def _is_matrix(values: Floats) -> bool:
     above, below = values[np.triu_indices_from(values, 1)], values.T[np.triu_indices_from(values, 1)]
-    if np.isnan(above).all() and np.isnan(below).all():
+    if 2 * (np.isnan(above) & np.isnan(below)).sum() >= len(above):
         return False
     diagonal = values.diagonal()
     is_like_correlations = not (np.abs(values) > 1).any() and (np.isnan(diagonal) | (diagonal == 1)).all()
