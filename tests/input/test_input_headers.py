@@ -74,7 +74,12 @@ def example(rule):
 
 
 @pytest.mark.parametrize(
-    "rule", [rule for rule in (*rules.HEADER, *rules.ANNOTATION) if rule is not rules.repeats_the_row_labels]
+    "rule",
+    [
+        rule
+        for rule in (*rules.HEADER, *rules.ANNOTATION)
+        if rule not in (rules.repeats_the_row_labels, rules.lacks_the_corner)
+    ],
 )
 def test_a_rule_leaves_the_names_and_the_samples(read, rule):
     content, names, values = example(rule)
@@ -84,6 +89,14 @@ def test_a_rule_leaves_the_names_and_the_samples(read, rule):
 
 def test_repeats_the_row_labels(read):
     assert read("x,7,3\n7,2,1\n3,1,5\n").names == ["7", "3"]
+
+
+def test_lacks_the_corner(read):
+    assert read(text("101,105,103,120", labels=SAMPLES, values=COUNTS)).names == ["101", "105", "103", "120"]
+
+
+def test_the_largest_of_sorted_counts_is_a_sample(read):
+    assert len(read("18218,20025,24016,27762\n170,227,265,304\n90,95,99,120\n9,12,14,19\n").values) == 4
 
 
 @pytest.mark.parametrize("rule", rules.PERHAPS_HEADER)
@@ -114,6 +127,10 @@ def test_a_doubtful_row_is_settled_either_way(read, rule):
             ["Q1 Calm, rested?", "Q2 Sad?", "Q3 Busy?", "Age"],
         ),
         (EXAMPLES[rules.splits_repeated_names][0], ["a 2019", "a 2020", "b 2019", "b 2020"]),
+        (
+            "Price,Low,High,Open,Close\nTicker,72,72,72,72\nDate,,,,",
+            ["Low 72", "High 72", "Open 72", "Close 72"],
+        ),
         ("Prices,,,,\nDate,a,b,c,d", ["a", "b", "c", "d"]),
     ],
 )

@@ -100,9 +100,31 @@ class Candidate:
             return 1.0
         return float(np.prod((rising.sum(axis=0) + 1) / (len(rising) + 2)))
 
+    @property
+    def _tops_a_ranking(self) -> bool:
+        """In counts that are sorted by size, the first row may well be far from the rest."""
+        steps = np.diff(self._numbers, axis=0)
+        are_counts = len(steps) > 2 and not (self._numbers % 1 > 0).any()
+        return are_counts and bool(np.mean(steps < 0) > 0.5 and np.mean(steps > 0) < 0.05)
+
+    @property
+    def is_outside(self) -> bool:
+        return bool(
+            (
+                (self.values > np.nanmax(self.samples, axis=0))
+                | (self.values < np.nanmin(self.samples, axis=0))
+            ).all()
+        )
+
+    @property
+    def is_tight(self) -> bool:
+        """Whether the numbers lie far closer together than those of nearly every sample."""
+        spans = np.ptp(self.samples, axis=1)
+        return bool(np.mean(spans > 10 * np.ptp(self.values)) >= _MOST)
+
     def is_far(self, ranges: float = 1, share: float = _MOST) -> bool:
         """Whether `share` of the numbers lie that many ranges outside their columns, or more if rows are few."""
-        if not self.size or len(self.samples) < 2:
+        if not self.size or len(self.samples) < 2 or self._tops_a_ranking:
             return False
         low, high = np.nanmin(self.samples, axis=0), np.nanmax(self.samples, axis=0)
         spread = np.where(high > low, high - low, np.maximum(np.abs(high), 1))
@@ -112,7 +134,8 @@ class Candidate:
     @property
     def has_odd_corner(self) -> bool:
         """Whether the first cell has no digit though each one below has, as `batch` above b1, b2."""
-        return not _has_digit(self.corner) and len(self.labels) > 2 and all(map(_has_digit, self.labels))
+        labels = [other.cells[0] for other in self.below if other.filled > 1]
+        return not _has_digit(self.corner) and len(labels) > 2 and all(map(_has_digit, labels))
 
 
 Rule = Callable[[Candidate], bool]
@@ -159,6 +182,12 @@ def has_an_empty_corner(top: Candidate) -> bool:
     return is_index and top.is_distinct and (top.is_whole or top.is_ordered)
 
 
+def lacks_the_corner(top: Candidate) -> bool:
+    """R writes no cell above its row labels."""
+    is_short = all(len(other.cells) == len(top.row.cells) + 1 for other in top.below)
+    return is_short and is_quantity(top.corner) and len(top.labels) > 1 and all(map(is_word, top.labels))
+
+
 def has_a_heading_in_the_corner(top: Candidate) -> bool:
     """`sample` or `gene_id`, and then IDs or an axis."""
 
@@ -184,7 +213,11 @@ def is_years(top: Candidate) -> bool:
 
     if not (top.is_whole and (top.is_ordered or _is_evenly_spaced(top.values))):
         return False
-    return bool(are_years(top.values).all() and not are_years(top.samples).any())
+    return bool(
+        np.abs(np.diff(top.values)).max() <= 50
+        and are_years(top.values).all()
+        and not are_years(top.samples).any()
+    )
 
 
 def counts_above_fractions(top: Candidate) -> bool:
@@ -201,7 +234,11 @@ def is_an_axis(top: Candidate) -> bool:
         return True
     if top.is_ordered and top.size > 4 and top.has_fractions_below and top.chance_of_order < 1:
         return True
-    return top.is_far(10) and (top.is_regular or (top.size > 4 and top.chance_of_order < 1))
+    if not top.is_far(10):
+        return False
+    if top.size > 4 and top.chance_of_order < 1:
+        return True
+    return top.is_regular and (top.size > 9 or (len(top.samples) > 9 and top.is_far(100)))
 
 
 def is_ids(top: Candidate) -> bool:
@@ -210,7 +247,11 @@ def is_ids(top: Candidate) -> bool:
         return False
     if top.has_fractions_below:
         return top.is_far()
-    return top.is_far(100) and len({len(cell) for cell in top.cells if is_quantity(cell)}) == 1
+    return (
+        top.is_far(100)
+        and len(top.samples) > 9
+        and len({len(cell) for cell in top.cells if is_quantity(cell)}) == 1
+    )
 
 
 def may_be_counting(top: Candidate) -> bool:
@@ -223,6 +264,9 @@ def may_be_counting(top: Candidate) -> bool:
 
 def may_be_an_axis(top: Candidate) -> bool:
     if top.is_ordered and (top.has_odd_corner or top.is_far(10)):
+        return True
+    is_alone = top.size > 3 and len(top.samples) > 4 and top.chance_of_order < 1
+    if is_alone and (top.is_tight or (top.size > 5 and (top.is_regular or top.is_outside))):
         return True
     return top.chance_of_order < (0.2 if top.is_far() else 0.005) or (top.is_regular and top.is_far())
 
@@ -265,6 +309,8 @@ def splits_repeated_names(top: Candidate) -> bool:
     """`year,2019,2020,2019,2020` under `,gdp,gdp,cpi,cpi`."""
     if top.above is None or not top.is_whole or not (top.has_odd_corner or top.has_fractions_below):
         return False
+    if top.has_odd_corner and top.below[0].filled == 1 and not _has_digit(top.labels[0]):
+        return True  # The index's name follows, so the header has not ended.
     names = [top.above.cell(i) for i in top.numeric]
     pairs = set(zip(names, top.cells, strict=True))
     return all(names) and 2 * len(set(names)) <= len(names) == len(pairs) > 2
@@ -276,11 +322,13 @@ def may_be_codes(top: Candidate) -> bool:
         return False
     if top.has_odd_corner and all(map(is_date, top.labels)):
         return True
-    return top.size > 3 and top.has_fractions_below and (top.has_odd_corner or top.is_far(share=0.4))
+    return top.has_fractions_below and (top.has_odd_corner or (top.size > 3 and top.is_far(share=0.4)))
 
 
 def may_be_a_second_header(top: Candidate) -> bool:
     """Wavelengths under the names of their bands."""
+    if top.has_odd_corner and top.is_far() and (top.has_fractions_below or has_a_heading_in_the_corner(top)):
+        return True
     return top.size > 4 and top.is_far(10) and top.chance_of_order < 1
 
 
@@ -311,6 +359,7 @@ HEADER: tuple[Rule, ...] = (
     has_words,
     repeats_the_row_labels,
     has_an_empty_corner,
+    lacks_the_corner,
     has_a_heading_in_the_corner,
     follows_a_named_column,
     is_years,
