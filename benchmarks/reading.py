@@ -1,4 +1,4 @@
-"""From command to answer on long CSV files of 200 columns, with 17 digits a number, and on a Parquet folder."""
+"""From command to answer on long CSV files of 200 columns, with 17 digits a number, a Parquet folder and an .h5ad."""
 
 import io
 import json
@@ -54,6 +54,38 @@ def parquet_folder() -> None:
         print_row("Parquet folder", *_measure(Path(folder), files * rows, size))
 
 
+def h5ad() -> None:
+    """50,000 cells and 20,000 genes at 5% density, with a factor planted on ten genes, at k = 10."""
+    print_header(*HEADINGS)
+    cells, planted = 50_000, list(range(10))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "cells.h5ad"
+        with ProcessPoolExecutor(1) as pool:
+            pool.submit(_write_cells, path, cells, 20_000, len(planted)).result()
+        print_row("sparse .h5ad", *_measure(path, cells, path.stat().st_size, planted=planted))
+
+
+def _write_cells(path: Path, cells: int, genes: int, planted: int) -> None:
+    import h5py
+
+    random, run = np.random.default_rng(0), 20
+    # Each cell has one gene from each run of 20. In a tenth of the cells, the planted genes replace the first ten.
+    indices = random.integers(run, size=(cells, genes // run), dtype=np.int32)
+    indices += np.arange(0, genes, run, dtype=np.int32)
+    counts = random.integers(1, 4, size=indices.shape, dtype=np.int8).astype(np.float32)
+    indices[::10, :planted] = np.arange(planted)
+    counts[::10, :planted] += 2
+    with h5py.File(path, "w") as file:
+        matrix = file.create_group("X")
+        matrix.attrs.update({"encoding-type": "csr_matrix", "shape": (cells, genes)})
+        matrix.update(
+            data=counts.ravel(), indices=indices.ravel(), indptr=np.arange(cells + 1) * (genes // run)
+        )
+        for frame, count in (("obs", cells), ("var", genes)):
+            file[f"{frame}/_index"] = [f"{frame}{i}" for i in range(count)]
+            file[frame].attrs["_index"] = "_index"
+
+
 def _write_part(folder: str, number: int, rows: int) -> None:
     random = np.random.default_rng(number)
     shared = random.standard_normal(rows)
@@ -78,15 +110,16 @@ def _run(header: str, block: str, rows: int, *flags: str) -> list[str]:
         return _measure(path, rows, path.stat().st_size, *flags)
 
 
-def _measure(path: Path, rows: int, size: int, *flags: str) -> list[str]:
-    command = [sys.executable, "-m", "spca_models.cli", "solve", str(path), "-k", "5", "--json", *flags]
+def _measure(path: Path, rows: int, size: int, *flags: str, planted: list[int] = PLANTED) -> list[str]:
+    command = [sys.executable, "-m", "spca_models.cli", "solve", str(path), "--json", *flags]
+    command += ["-k", str(len(planted))]
     started = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
         assert process.stdout is not None
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     seconds = time.perf_counter() - started
-    if status or json.loads(output[output.index("{") :])["support"] != PLANTED:
+    if status or json.loads(output[output.index("{") :])["support"] != planted:
         raise AssertionError(f"The planted variables were not found: {output}")
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     times = seconds_text(seconds), seconds_text(usage.ru_utime + usage.ru_stime)
@@ -94,4 +127,4 @@ def _measure(path: Path, rows: int, size: int, *flags: str) -> list[str]:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [plain, untidy, parquet_folder])
+    run_parts(__doc__, [plain, untidy, parquet_folder, h5ad])

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import format_samples
 import spca_models as spca
 from matrices import enumerate_optimum
 from spca_models.cli import main
+from spca_models.input.files import read_table
+from spca_models.matrices.validation import densified
 
 DATA = np.random.default_rng(0).normal(size=(30, 5)) @ np.triu(np.ones((5, 5)))
 FRAME = pd.DataFrame(DATA, columns=list("abcde"))
@@ -43,6 +46,12 @@ def test_the_command_reads_a_table(tmp_path, capsys, name):
     write(path, index=False)
     assert main(["solve", str(path), "-k", "2", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["value"] == pytest.approx(OPTIMUM)
+
+
+@pytest.mark.parametrize("kind", ["sparse h5ad", "sav", "rds", "xls"])
+def test_the_optional_readers(tmp_path, kind):
+    format_samples.WRITERS[kind](tmp_path / "input")
+    assert np.array_equal(densified(read_table(tmp_path / "input").values), format_samples.DATA)
 
 
 @pytest.mark.parametrize(

@@ -148,7 +148,7 @@ class Choices:
 
     def refuse_sheet(self) -> None:
         if self.sheet is not None:
-            raise InputError("--sheet picks a part of an .xlsx, .npz or .mat file, and this is one table.")
+            raise InputError("--sheet picks a sheet, array or layer of a file, and this is one table.")
 
     def _positions(self, arguments: Sequence[str], names: list[str], flag: str) -> set[int]:
         positions: set[int] = set()

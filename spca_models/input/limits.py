@@ -16,6 +16,8 @@ _BYTES_PER_CELL = 20
 # A line number and a label.
 _BYTES_PER_ROW = 100
 _BYTES_PER_SPARSE_ENTRY = 80
+# One that is stored by rows or columns needs no parsing or sorting.
+_BYTES_PER_COMPRESSED_ENTRY = 50
 _LONGEST_CAUSE = 200
 _ADVICE = "Use fewer rows or columns, or give their covariance matrix."
 # A small file must not claim a vast table. Below these sizes, any claim is cheap to honour.
@@ -31,9 +33,15 @@ def require_dense_room(rows: int, columns: int) -> None:
     require_room(what, rows * (columns * _BYTES_PER_CELL + _BYTES_PER_ROW), _ADVICE)
 
 
-def require_sparse_room(rows: int, columns: int, entries: int) -> None:
+def require_compressed_room(rows: int, columns: int, entries: int) -> None:
+    require_sparse_room(rows, columns, entries, _BYTES_PER_COMPRESSED_ENTRY)
+
+
+def require_sparse_room(
+    rows: int, columns: int, entries: int, entry_bytes: int = _BYTES_PER_SPARSE_ENTRY
+) -> None:
     what = f"A sparse table of {counted(rows, 'row')} and {counted(columns, 'column')}"
-    require_room(what, entries * _BYTES_PER_SPARSE_ENTRY + (rows + columns) * _BYTES_PER_ROW, _ADVICE)
+    require_room(what, entries * entry_bytes + (rows + columns) * _BYTES_PER_ROW, _ADVICE)
     if max(rows, columns) > entries + _MOST_EMPTY_ROWS_OR_COLUMNS:
         raise InputError(
             f"{what} has over {_MOST_EMPTY_ROWS_OR_COLUMNS:,} rows or columns without an entry. "

@@ -170,7 +170,8 @@ def _shifted_sparse(data: Sparse, ends: Ends) -> tuple[Sparse, Floats, Floats, F
     )
     reach = reach_of(high - low)
     offsets = np.ravel(shifted.sum(axis=0)) / samples
-    return shifted.multiply(1 / reach).tocsc(), offsets / reach, shift + offsets, reach
+    shifted.data *= np.repeat(1 / reach, np.diff(shifted.indptr))
+    return shifted, offsets / reach, shift + offsets, reach
 
 
 def _shift_full_columns(data: Sparse, means: Floats) -> tuple[Sparse, Floats]:

@@ -112,7 +112,13 @@ class Factored:
     def rescaled(self, multipliers: Floats) -> "Factored":
         """With each variable multiplied by its own number."""
         column = multipliers[:, None]
-        sparse = None if self.sparse is None else self.sparse.multiply(column).tocsr()
+        sparse = self.sparse
+        if sparse is not None:
+            # `multiply` would go through two more copies.
+            sparse = sparse.tocsr()
+            data = np.repeat(np.asarray(multipliers, np.float64), np.diff(sparse.indptr))
+            data *= sparse.data
+            sparse = type(sparse)((data, sparse.indices.copy(), sparse.indptr.copy()), shape=sparse.shape)
         return Factored(
             self.dense * column, sparse, self.less * column, self.variances * multipliers * multipliers
         )

@@ -98,7 +98,11 @@ def as_samples(values: Tabular) -> Matrix:
         or values.dtype.kind not in "biuf"
     ):
         return as_table(values, "data")
-    columns = values.astype(np.float64).tocsc()
+    if values.format == "csc" and values.dtype == np.float64 and values.has_canonical_format:
+        return values
+    # From rows, converting first saves a copy in double precision.
+    columns = values.tocsc() if values.format == "csr" else values.astype(np.float64).tocsc()
+    columns = columns.astype(np.float64, copy=False)
     columns.sum_duplicates()
     return columns
 
@@ -118,6 +122,8 @@ def _not_a_number(array: np.ndarray, columns: Sequence[object] | None, what: str
 
 def require_finite(table: Matrix, names: Sequence[str], what: str) -> None:
     if hasattr(table, "tocoo"):
+        if table.format in ("csr", "csc") and np.isfinite(table.data).all():
+            return
         stored = table.tocoo()
         faults = np.column_stack([stored.row, stored.col])[~np.isfinite(stored.data)]
     else:

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from spca_models.errors import InputError
-from spca_models.runtime.folders import is_hidden, is_parquet, subfolders
+from spca_models.runtime.folders import is_hidden, is_parquet, is_tenx_name, subfolders, tenx_files
 
 
 def check_destination(path: Path, inputs: Iterable[str | None]) -> None:
-    """`inputs` are files, folders of Parquet files, or "-" for standard input, which may come from a file."""
+    """`inputs` are files, Parquet or 10x folders, or "-" for standard input, which may come from a file."""
     try:
         fault = _fault(path, ["/dev/stdin" if name == "-" else name for name in inputs if name is not None])
     except OSError as error:
@@ -47,8 +47,12 @@ def _fault(path: Path, inputs: list[str]) -> str | None:
 
 
 def _is_data_of(root: str, target: Path) -> bool:
-    """Whether the folder has `target` as a Parquet file, under any name, or would once it is written."""
+    """Whether the folder has `target` as a data file, under any name, or would once it is written."""
     exists = target.exists()
+    if files := [Path(root, name) for name in tenx_files(root)]:
+        is_inside = target.parent.is_dir() and target.parent.samefile(root)
+        is_read = exists and any(file.exists() and file.samefile(target) for file in files)
+        return is_read or (is_inside and is_tenx_name(target.name))
     for folder, names in subfolders(root):
         is_inside = target.parent.is_dir() and folder.samefile(target.parent)
         if is_inside and not is_hidden(target.name) and is_parquet(target):

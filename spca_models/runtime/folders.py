@@ -5,6 +5,19 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+# Files from GEO carry a prefix, such as GSM1_matrix.mtx.gz.
+_TENX_NAME = r".*(matrix\.mtx|(features|genes|barcodes)\.tsv)(\.gz)?"
+
+
+def is_tenx_name(name: str) -> bool:
+    return not is_hidden(name) and re.fullmatch(_TENX_NAME, name) is not None
+
+
+def tenx_files(root: Path | str) -> list[str]:
+    """The names of the matrices, features and barcodes in a folder from 10x Genomics, and none for another."""
+    names = sorted(filter(is_tenx_name, next(os.walk(root), ("", [], []))[2]))
+    return names if any(".mtx" in name for name in names) and any(".tsv" in name for name in names) else []
+
 
 def is_parquet(path: Path) -> bool:
     """The extension counts too, so that a damaged file is an error rather than skipped."""

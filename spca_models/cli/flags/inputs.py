@@ -23,7 +23,10 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _VARIABLES = "names or 0-based indices; repeat the flag or separate them with commas."
-FORMATS = "CSV, xlsx, Parquet, .npy, .npz, .mat or Matrix Market, perhaps gzipped. - is standard input."
+FORMATS = (
+    "CSV, Excel, Parquet, NumPy, MATLAB, Matrix Market, .h5ad, 10x, GEO, GCT, SPSS, Stata, SAS, R or ARFF, "
+    "perhaps gzipped. - is standard input."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +38,7 @@ class ReadingFlags:
         Option(
             "--sheet",
             metavar="NAME",
-            help="The sheet of a workbook, or the array in a .npz or .mat file. Default: the only table of numbers.",
+            help="The sheet, array, R object or .h5ad layer to read. Default: the only table of numbers, or X.",
         ),
     ] = None
     header: Annotated[

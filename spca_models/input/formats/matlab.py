@@ -31,20 +31,9 @@ def read_mat(file: BinaryIO, source: str, choices: Choices) -> Table:
     with reporting_damage("MATLAB file"):
         listing = whosmat(file)
         arrays = {name: (shape, content) for name, shape, content in listing}
-        # MATLAB gives scalars and vectors two dimensions too.
-        tables = [
-            name
-            for name, (shape, content) in arrays.items()
-            if content in _NUMERIC and len(shape) == 2 and min(shape) > 1
-        ]
-        name = choices.pick_part("array", list(arrays), tables, notes)
-        shape, content = arrays[name]
         if len(arrays) < len(listing):
             raise ValueError("two arrays share a name")
-        if content not in _NUMERIC:
-            raise InputError(
-                f"{name!r} is a MATLAB {content}, not an array of numbers. Save the array itself."
-            )
+        shape, _ = arrays[name := pick_array(arrays, choices, notes)]
         sizes = _part_sizes(*_element(file, list(arrays).index(name)))
         if len(sizes) > 2:
             require_sparse_room(shape[0], shape[1], sizes[0] // 4)
@@ -52,6 +41,20 @@ def read_mat(file: BinaryIO, source: str, choices: Choices) -> Table:
             require_dense_room(shape[0], math.prod(shape[1:]))
         file.seek(0)
         return array_table(loadmat(file, variable_names=[name])[name], source, choices, notes=notes)
+
+
+def pick_array(arrays: dict[str, tuple[tuple[int, ...], str]], choices: Choices, notes: list[str]) -> str:
+    """`arrays` has each one's shape and class."""
+    # MATLAB gives scalars and vectors two dimensions too.
+    tables = [
+        name
+        for name, (shape, content) in arrays.items()
+        if content in _NUMERIC and len(shape) == 2 and min(shape) > 1
+    ]
+    name = choices.pick_part("array", list(arrays), tables, notes)
+    if (content := arrays[name][1]) not in _NUMERIC:
+        raise InputError(f"{name!r} is a MATLAB {content}, not an array of numbers. Save the array itself.")
+    return name
 
 
 def _element(file: BinaryIO, position: int) -> tuple[bytes, str]:

@@ -4,6 +4,7 @@ import io
 import re
 from typing import BinaryIO
 
+from spca_callbacks.arrays import Matrix
 from spca_models.errors import InputError
 from spca_models.input.arrays import array_table
 from spca_models.input.choices import Choices
@@ -20,6 +21,12 @@ _FILLED_LINE = re.compile(rb"\n[ \t\r]*[^%\s]")
 
 
 def read_matrix_market(file: BinaryIO, source: str, choices: Choices) -> Table:
+    matrix = market_array(file)
+    with reporting_damage("Matrix Market file"):
+        return array_table(matrix, source, choices)
+
+
+def market_array(file: BinaryIO) -> Matrix:
     from scipy.io import mminfo, mmread
 
     TextSize.of(file)
@@ -44,7 +51,7 @@ def read_matrix_market(file: BinaryIO, source: str, choices: Choices) -> Table:
         else:
             require_dense_room(rows, columns)
             _require_every_value(content, rows, columns, symmetry)
-        return array_table(mmread(io.BytesIO(content)), source, choices)
+        return mmread(io.BytesIO(content))
 
 
 def _require_every_value(content: bytes, rows: int, columns: int, symmetry: str) -> None:

@@ -44,7 +44,7 @@ def read_workbook(file: BinaryIO, source: str, choices: Choices) -> Table:
 
             names = [sheet.title for sheet in reader.wb.worksheets]
             candidates = names if choices.sheet is None and len(names) > 1 else []
-            tables = [name for name in candidates if _holds_numbers(_rows(reader.wb[name], outline_of(name)))]
+            tables = [name for name in candidates if holds_numbers(_rows(reader.wb[name], outline_of(name)))]
             name = choices.pick_part("sheet", names, tables, notes)
             outline = outline_of(name)
             outline.require_room()
@@ -64,17 +64,17 @@ def _rows(sheet: "Worksheet", outline: "SheetOutline") -> Iterator[Row]:
     # The size that a sheet declares may be wrong either way.
     records = sheet.iter_rows(max_row=max(outline.extents), max_col=outline.width, values_only=True)
     for line, record in enumerate(records, 1):
-        if line in outline.extents and any(cells := list(map(_text, record[: outline.extents[line]]))):
+        if line in outline.extents and any(cells := list(map(cell_text, record[: outline.extents[line]]))):
             row = Row(line, line, cells)
             yield row._replace(cells=cells[: row.extent])
 
 
-def _holds_numbers(rows: Iterator[Row]) -> bool:
+def holds_numbers(rows: Iterator[Row]) -> bool:
     """A cover sheet may have a number or two, so it takes two rows with two each."""
     return sum(sum(map(is_number, row.cells)) > 1 for row in islice(rows, _HEAD_ROWS)) > 1
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime.datetime):
