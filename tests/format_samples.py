@@ -123,7 +123,15 @@ def write_r(path, node):
 def r_frame(**others):
     columns = {**{name: DATA[:, i] for i, name in enumerate(NAMES)}, **others}
     attributes = {"names": np.array(list(columns)), "row.names": np.array(CELLS), "class": "data.frame"}
-    return r_object(list(columns.values()), **attributes)
+    convert = rdata.conversion.convert_python_to_r_object
+    nodes = [convert(each) if isinstance(each, np.ndarray) else each for each in columns.values()]
+    return replace(r_object([], **attributes), value=nodes)
+
+
+def r_workspace(path):
+    saved = rdata.conversion.convert_python_to_r_data({"frame": 0, "n": 3}, file_type="rda")
+    saved.object.value = (r_frame(), saved.object.value[1])
+    rdata.unparser.unparse_file(path, saved, file_type="rda", compression="xz")
 
 
 def r_matrix(path, is_sparse=False):
@@ -163,7 +171,7 @@ WRITERS = {
     "old dta": lambda path: LABELLED.to_stata(path, write_index=False, version=114),
     "xpt": lambda path: pyreadstat.write_xport(LABELLED, path),
     "rds": lambda path: write_r(path, r_frame()),
-    "RData": lambda path: rdata.write_rda(path, {"n": 3, "frame": r_frame()}, compression="xz"),
+    "RData": r_workspace,
     "R matrix": r_matrix,
     "sparse R matrix": lambda path: r_matrix(path, True),
 }

@@ -102,7 +102,7 @@ def test_a_proof_is_checked_against_the_file(path, kind, capsys):
     assert main(["solve", str(path), "-k", "2", "--drop", "a", "--json", "--proof", proof]) == 0
     optimum = enumerate_optimum(np.cov(DATA[:, 1:].T), 2)
     assert json.loads(capsys.readouterr().out)["value"] == pytest.approx(optimum)
-    assert main(["verify", proof, str(path)]) == 0
+    assert main(["verify", proof, "--data", str(path)]) == 0
 
 
 @pytest.mark.parametrize("name", ["matrix.mtx.gz", "barcodes.tsv", "../link"])
