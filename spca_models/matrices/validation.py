@@ -122,7 +122,7 @@ def _not_a_number(array: np.ndarray, columns: Sequence[object] | None, what: str
 
 def require_finite(table: Matrix, names: Sequence[str], what: str) -> None:
     if hasattr(table, "tocoo"):
-        if table.format in ("csr", "csc") and np.isfinite(table.data).all():
+        if hasattr(table, "indptr") and np.isfinite(table.data).all():
             return
         stored = table.tocoo()
         faults = np.column_stack([stored.row, stored.col])[~np.isfinite(stored.data)]
