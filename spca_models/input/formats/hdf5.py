@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
 
 import h5py
 import numpy as np
@@ -20,7 +20,7 @@ from spca_models.input.limits import (
 )
 from spca_models.wording import quoted
 
-Node = h5py.Group | h5py.Dataset
+Node: TypeAlias = h5py.Group | h5py.Dataset
 _BYTES_PER_STRING = 100
 
 
