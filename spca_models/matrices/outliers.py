@@ -42,7 +42,7 @@ class Outliers:
         with np.errstate(all="ignore"):
             parts = (np.maximum(high - means, means - low) / standardizer.spreads / (rows - 1)) ** 2 * rows
             for column in np.flatnonzero((variances > 0) & (parts > _LEAST_SHARE * variances)).tolist():
-                row, surprise = _farthest(_column(data, column), means[column])
+                row, surprise = _farthest(data, column, means[column])
                 surprises[row][column] = surprise
         carried = {
             row: {column: float(parts[column]) for column in columns}
@@ -77,26 +77,33 @@ def _unexplained(surprises: dict[int, float]) -> list[int]:
     return [column for column, surprise in surprises.items() if surprise > _SURPRISE_ALONE]
 
 
-def _column(data: Matrix, column: int) -> Floats:
+def _farthest(data: Matrix, column: int, mean: float) -> tuple[int, float]:
+    """The row, and its surprise. A column that is mostly zeros is judged by its other cells."""
     if isinstance(data, np.ndarray):
-        return np.array(data[:, column])
-    stored, values = slice(*data.indptr[column : column + 2]), np.zeros(data.shape[0])
-    values[data.indices[stored]] = data.data[stored]
-    return values
+        rows = np.flatnonzero(data[:, column])
+        values = data[rows, column]
+    else:
+        stored = slice(*data.indptr[column : column + 2])
+        is_filled = data.data[stored] != 0
+        rows, values = data.indices[stored][is_filled], data.data[stored][is_filled]
+    if 2 * len(rows) <= data.shape[0]:
+        at = int(np.abs(values - mean).argmax())
+        return int(rows[at]), _surprise(values, at)
+    whole = np.zeros(data.shape[0])
+    whole[rows] = values
+    row = int(np.abs(whole - mean).argmax())
+    return row, _surprise(whole - np.median(np.delete(whole, row)), row)
 
 
-def _farthest(values: Floats, mean: float) -> tuple[int, float]:
-    """The row, and its surprise: the logarithm of its lead over the next row, divided by the others' tail index.
+def _surprise(deviations: Floats, at: int) -> float:
+    """The logarithm of one deviation's lead over the next, divided by the tail index of the others.
 
-    It is NaN if the others are all equal, as for a word that one document uses.
+    It is NaN if the others are all zero, as for a word that one document uses.
     """
-    row = int(np.abs(values - mean).argmax())
-    others = np.delete(values, row)
-    centre = 0.0 if 2 * np.count_nonzero(others) < len(others) else np.median(others)
-    distances = np.sort(np.abs(others[others != centre] - centre))
-    if not len(distances):
-        return row, math.nan
-    tail = np.log(distances[-1 - min(max(len(distances) // 4, _SHORTEST_TAIL), _LONGEST_TAIL) :])
+    others = np.sort(np.abs(deviations[(deviations != 0) & (np.arange(len(deviations)) != at)]))
+    if not len(others):
+        return math.nan
+    tail = np.log(others[-1 - min(max(len(others) // 4, _SHORTEST_TAIL), _LONGEST_TAIL) :])
     # Few rows say little about a tail, so it is taken to be long.
-    index = max((tail - tail[0]).sum() / max(len(tail) - 1, 1), _LEAST_INDEX, 2 / math.sqrt(len(distances)))
-    return row, float((np.log(abs(values[row] - centre)) - tail[-1]) / index)
+    index = max((tail - tail[0]).sum() / max(len(tail) - 1, 1), _LEAST_INDEX, 2 / math.sqrt(len(others)))
+    return float((np.log(abs(deviations[at])) - tail[-1]) / index)
