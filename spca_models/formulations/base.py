@@ -21,6 +21,7 @@ from spca_models.formulations.link import Link
 from spca_models.formulations.model_method import ModelMethod, note_termination, solver_of
 from spca_models.formulations.side_constraints import add_side_constraints
 from spca_models.formulations.witnesses import Groups, searched, witnesses
+from spca_models.modeling.claims import confirm_infeasibility
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
 from spca_models.modeling.solver import Capability, Termination
 from spca_models.modeling.solver_choice import model_needs
@@ -85,6 +86,7 @@ class Formulation(ModelMethod):
                 return
             bound = max(bound, own)
         if not len(run.support):
+            confirm_infeasibility(run.settings.caution)
             raise InfeasibleError(
                 f"The problem is infeasible: no support of 1 to {problem.k} variables satisfies the constraints, "
                 f"by the word of {run.solver}."

@@ -8,7 +8,7 @@ from typing import Any
 from spca_callbacks import Callback, Monitor, SearchState, Session
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Model
-from spca_models.modeling.claims import box_bound, challenge, until_believed
+from spca_models.modeling.claims import box_bound, challenge, confirm_infeasibility, until_believed
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options, SolverSettings
 from spca_models.modeling.solver import Termination
@@ -75,6 +75,8 @@ def solve_model(
                         challenge(session)
                 if isinstance(session.error, Exception):
                     raise session.error
+                if termination is Termination.INFEASIBLE and not plugin.is_certified:
+                    confirm_infeasibility(caution)
             finally:
                 add_stats(stats, session)["nodes"] += session.nodes
                 for variable, value in zip(session.columns.variables, before, strict=True):

@@ -13,12 +13,23 @@ from spca_models.modeling.solver import Limits, Solver, Termination
 _ATTEMPTS = 3
 
 
+class UnconfirmedError(FalseClaimError):
+    """Nothing refutes the claim, but it is too final to take from one run."""
+
+
+def confirm_infeasibility(caution: int) -> None:
+    if not caution:
+        raise UnconfirmedError
+
+
 def until_believed(attempt: Callable[[int], object], solver: Callable[[], str], notes: list[str]) -> bool:
     """Calls `attempt` with rising caution until no claim is refuted, and says whether it came to that."""
     refuted = None
     for caution in range(_ATTEMPTS):
         try:
             attempt(caution)
+        except UnconfirmedError:
+            continue
         except FalseClaimError as error:
             refuted = refuted or f"The solver {solver()} {error}"
         else:

@@ -167,3 +167,15 @@ def test_infeasible_is_told_from_unbounded(solver, most, termination):
 def test_a_slice_of_the_sweep():
     outcomes = [sweep.run_case(seed, pairing) for seed, pairing in enumerate(sweep.pairings())]
     assert sum(outcome.startswith("optimal") for outcome in outcomes) > len(outcomes) / 3
+
+
+def test_infeasible_is_believed_only_twice(use):
+    """No cheap solution refutes this one."""
+    model, weights = pyo.ConcreteModel(), [31, 37, 41, 43, 47, 53, 59, 61]
+    model.x = pyo.Var(range(8), domain=pyo.Binary)
+    model.exact = pyo.Constraint(
+        expr=sum(w * x for w, x in zip(weights, model.x.values(), strict=True)) == 173
+    )
+    model.total = pyo.Objective(expr=sum(model.x.values()), sense=pyo.maximize)
+    result = spca.solve_model(model, solver=use(FalselyInfeasible, honest_from=1))
+    assert (result.termination, result.objective, result.notes) == ("finished", 3, [])

@@ -65,11 +65,13 @@ class Program(ABC):
                         if count % 50_000 == 0 and self._must_stop():
                             return Termination.STOPPED
                 started = time.perf_counter()
-                log = self._run(folder)
+                log, code = self._run(folder)
                 answer = self.answer(folder, log, time.perf_counter() - started)
         except OSError as error:
             raise SolverError(f"Cannot run {self.name}: {error.strerror or error}.") from error
         if answer is None:
+            if code < 0 and not session.stopped:
+                session.refute(f"crashed with signal {-code}")
             if session.stopped:
                 return Termination.STOPPED
             raise SolverError(f"{self.name} failed. Its log ends: {' '.join(log[-300:].split())}")
@@ -80,7 +82,7 @@ class Program(ABC):
         session.report(-session.sign * answer.bound, answer.nodes)
         return answer.termination
 
-    def _run(self, folder: Path) -> str:
+    def _run(self, folder: Path) -> tuple[str, int]:
         with (folder / "log").open("wb") as log:
             command = [self.executable, *self.arguments()]
             process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
@@ -95,7 +97,7 @@ class Program(ABC):
             process.wait()
         # Ctrl-C at a terminal reaches the program too, which may end before the session has noticed.
         self._must_stop()
-        return (folder / "log").read_text(errors="replace")
+        return (folder / "log").read_text(errors="replace"), process.returncode
 
     def _must_stop(self) -> bool:
         self.session.report(self.session.unknown_bound, self.session.nodes)
