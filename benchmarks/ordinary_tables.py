@@ -66,6 +66,9 @@ def judged(path: Path) -> tuple[str, str]:
     if _are_equal(table.values, expected):
         return same, ""
     detail = f"{table.values.shape} of {expected.shape}. {' '.join(table.notes)}"
+    expected = expected.rename(
+        columns=lambda name: name if name in table.names else name.removeprefix("cov.")
+    )
     if table.lines and set(table.names) <= set(expected.columns):
         rows = expected.reset_index(drop=True).reindex(np.array(table.lines) - 2)
         if _are_equal(table.values, rows[table.names]):

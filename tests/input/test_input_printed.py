@@ -162,6 +162,12 @@ def test_doubtful_tables_are_refused_whatever_is_said_of_missing_cells(read, tex
         read(text, missing=Missing.MEAN)
 
 
+def test_indicators_of_the_rows_groups_are_data(tmp_path):
+    frame = pd.DataFrame(np.tile(np.eye(4), (2, 1)), NAMES * 2, NAMES).assign(sales=np.arange(8) ** 2)
+    frame.to_csv(tmp_path / "table.csv")
+    np.testing.assert_array_equal(read_table(tmp_path / "table.csv").values, frame)
+
+
 def test_kind_settles_it(read):
     assert read(paper(diagonal=".85"), kind=Kind.MATRIX).values[0, 0] == 0.85
     assert read(FRAME.assign(loading=3).to_csv(), kind=Kind.DATA).values.shape == (4, 5)

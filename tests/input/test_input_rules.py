@@ -53,6 +53,7 @@ def test_a_far_code_is_refused_unless_it_is_called_real(read, code, transpose):
     "column",
     [
         [80, 95, 99, 71],
+        [99, 0, 99, 0],
         [1, 600, 999, 20],
         [-99, -80, 3, 50],
         [99.1, 99.9, 99, 99.2],

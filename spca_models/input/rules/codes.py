@@ -91,6 +91,7 @@ def _far_codes(ends: Floats) -> np.ndarray:
         low <= -_SHORT_CODE, (below > span / 2) | (least >= 0), (below > 1.5 * span) & (least >= 0)
     )
     is_far_above = above > np.where(high <= _SHORT_CODE, 3, 1.5) * span
+    is_far_above &= (high > _SHORT_CODE) | (span > 0)
     if len(high) > _MANY_VARIABLES:
         # Among thousands of skewed counts, some greatest one is 99 by chance.
         is_far_above &= (high > np.fmax.reduce(most)) | (high != np.round(high))

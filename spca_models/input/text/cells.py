@@ -11,6 +11,8 @@ UNCALCULATED = "=(no value)"
 _INFINITE = re.compile(r"[+-]?(inf|infinity|\N{INFINITY})", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}\b.*|\d{1,2}:\d\d.*")
+# How R and pandas tell apart the columns that one number names.
+_RENAMED = re.compile(r"-?\d+\.\d+\.\d{1,2}")
 _CURRENCY = r"[$\N{POUND SIGN}\N{YEN SIGN}\u20a0-\u20bf]"
 _AMOUNT = re.compile(rf"""[-+(<>='"\s]*({_CURRENCY}[-\s]*)?\.?\d[\d.,\s]*(?:{_CURRENCY}|[%)*"])*-?""")
 _WITH_UNIT = re.compile(r"[-+]?(?:\d*[.,]\d+\s?|\d[\d.,]*\s)([^\d\s.,]\S{0,9})")
@@ -63,7 +65,7 @@ def is_quantity(cell: str) -> bool:
     """A number, or something meant as one, such as 12% or $5. Its column must not pass for text."""
     if is_number(cell) or is_infinite(cell) or cell == UNCALCULATED:
         return True
-    return bool(_AMOUNT.fullmatch(cell)) and not is_date(cell)
+    return bool(_AMOUNT.fullmatch(cell)) and not is_date(cell) and not _RENAMED.fullmatch(cell)
 
 
 def share_a_unit(cells: set[str]) -> bool:

@@ -183,11 +183,13 @@ def _by_number(header: Row, body: list[Row], partial: bool = False) -> _Printed 
         return None
     if not partial and size < max(columns):
         return None
-    if len(rows) < sum(bool(number) for number, _, _ in labelled):
-        raise _repeated(header)
     first_row = [] if 1 in rows else [_Variable("1", None, columns.get(1))]
     variables = first_row + [_Variable(name, row, columns.get(n)) for n, (name, row) in sorted(rows.items())]
-    return _Printed(header, variables, body)
+    printed = _Printed(header, variables, body)
+    is_repeated = len(rows) < sum(bool(number) for number, _, _ in labelled)
+    if is_repeated and _has_correlations(printed):
+        raise _repeated(header)
+    return None if is_repeated else printed
 
 
 def _in_order(labelled: list[tuple[str, Row]], columns: dict[int, int]) -> list[tuple[int | None, str, Row]]:
@@ -230,7 +232,7 @@ def _by_name(header: Row, body: list[Row]) -> _Printed | None:
     if len(variables) < _FEWEST_VARIABLES:
         return None
     if is_repeated:
-        if all(_value(each.row.cell(column)) == 1 for column, each in found.items() if each.row):
+        if _has_correlations(_Printed(header, variables, body)):
             raise _repeated(header)
         return None
     return _with_last_row(_Printed(header, variables, body), min(found), are_tests)
@@ -324,6 +326,12 @@ def _by_position(header: Row, body: list[Row]) -> _Printed | None:
 
 # The ways to tell which rows and columns are variables, in order.
 _LOCATORS = _by_number, _by_offset, _by_name, _by_order, _by_position
+
+
+def _has_correlations(printed: _Printed) -> bool:
+    """Indicators of the rows' groups also have ones on the diagonal, but no fractions."""
+    values = np.array([list(map(_value, row)) for row in printed.cells()])
+    return _is_matrix(values) and not (np.abs(values) > 1).any() and bool((values % 1 > 0).any())
 
 
 def _repeated(header: Row) -> InputError:
