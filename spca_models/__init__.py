@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from spca_models.modeling.any_model import ModelResult, solve_model
     from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
     from spca_models.problem import Problem
+    from spca_models.problem.goal import Goal
     from spca_models.problem.loaded import LoadedTable, read_table
     from spca_models.proofs.verification import Verified, verify
     from spca_models.result import Component, Result
@@ -31,6 +32,7 @@ __all__ = [
     "Capability",
     "CertificateError",
     "Component",
+    "Goal",
     "InfeasibleError",
     "InputError",
     "Limits",
@@ -72,6 +74,7 @@ _HOMES = {
     "modeling.solver": "Availability Capability Limits Solver Termination",
     "problem": "Problem",
     "problem.loaded": "LoadedTable read_table",
+    "problem.goal": "Goal",
     "proofs.verification": "Verified verify",
     "result": "Component Result",
     "studies.path": "Path path",

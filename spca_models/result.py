@@ -25,7 +25,7 @@ OURSELVES = "spca-models"
 def relative_gap(value: float, bound: float) -> float:
     if bound <= value:
         return 0.0
-    return (bound - value) / value if value > 0 else math.inf
+    return (bound - value) / abs(value) if value else math.inf
 
 
 def status_of(is_closed: bool, interrupted: bool, timed_out: bool) -> Status:
@@ -54,7 +54,7 @@ class Result:
 
     Attributes:
         status: "optimal" (within the gap), "bounded" (finished with a wider gap), "time_limit" or "interrupted".
-        value: x'Ax, recomputed from the loadings.
+        value: x'Ax, or the objective of a goal of your own, recomputed from the loadings.
         upper_bound: No support does better. It is never above the trace, Gershgorin or largest-eigenvalue bound.
         support: The chosen variables, by sorted 0-based index. One that adds nothing has loading 0.
         loadings: A p x components array of unit columns, each with its largest entry positive.
@@ -103,13 +103,17 @@ class Result:
 
     @property
     def goal(self) -> Goal:
-        """What was maximised."""
+        """What was maximised. A loaded result knows only the name of a goal of your own."""
+        if self.problem is not None:
+            return self.problem.goal
+        if name := self.stats.get("goal"):
+            return type("StoredGoal", (Goal,), {"name": str(name)})()
         return goal_for(len(self.components), self.mode, self.nonnegative)
 
     @property
     def is_stepwise(self) -> bool:
         """Whether the bounds hold for each step of a deflation, and not jointly."""
-        return is_stepwise(len(self.components), self.mode)
+        return "goal" not in self.stats and is_stepwise(len(self.components), self.mode)
 
     @property
     def support_names(self) -> list[str]:

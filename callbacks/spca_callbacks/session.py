@@ -63,6 +63,8 @@ class Session:
         self.lazy, self.user_cuts = _having(LazyCuts, callbacks), _having(UserCuts, callbacks)
         self.pruners, self.branchers = _having(Pruner, callbacks), _having(Brancher, callbacks)
         self.heuristics, self.monitors = _having(Heuristic, callbacks), _having(Monitor, callbacks)
+        self.given_lazy = tuple(self.lazy)
+        """`lazy` also gains the cuts that stand in for what a solver lacks."""
         self.pool = Pool()
         self.best: Floats | None = None
         self.best_objective: float | None = None

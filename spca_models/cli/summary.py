@@ -23,7 +23,9 @@ def summary(result: Result) -> list[str]:
     share = f"{percent(result.explained_variance_ratio)} of the total, {result.total_variance:.7g}"
     solver = f" on {result.solver}" if result.solver else ""
     facts = [
-        ("Variance explained", f"{result.value:.7g} ({share})"),
+        ("Variance explained", f"{result.value:.7g} ({share})")
+        if result.goal.explains_variance
+        else (f"Value of {result.goal.name}", f"{result.value:.7g}"),
         *(_steps(result) if result.is_stepwise else _proof(result)),
         ("Bound rests on", voucher_text(result)),
         ("Method", f"{result.method}{solver}, {result.seconds:.2f} s"),
@@ -56,7 +58,7 @@ def _proof(result: Result) -> list[tuple[str, str]]:
     if (count := len(result.components)) > 1:
         label, choice = "Joint bound", f"choice of {count} components in {result.mode} mode"
     return [
-        (label, f"{result.upper_bound:.7g} (no allowed {choice} with k = {result.k} explains more)"),
+        (label, f"{result.upper_bound:.7g} (no allowed {choice} with k = {result.k} {result.goal.beats})"),
         ("Gap", gap_text(result.gap)),
         ("Status", VERDICTS[result.status]),
     ]

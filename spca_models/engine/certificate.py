@@ -6,19 +6,21 @@ from spca_models.engine.run import Run
 from spca_models.errors import CertificateError, InputError
 from spca_models.matrices.covariance import to_correlation
 from spca_models.problem import Problem
-from spca_models.problem.loadings import variances
 from spca_models.result import Component, Result, relative_gap, status_of
 
 
 def checked_result(problem: Problem, run: Run, method: str) -> Result:
     groups = problem.goal.arranged(run.problem, run.groups)
     loadings = np.hstack([problem.loadings(group) for group in groups])
-    values = variances(problem.entries, loadings).tolist()
+    values = np.ravel(problem.goal.evaluate(problem, loadings)).astype(float).tolist()
+    if len(values) != loadings.shape[1]:
+        raise InputError(f"The goal {problem.goal.name!r} must evaluate to one number for each component.")
     value, bound, support = sum(values), run.unscaled_bound, run.support.tolist()
     if bound < value - 1e-9 * max(abs(value), run.unit):
         raise CertificateError(
             f"Method {method!r} claimed the bound {bound:.10g}, but the support {support} "
-            f"reaches {value:.10g}. One of its cuts, constraints or pruning rules is invalid."
+            f"reaches {value:.10g}. One of its cuts, constraints or pruning rules is invalid, "
+            "or its objective or the cheap bound disagrees with the goal."
         )
     bound, seconds = max(bound, value), run.clock.seconds
     status = status_of(relative_gap(value, bound) <= run.settings.gap, run.clock.interrupted, run.timed_out)
@@ -28,6 +30,8 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         supports = [group.tolist() for group in groups for _ in range(problem.rank)]
         components = [Component(support=own, value=each) for own, each in zip(supports, values, strict=True)]
     run.stats["vouched_by"] = run.vouched_by
+    if problem.own_goal is not None:
+        run.stats["goal"] = problem.own_goal.name
     result = Result(
         status=status,
         value=value,

@@ -13,6 +13,8 @@ from spca_models.modeling.settings import Options
 from spca_models.problem.goal import DEFLATION, Goal, all_goals, goal_for, goal_named
 from spca_models.runtime.plugins import Registry
 
+_ANY_OWN_GOAL = "own"
+
 
 def load_method(
     method: str | type[Method], given: Mapping[str, object] | None = None, goal: str = "single"
@@ -35,8 +37,14 @@ def class_for_goal(name: str, kind: type[Method], goal: str) -> type[Method]:
     for other in registry.methods.names():
         with suppress(SolverError):
             fitting += [other] if _variant(registry.methods.load(other), goal) else []
+    asked = goal if isinstance(goal, Goal) else goal_named(goal)
+    advice = (
+        ""
+        if asked.explains_variance
+        else f" A method of your own needs goals = frozenset({{{asked.name!r}}})."
+    )
     raise InputError(
-        f"Method {name!r} does not support {goal_named(goal).words}. These do: {', '.join(fitting)}."
+        f"Method {name!r} does not support {asked.words}. These do: {', '.join(fitting)}.{advice}"
     )
 
 
@@ -46,12 +54,16 @@ def supported_goals(kind: type[Method]) -> list[str]:
 
 def _variant(kind: type[Method], goal: str) -> Callable[[], type[Method]] | None:
     """What loads the class for this goal. A subclass inherits no variants: they would run other code under its name."""
-    if goal in kind.goals:
+    is_own = isinstance(goal, Goal) and goal.name not in all_goals()
+    if (goal := str(goal)) in kind.goals:
         return lambda: kind
     if goal in vars(kind).get("variants", ()):
         return partial(pkgutil.resolve_name, kind.variants[goal])
-    name, variants = registry.methods.name_of(kind), registry.variants(str(goal))
-    return partial(variants.load, name) if name in variants.names() else None
+    name = registry.methods.name_of(kind)
+    for variants in map(registry.variants, [goal, _ANY_OWN_GOAL] if is_own else [goal]):
+        if name in variants.names():
+            return partial(variants.load, name)
+    return None
 
 
 def goal_of(arguments: Options) -> Goal:

@@ -102,12 +102,18 @@ class Run:
     def target(self) -> float:
         """Proving that no support exceeds this value ends the solve as optimal."""
         # The hundredth held back, and the error of scaling, leave room for a method's rounding margin.
-        return max(self.value, self.value * (1 + 0.99 * self.settings.gap) - 2 * self._error)
+        return max(
+            self.value,
+            self.value * (1 + math.copysign(0.99 * self.settings.gap, self.value)) - 2 * self._error,
+        )
 
     @property
     def closed(self) -> bool:
         """Whether the incumbent is already proved to be within the gap."""
-        allowed = self.value * (1 + self.settings.gap) * (1 - self._room) - 2 * self._error
+        allowed = (
+            self.value * (1 + math.copysign(self.settings.gap, self.value)) * (1 - self._room)
+            - 2 * self._error
+        )
         return len(self.support) > 0 and self.bound <= allowed
 
     def offer(self, support: Iterable[int]) -> bool:
@@ -125,6 +131,10 @@ class Run:
             offered = " and ".join(str(group.tolist()) for group in groups)
             raise CertificateError(f"The method offered the support {offered}, which {problem} forbids.")
         value = sum(map(problem.value, groups))
+        if math.isnan(value):
+            raise CertificateError(
+                f"The goal {problem.goal.name!r} gave NaN for the support {groups[0].tolist()}."
+            )
         if value - TIE * abs(value) <= self.value:
             return False
         self.groups, self.value = groups, value
@@ -160,7 +170,7 @@ class Run:
         seconds = self.clock.seconds
         if self.progress is not None and seconds >= self._next_report:
             self._next_report = seconds + _SECONDS_BETWEEN_REPORTS
-            value = max(self.value, 0.0) * self.unit
+            value = self.value * self.unit if len(self.support) else 0.0
             self.progress(Progress(seconds, value, self.bound * self.unit, self.stats.get("nodes", 0)))
         if seconds >= self.clock.time_limit:
             self.timed_out = True

@@ -23,6 +23,7 @@ from spca_models.errors import InputError, SolverError
 from spca_models.modeling.claims import until_believed
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from spca_models.problem import Problem, Variables
+from spca_models.problem.goal import Goal
 from spca_models.problem.scaling import unscaled
 from spca_models.problem.shape import Deflation, Mode
 from spca_models.result import Result
@@ -40,6 +41,7 @@ def solve(
     mode: Mode | None = None,
     deflation: Deflation | None = None,
     nonnegative: bool | None = None,
+    goal: Goal | str | None = None,
     method: str | type[Method] = "auto",
     solver: str | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -66,6 +68,7 @@ def solve(
 
     Args:
         problem: A `Problem`, or its matrix, with `k`, `feature_names`, `include` and `exclude`.
+        goal: An instance of your own `Goal`, to maximise that in place of the variance.
         method: A name from ``spca methods``, or a `Method` class. `options` go to it.
         solver: For a Pyomo method, a name from ``spca solvers``; most default to "scip".
         time_limit: Seconds, or None. Compiling and loading kernels does not count.
@@ -97,7 +100,9 @@ def solve(
     )
     options = dict(options or {})
     deflation = options.pop("deflation", deflation)
-    shape = given_arguments(components=components, mode=mode, deflation=deflation, nonnegative=nonnegative)
+    shape = given_arguments(
+        components=components, mode=mode, deflation=deflation, nonnegative=nonnegative, goal=goal
+    )
     name, kind = method_class(method)
     clock = Clock(settings.time_limit)
     with blas_threads(settings.threads), clock.taking_ctrl_c():

@@ -17,6 +17,7 @@ from spca_models.engine import registry
 from spca_models.engine.run import Run
 from spca_models.engine.settings import CallbackFactory, Settings
 from spca_models.errors import InfeasibleError, InputError, unknown_name
+from spca_models.formulations.agreement import require_agreement
 from spca_models.formulations.link import Link
 from spca_models.formulations.model_method import ModelMethod, note_termination, solver_of
 from spca_models.formulations.side_constraints import add_side_constraints
@@ -37,6 +38,8 @@ class Formulation(ModelMethod):
     default_solver: ClassVar[str | None] = "scip"
     needs: ClassVar[frozenset[Capability]] = frozenset({Capability.INTEGERS})
     warm_start_restarts: ClassVar[int] = 4
+    has_exact_objective: ClassVar[bool] = True
+    """False if the objective may exceed the goal's value by design. Otherwise a difference is an error."""
 
     warm_start: bool = True
     prune: str | Sequence[str] = "default"
@@ -101,7 +104,7 @@ class Formulation(ModelMethod):
         starts = [[run.start]] if len(run.start) else []
         if self.warm_start:
             starts.append(searched(run, self.warm_start_restarts).groups)
-        return starts
+        return list(filter(None, starts))
 
     def solve_piece(
         self, problem: Problem, run: Run, starts: list[Groups], other_bound: float
@@ -130,6 +133,8 @@ class Formulation(ModelMethod):
             termination in (Termination.FINISHED, Termination.INFEASIBLE) or session.bound <= run.target
         )
         note_termination(run, termination, finished or run.closed)
+        if self.has_exact_objective and self.kind.startswith("exact"):
+            require_agreement(session, run, self.is_foreign)
         return finished, session.bound
 
     def _challenge(self, session: Session, link: Link, run: Run) -> None:
@@ -146,7 +151,7 @@ class Formulation(ModelMethod):
     def _solve_rescaled(self, problem: Problem, run: Run) -> None:
         """Side constraints can rule out the variables that set the scale, which leaves the tolerances too coarse."""
         too_loud = problem.matrix.diagonal() > run.bound
-        if not too_loud.any() or len(problem.sizes) > 1:
+        if not too_loud.any() or len(problem.sizes) > 1 or not problem.goal.explains_variance:
             run.notes.append(
                 f"{run.solver} finished with the gap still open. Either the gap asked for is finer than its "
                 "tolerances, or the model's objective can exceed the variance of the chosen support."
@@ -176,7 +181,7 @@ class Formulation(ModelMethod):
                     f"callbacks takes names, or classes built from (model, problem), not {factory!r}."
                 )
         for factory in pruners + others:
-            if problem.goal not in getattr(factory, "goals", [problem.goal]):
+            if problem.goal.name not in getattr(factory, "goals", [problem.goal.name]):
                 raise InputError(
                     f"The callback {factory.__name__} does not hold for {problem.goal.words}, by its goals."
                 )

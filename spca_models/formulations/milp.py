@@ -41,6 +41,8 @@ class Milp(Formulation):
     optimum by at most epsilon sqrt(d); by default epsilon keeps that inside the gap.
     """
 
+    has_exact_objective: ClassVar[bool] = False
+
     epsilon: float | None = None
     split: bool = False
 

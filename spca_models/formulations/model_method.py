@@ -17,6 +17,7 @@ from spca_models.modeling.solver_choice import load_solver
 from spca_models.modeling.whole_model import make_algebraic
 from spca_models.problem import Problem
 from spca_models.runtime.memory import Size, require_room
+from spca_models.runtime.plugins import is_built_in
 
 # Even with no time, a small model is built, since only the model can check a start against side constraints.
 _SECONDS_TO_CHECK_A_START = 0.5
@@ -39,6 +40,11 @@ class ModelMethod(Method):
     @abstractmethod
     def build(self, problem: Problem) -> Model:
         """The model: it maximises the variance explained, and `model.z` marks the support."""
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether the model was written outside this package, so that its objective needs a closer check."""
+        return not is_built_in(type(self).build.__module__)
 
     def size(self, problem: Problem) -> Size:
         """Roughly how large the model will be, so that one too large for memory is never built."""

@@ -26,9 +26,10 @@ def support_model(problem: Problem, *, relaxed: bool = False) -> Model:
 
 
 def variance_model(problem: Problem) -> Model:
-    """A support model that maximises `w`, the variance explained. Cuts or constraints must tie `w` to `z`."""
+    """A support model that maximises `w`, the goal's value. Cuts or constraints must tie `w` to `z`."""
     model = support_model(problem)
-    model.w = pyo.Var(bounds=(-problem.rank * problem.psd_shift, cheap_bound(problem)))
+    least = -problem.rank * problem.psd_shift if problem.goal.explains_variance else None
+    model.w = pyo.Var(bounds=(least, cheap_bound(problem)))
     model.variance = pyo.Objective(expr=model.w, sense=pyo.maximize)
     return model
 

@@ -79,8 +79,10 @@ class Relaxation(ModelMethod):
             if not self.tighten(model, problem, session.point(values)):
                 run.stats["relaxation_value"] = (session.best_objective or 0.0) * run.unit
                 break
-        if run.word_of:
-            run.require_consistent(searched(run).value)
+        if run.word_of or self.is_foreign:
+            run.require_consistent((rival := searched(run)).value)
+            if rival.value > run.bound + 1e-9:
+                run.offer_groups(rival.groups)  # The check of the result then names the fault.
         if self.local_search:
             load_method("local-search", {}, problem.goal).solve(problem, run)
 

@@ -1,6 +1,6 @@
 """Adds a user's own constraints to a formulation's model."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pyomo.environ as pyo
@@ -18,7 +18,13 @@ _CONSTRAINTS = (pyo.Constraint, pyo.SOSConstraint, pyo.LogicalConstraint, Disjun
 
 def add_side_constraints(model: Model, function: Callable[[Model], Expression]) -> None:
     """`function` adds components to the model, or returns or yields constraint expressions, or both."""
+    before = _objectives(model)
     returned = function(model)
+    returned = list(returned) if isinstance(returned, Iterator) else returned
+    if [id(part) for part in _objectives(model)] != [id(part) for part in before]:
+        raise InputError(
+            "constraints changed the model's objective. To maximise something else, state it as a Goal."
+        )
     if returned is None or returned is model:
         return
     is_several = (
@@ -37,3 +43,8 @@ def add_side_constraints(model: Model, function: Callable[[Model], Expression]) 
             model.add_component(unique_component_name(model, "side_constraint"), item)
         elif item.model() is not model:
             raise InputError(f"constraints returned {item}, which belongs to another model.")
+
+
+def _objectives(model: Model) -> list[object]:
+    objectives = model.component_data_objects(pyo.Objective, active=True)
+    return [part for each in objectives for part in (each.expr, each.sense)]

@@ -19,6 +19,8 @@ def verdict(result: Result) -> str:
     subject = f"{chosen:,} of {counted(len(result.feature_names), 'variable')}"
     if count > 1:
         subject = f"{count} components on {subject}"
+    if not result.goal.explains_variance:
+        return f"With {subject}, {result.goal.words} reaches {result.value:.7g}; {_proof(result)}."
     verb = "explains" if count == chosen == 1 else "explain"
     return f"{subject} {verb} {percent(result.explained_variance_ratio)} of the variance; {_proof(result)}."
 
@@ -31,13 +33,13 @@ def _proof(result: Result) -> str:
             "components before, but the bounds do not hold jointly"
         )
     rivals = f"no allowed {result.goal.choice} with k = {result.k}"
-    if len(result.components) > 1:
+    if len(result.components) > 1 and result.goal.is_joint:
         rivals += f" in {result.mode} mode"
     if result.status == "optimal":
         margin = f", to within {percent(max(result.gap, 1e-6))}" if result.gap else ""
-        return f"it is proved that {rivals} explains more{margin}"
+        return f"it is proved that {rivals} {result.goal.beats}{margin}"
     if not math.isfinite(result.gap):
-        return f"{_WHY_OPEN[result.status]}, but {rivals} has a variance above {result.upper_bound:.7g}"
+        return f"{_WHY_OPEN[result.status]}, but {rivals} has a value above {result.upper_bound:.7g}"
     return f"{_WHY_OPEN[result.status]}, but {rivals} is better by more than {percent(result.gap)}"
 
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from spca_callbacks.arrays import EPSILON, FREE, IN, OUT, Floats
+from spca_models.errors import InputError
 from spca_models.matrices.factored import Factored
 from spca_models.problem.problem import Problem
 from spca_models.runtime.clock import OutOfTime
@@ -20,8 +21,13 @@ EntrySizes = Callable[[Floats], Floats]
 
 def cheap_bound(problem: Problem) -> float:
     """The goal's bound, with a margin for rounding."""
+    goal = problem.goal
+    if not goal.explains_variance:
+        if not math.isfinite(bound := float(goal.cheap_bound(problem))):
+            raise InputError(f"The cheap bound of the goal {goal.name!r} must be finite, not {bound}.")
+        return bound + 8 * problem.p * EPSILON * abs(bound)
     try:
-        bound = _rough_bound(problem) if is_too_late_for(problem.p) else problem.goal.cheap_bound(problem)
+        bound = _rough_bound(problem) if is_too_late_for(problem.p) else goal.cheap_bound(problem)
     except OutOfTime:
         bound = _rough_bound(problem)
     return bound + 8 * int(np.count_nonzero(problem.state != OUT)) * EPSILON * abs(bound)

@@ -1,4 +1,4 @@
-"""What is maximised. Each goal is one class in one file of `goals/`, where it is found by its name."""
+"""What is maximised. Each built-in goal is one class in one file of `goals/`, where it is found by its name."""
 
 import functools
 import importlib
@@ -10,7 +10,7 @@ import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
 from spca_models.errors import InputError, unknown_name
-from spca_models.problem.loadings import leading_vectors
+from spca_models.problem.loadings import leading_vectors, variances
 
 if TYPE_CHECKING:
     from spca_models.problem.problem import Problem
@@ -23,15 +23,18 @@ DEFLATION = "deflation"
 class Goal(str):
     """Says which solutions are allowed, evaluates one, and gives a cheap bound on the best.
 
-    A solution is a list of supports, called groups. The defaults are for one group that carries one component.
+    A subclass defines `loadings`, `evaluate` and `cheap_bound`, in the user's own units: its problem is not scaled.
+    A solution is a list of supports, called groups. By default there is one, which carries every component.
     Like a member of a `StrEnum`, a goal equals its name.
     """
 
     name: ClassVar[str]
+    """By default the class's name in lower case. Methods and callbacks list it among their `goals`."""
     words: ClassVar[str]
     """Completes "This method does not support ..."."""
     choice: ClassVar[str] = "choice"
-    """Completes "No allowed ... explains more"."""
+    beats: ClassVar[str] = "does better"
+    """With `choice`, completes "No allowed ..."."""
     place: ClassVar[float] = float("inf")
     """Where listings show it."""
     is_joint: ClassVar[bool] = False
@@ -41,13 +44,19 @@ class Goal(str):
     """Whether wide data is solved without forming its covariance."""
     ranks_supports: ClassVar[bool] = False
     """Whether a solution is one support that a further variable never harms, as `best_supports` needs."""
+    explains_variance: ClassVar[bool] = False
+    """Whether the objective is the variance explained, for which the core knows a scale and bounds."""
+
+    def __init_subclass__(cls) -> None:
+        cls.name = vars(cls).get("name", cls.__name__.lower())
+        cls.words = vars(cls).get("words", f"the goal {cls.name!r}")
 
     def __new__(cls, *_: object, **__: object) -> Self:
         return super().__new__(cls, cls.name)
 
     def rank(self, problem: "Problem") -> int:
         """How many components one group carries."""
-        return 1
+        return problem.components
 
     def sizes(self, problem: "Problem") -> list[int]:
         """The most variables in each group."""
@@ -61,6 +70,7 @@ class Goal(str):
         return {i for group in groups for i in group.tolist()}
 
     def allows(self, problem: "Problem", groups: Sequence[Indices]) -> bool:
+        """Whether this is a solution. A subclass may add rules, which its models must then state too."""
         used, sizes = self.used(problem, groups), self.sizes(problem)
         return (
             len(groups) == len(sizes)
@@ -72,13 +82,16 @@ class Goal(str):
         )
 
     def loadings(self, problem: "Problem", support: Indices) -> Floats:
-        """The best unit columns on one group."""
-        return leading_vectors(problem.entries, support, self.rank(problem))
+        """The best unit vector on one group, over all p variables or only the group's; for several, as columns."""
+        raise InputError(f"The goal {type(self).__name__} must define loadings(problem, support).")
+
+    def evaluate(self, problem: "Problem", loadings: Floats) -> float | Floats:
+        """The objective at a p x components array; for several components, what each adds to it."""
+        raise InputError(f"The goal {type(self).__name__} must define evaluate(problem, loadings).")
 
     def value(self, problem: "Problem", support: Indices) -> float:
-        """What `loadings` reaches."""
-        block = problem.entries[support[:, None], support]
-        return float(np.linalg.eigvalsh(block)[-self.rank(problem) :].sum())
+        """The objective at a group's best loadings. Override it only for speed."""
+        return float(np.sum(self.evaluate(problem, problem.loadings(support))))
 
     def arranged(self, problem: "Problem", groups: Sequence[Indices]) -> list[Indices]:
         """The groups in the order in which a result lists them."""
@@ -86,7 +99,27 @@ class Goal(str):
 
     def cheap_bound(self, problem: "Problem") -> float:
         """No allowed solution exceeds this, up to rounding. It may cost about one pass over the matrix."""
-        raise NotImplementedError(f"{type(self).__name__} must define cheap_bound.")
+        raise InputError(f"The goal {type(self).__name__} must define cheap_bound(problem).")
+
+
+class VarianceGoal(Goal):
+    """Maximises the variance that the components explain."""
+
+    explains_variance = True
+    beats = "explains more"
+
+    def rank(self, problem: "Problem") -> int:
+        return 1
+
+    def loadings(self, problem: "Problem", support: Indices) -> Floats:
+        return leading_vectors(problem.entries, support, self.rank(problem))
+
+    def evaluate(self, problem: "Problem", loadings: Floats) -> Floats:
+        return variances(problem.entries, loadings)
+
+    def value(self, problem: "Problem", support: Indices) -> float:
+        block = problem.entries[support[:, None], support]
+        return float(np.linalg.eigvalsh(block)[-self.rank(problem) :].sum())
 
 
 def goal_for(components: int, mode: str, nonnegative: bool) -> Goal:

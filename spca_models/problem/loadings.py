@@ -1,8 +1,10 @@
 """The best loadings on a given support."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spca_callbacks.arrays import Floats, Indices
+from spca_models.errors import InputError
 from spca_models.matrices.factored import Entries
 
 # Within this share of the largest entry, rounding can turn the leading eigenvector far enough to change its signs.
@@ -74,3 +76,20 @@ def variances(matrix: Entries, loadings: Floats) -> Floats:
     """x'Ax for each column x."""
     used = np.flatnonzero(loadings.any(axis=1))
     return np.einsum("ij,ij->j", loadings[used], matrix[used[:, None], used] @ loadings[used])
+
+
+def checked_loadings(given: ArrayLike, support: Indices, shape: tuple[int, int], goal: str) -> Floats:
+    """What a user's goal returned, as unit columns over all the variables that are zero outside `support`."""
+    columns, loadings = np.asarray(given, dtype=np.float64), np.zeros(shape)
+    columns = columns[:, None] if columns.ndim == 1 else columns
+    if columns.shape == shape:
+        loadings[support] = columns[support]
+    elif columns.shape == (len(support), shape[1]):
+        loadings[support] = columns
+    lengths = np.linalg.norm(loadings, axis=0)
+    if not (np.abs(lengths - 1) <= 1e-8).all() or np.count_nonzero(loadings) != np.count_nonzero(columns):
+        raise InputError(
+            f"The loadings of the goal {goal!r} must be {shape[1]} unit vector(s) that are zero outside the support. "
+            f"For the support {support.tolist()} it gave an array of shape {np.shape(given)} that is not."
+        )
+    return loadings / lengths

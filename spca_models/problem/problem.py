@@ -23,8 +23,9 @@ from spca_models.matrices.covariance import (
 from spca_models.matrices.factored import Entries, Factored
 from spca_models.matrices.frames import row_place
 from spca_models.matrices.outliers import Outliers
-from spca_models.problem.goal import Goal, goal_for, is_stepwise
-from spca_models.problem.shape import Deflation, Mode, check_shape, sparsities
+from spca_models.problem.goal import DEFLATION, Goal, goal_for, is_stepwise
+from spca_models.problem.loadings import checked_loadings
+from spca_models.problem.shape import Deflation, Mode, check_shape, goal_attributes, sparsities
 from spca_models.runtime.digests import digest
 from spca_models.runtime.memory import needed_bytes, require_room
 from spca_models.runtime.overrun import dense_step
@@ -41,13 +42,14 @@ class Problem:
     `matrix` is a covariance or correlation matrix, as an array or a DataFrame. `include` and `exclude` list,
     by name or 0-based index, variables that must or must not be chosen; included ones count towards k.
     For several `components`, `k` may list one value for each. `mode` is "deflation" (one after another),
-    "shared" (on one support) or "disjoint" (no variable in common).
+    "shared" (on one support) or "disjoint" (no variable in common). A `goal` of your own replaces the variance.
     """
 
     input_paths: tuple[str, ...] = ()
     """The folder that the data came from, if any. No output may replace its files."""
     outliers = Outliers()
     """The rows that dominate some variable, if the samples were in memory."""
+    own_goal: Goal | None = None
 
     def __init__(
         self,
@@ -58,6 +60,7 @@ class Problem:
         mode: Mode = "deflation",
         deflation: Deflation = "projection",
         nonnegative: bool = False,
+        goal: Goal | str | None = None,
         feature_names: Iterable[object] | None = None,
         include: Variables = None,
         exclude: Variables = None,
@@ -65,6 +68,7 @@ class Problem:
         check_shape(mode, deflation, nonnegative)
         self.ks, self.mode, self.deflation = sparsities(k, components), mode, deflation
         self.nonnegative = bool(nonnegative)
+        vars(self).update(goal_attributes(goal))
         self.notes: list[str] = []
         self.standardizer: Standardizer | None = None
         self.shrinkage = 0.0
@@ -233,12 +237,12 @@ class Problem:
     @property
     def goal(self) -> Goal:
         """What a method has to solve."""
-        return goal_for(len(self.ks), self.mode, self.nonnegative)
+        return self.own_goal or goal_for(len(self.ks), self.mode, self.nonnegative)
 
     @property
     def is_stepwise(self) -> bool:
         """Whether this is a deflation, whose bounds hold for each step and not jointly."""
-        return is_stepwise(self.components, self.mode)
+        return self.own_goal is None and is_stepwise(self.components, self.mode)
 
     @property
     def sizes(self) -> list[int]:
@@ -293,12 +297,18 @@ class Problem:
         return np.sort(ranked[: min(self.capacity, np.count_nonzero(state != OUT))])
 
     def value(self, support: Iterable[int]) -> float:
-        """The variance that `loadings(support)` explains."""
+        """The variance that `loadings(support)` explains, or what it is worth to a goal of your own."""
         return self.goal.value(self, np.fromiter(support, dtype=np.int64))
 
     def loadings(self, support: Iterable[int]) -> Floats:
         """The best components on one support, as `rank` unit columns whose largest entries are positive."""
-        return self.goal.loadings(self, np.fromiter(support, dtype=np.int64))
+        goal, chosen = self.goal, np.fromiter(support, dtype=np.int64)
+        loadings = goal.loadings(self, chosen)
+        return (
+            loadings
+            if goal.explains_variance
+            else checked_loadings(loadings, chosen, (self.p, self.rank), goal.name)
+        )
 
     def __repr__(self) -> str:
         shape = f"k={self.k}" if self.components == 1 else f"k={self.ks}, mode={self.mode!r}"
@@ -311,11 +321,12 @@ class Problem:
         )
 
     def reshaped(self, **changes: Any) -> Self:
-        """The same matrix with another `k`, `components`, `mode`, `deflation` or `nonnegative`."""
+        """The same matrix with another `k`, `components`, `mode`, `deflation`, `nonnegative` or `goal`."""
         k = changes.pop("k", self.k if len(set(self.ks)) == 1 else self.ks)
         count = changes.pop("components", self.components if isinstance(k, Integral) else None)
+        by_goal = goal_attributes(changes.pop("goal", None))
         check_shape(**changes)
-        changed = self.derived(ks=sparsities(k, count), **changes)
+        changed = self.derived(ks=sparsities(k, count), **changes | by_goal)
         changed.nonnegative = bool(changed.nonnegative)
         changed.check()
         return changed
@@ -360,6 +371,10 @@ class Problem:
         if self.components > available:
             raise InputError(
                 f"{self.components} components need as many variables, and there are only {available}."
+            )
+        if self.own_goal is not None and (self.nonnegative or self.mode != DEFLATION):
+            raise InputError(
+                f"The goal {self.own_goal.name!r} says what is allowed. Leave out mode and nonnegative."
             )
         self.goal.check(self)
 

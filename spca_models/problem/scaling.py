@@ -40,6 +40,8 @@ class Scaled:
 
 def scale(problem: Problem) -> Scaled:
     """Make the largest variance 1, zero the variables that cannot be chosen, and cap k. Indices stay."""
+    if not problem.goal.explains_variance:
+        return unscaled(problem)
     state = problem.state
     barred = state == OUT
     k = min(problem.k, problem.p - int(barred.sum()))
@@ -72,7 +74,7 @@ def scale(problem: Problem) -> Scaled:
 
 
 def unscaled(problem: Problem) -> Scaled:
-    """For a run that has no time to copy the matrix, and so none for a method."""
+    """For a goal whose units are its own, or a run that has no time to copy the matrix."""
     k = min(problem.k, int(np.count_nonzero(problem.state != OUT)))
     return Scaled(problem.derived(ks=[min(each, k) for each in problem.ks]), 1.0, 0.0)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from spca_models.errors import InputError, unknown_name
 from spca_models.matrices.validation import limited_list, whole_number
-from spca_models.problem.goal import DEFLATION, modes
+from spca_models.problem.goal import DEFLATION, Goal, all_goals, goal_for, goal_named, modes
 
 # "deflation", or the name of a joint goal.
 Mode = str
@@ -25,6 +25,23 @@ def check_shape(
         raise unknown_name("deflation", deflation, get_args(Deflation))
     if not isinstance(nonnegative, bool | np.bool_):
         raise InputError(f"nonnegative must be true or false, not {nonnegative!r}.")
+
+
+def goal_attributes(goal: object) -> dict[str, object]:
+    """The attributes of a problem that the argument `goal` stands for: a user's goal, or a built-in one or its name."""
+    if goal is None:
+        return {}
+    if not isinstance(goal, str):
+        raise InputError(
+            f"goal must be an instance of a subclass of Goal, as in goal=MyGoal(), not {goal!r}."
+        )
+    if isinstance(goal, Goal) and goal.name not in all_goals():
+        return {"own_goal": goal}
+    built_in = goal_named(str(goal))
+    if isinstance(goal, Goal) and type(goal) is not type(built_in):
+        raise InputError(f"The name {goal.name!r} belongs to a built-in goal. Give yours another.")
+    mode = built_in.name if built_in.is_joint else DEFLATION
+    return {"own_goal": None, "mode": mode, "nonnegative": built_in != goal_for(2, mode, nonnegative=False)}
 
 
 def sparsities(k: int | Iterable[int], components: int | None) -> list[int]:

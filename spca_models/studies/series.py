@@ -28,7 +28,12 @@ def take_problem(source: Problem | Tabular, k: int | None, arguments: dict[str, 
     )
     # On a busy machine, BLAS threads that wait for each other make the check many times slower.
     with blas_threads(1):
-        return as_problem(source, k, shape, choices)
+        problem = as_problem(source, k, shape | given_arguments(goal=arguments.pop("goal", None)), choices)
+    if not problem.goal.explains_variance:
+        raise InputError(
+            f"This ranks solves by their variance, so it cannot take {problem.goal.words}. Use solve."
+        )
+    return problem
 
 
 class Series:

@@ -99,7 +99,13 @@ def search_history(result: Result) -> Chart:
     caption = "The optimum lies between the two lines."
     if result.is_stepwise:
         caption = "One pair of lines for each component in turn. Each bound holds only for its own step."
-    return Chart("Bound and best found over time", Axis(unit, "from zero"), Axis("variance"), lines, caption)
+    return Chart(
+        "Bound and best found over time",
+        Axis(unit, "from zero"),
+        Axis("variance" if result.goal.explains_variance else "value"),
+        lines,
+        caption,
+    )
 
 
 def _left_out(result: Result, order: list[int]) -> str:

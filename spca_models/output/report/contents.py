@@ -43,7 +43,7 @@ def contents(found: Result | Path, share: float | None = None, *, search: bool =
 
 def _can_search(result: Result) -> bool:
     """A loaded result has no matrix, and whoever pressed Ctrl-C wants no further search."""
-    return result.problem is not None and result.status != "interrupted"
+    return result.problem is not None and result.status != "interrupted" and result.goal.explains_variance
 
 
 def _nearby_sizes(result: Result) -> Chart:

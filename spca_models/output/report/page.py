@@ -59,6 +59,8 @@ def _chart(chart: Chart) -> str:
 
 def _facts(result: Result) -> str:
     facts = {"Variance explained": f"{result.value:.7g} of {result.total_variance:.7g}"}
+    if not result.goal.explains_variance:
+        facts = {"Value": f"{result.value:.7g}", "Goal": result.goal.name}
     status = result.status.replace("_", " ")
     if result.is_stepwise:
         facts |= {"Joint bound": "none", "Status of the steps": status}
@@ -95,7 +97,7 @@ def _component_heading(result: Result, index: int) -> str:
         return "Loading"
     component = result.components[index]
     share = percent(component.value / result.total_variance if result.total_variance > 0 else 0.0)
-    lines = [f"{share} of the variance"]
+    lines = [f"{share} of the variance" if result.goal.explains_variance else f"{component.value:.7g}"]
     if component.gap is not None:
         lines.append(
             "step proved" if component.status == "optimal" else f"step's gap {gap_text(component.gap)}"

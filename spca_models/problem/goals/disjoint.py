@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from spca_callbacks.arrays import Indices
 from spca_models.errors import InputError
 from spca_models.problem.bounds import joint_bound
-from spca_models.problem.goal import Goal
+from spca_models.problem.goal import VarianceGoal
 from spca_models.problem.problem import Problem
 
 
-class Disjoint(Goal):
+class Disjoint(VarianceGoal):
     """Components that share no variable, each with its own k."""
 
     name = "disjoint"

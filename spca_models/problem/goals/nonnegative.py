@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from spca_callbacks.arrays import Floats, Indices
 from spca_models.problem.bounds import one_component_bound
-from spca_models.problem.goal import Goal
-from spca_models.problem.loadings import nonnegative_vector, variances
+from spca_models.problem.goal import VarianceGoal
+from spca_models.problem.loadings import nonnegative_vector
 from spca_models.problem.problem import Problem
 
 
-class Nonnegative(Goal):
+class Nonnegative(VarianceGoal):
     """One component with x >= 0. A group lists the variables with positive loadings."""
 
     name = "nonnegative"
@@ -26,7 +26,7 @@ class Nonnegative(Goal):
         return nonnegative_vector(problem.entries, support)
 
     def value(self, problem: Problem, support: Indices) -> float:
-        return float(variances(problem.entries, self.loadings(problem, support))[0])
+        return float(self.evaluate(problem, self.loadings(problem, support))[0])
 
     def cheap_bound(self, problem: Problem) -> float:
         return one_component_bound(problem, sizes=lambda rows: rows.clip(0))

@@ -2,11 +2,11 @@
 
 from spca_models.errors import InputError
 from spca_models.problem.bounds import joint_bound
-from spca_models.problem.goal import Goal
+from spca_models.problem.goal import VarianceGoal
 from spca_models.problem.problem import Problem
 
 
-class Shared(Goal):
+class Shared(VarianceGoal):
     """Orthonormal components that all use the same k variables."""
 
     name = "shared"

@@ -5,11 +5,11 @@ import numpy as np
 from spca_callbacks.arrays import OUT
 from spca_models.matrices.factored import Factored
 from spca_models.problem.bounds import one_component_bound, trace_bound
-from spca_models.problem.goal import Goal
+from spca_models.problem.goal import VarianceGoal
 from spca_models.problem.problem import Problem
 
 
-class Single(Goal):
+class Single(VarianceGoal):
     """Maximise x'Ax over unit vectors x that use at most k variables. Each step of a deflation has this goal."""
 
     name = "single"
