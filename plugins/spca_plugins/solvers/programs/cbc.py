@@ -20,8 +20,8 @@ from spca_plugins.solvers.programs.program import MODEL_FILE, Answer, Program
 _SHORTEST = {"ratiogap": 5, "allowablegap": 5, "increment": 3, "seconds": 3, "cutoff": 4}
 _CAUTIONS: tuple[dict[str, str], ...] = (
     {},
-    {"cuts": "off"},
-    {"cuts": "off", "heuristics": "off", "scaling": "off"},
+    {"presolve": "off", "cuts": "off"},
+    {"presolve": "off", "cuts": "off", "heuristics": "off", "scaling": "automatic"},
 )
 _ERROR = 1e-7
 
@@ -45,8 +45,8 @@ class Cbc(Program):
             "randomCbcSeed": seed,
             # Preprocessing loses optima, returns points that break rows, and says "infeasible" when time is up.
             "preprocess": "off",
-            # Presolve now and then calls a small feasible model infeasible.
-            "presolve": "off",
+            # With its own scaling, it can call a model with a tight row of large coefficients infeasible.
+            "scaling": "off",
             **({"threads": min(limits.threads, 99)} if limits.threads > 1 else {}),
             **_CAUTIONS[min(limits.caution, 2)],
         }
