@@ -20,7 +20,8 @@ def add_side_constraints(model: Model, function: Callable[[Model], Expression]) 
     """`function` adds components to the model, or returns or yields constraint expressions, or both."""
     before = _objectives(model)
     returned = function(model)
-    returned = list(returned) if isinstance(returned, Iterator) else returned
+    if isinstance(returned, Iterator):  # A generator changes the model only as it runs.
+        returned = list(returned)
     if [id(part) for part in _objectives(model)] != [id(part) for part in before]:
         raise InputError(
             "constraints changed the model's objective. To maximise something else, state it as a Goal."
@@ -32,7 +33,8 @@ def add_side_constraints(model: Model, function: Callable[[Model], Expression]) 
     )
     constraints = pyo.ConstraintList()
     model.add_component(unique_component_name(model, "side_constraints"), constraints)
-    for item in returned if is_several else [returned]:
+    items: list[Expression] = list(returned) if is_several else [returned]
+    for item in items:
         if isinstance(item, RelationalExpression | bool | np.bool_):
             add_constraint(constraints, item)
         elif isinstance(item, BooleanValue) and not hasattr(item, "parent_block"):
