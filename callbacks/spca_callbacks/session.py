@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -38,6 +38,16 @@ ANY_TOLERANCE = 2e-5
 
 class FalseClaimError(Exception):
     """What a solver said is refuted. The message completes "The solver ..."."""
+
+
+class CutEvent(NamedTuple):
+    """A cut on its way to the solver. A lazy cut has no depth, and its round counts its callback's calls."""
+
+    callback: Callback
+    row: Row
+    depth: int | None
+    round: int
+    violation: float
 
 
 class Session:
@@ -86,6 +96,8 @@ class Session:
         """The named cones that the solver holds itself, and that no constraint or lazy cut stands in for."""
         self.trusts_solutions = False
         """Whether `record` can skip the model's constraints, because its caller has checked them."""
+        self.cut_watchers: list[Callable[[CutEvent], object]] = []
+        """Each is shown every user cut and every new lazy cut. What it raises ends the solve."""
         self._rejected: list[tuple[float, list[Row]]] = []
         self._reached = -self.sign * math.inf
         self._discarded_up_to = -self.sign * math.inf
@@ -128,6 +140,7 @@ class Session:
                 with self.counting(callback) as counts:
                     rows = self._broken(callback.separate(point), point, _LEAST_USER_CUT_VIOLATION)
                     counts["cuts"] += len(rows)
+                self._announce(callback, rows, point, depth, rounds_done + 1)
                 broken += rows
         return broken
 
@@ -257,9 +270,18 @@ class Session:
         for callback in self.lazy:
             with self.counting(callback) as counts:
                 rows = self._broken(callback.cuts(point), point, tolerance, is_integral=True)
-                counts["cuts"] += sum(self.pool.add(row) for row in rows)
+                new = list(filter(self.pool.add, rows))
+                counts["cuts"] += len(new)
+            self._announce(callback, new, point, None, int(counts["calls"]))
             broken += rows
         return broken or self.pool.broken_by(point, tolerance)
+
+    def _announce(
+        self, callback: Callback, rows: list[Row], point: Point, depth: int | None, round_number: int
+    ) -> None:
+        for watcher in self.cut_watchers:
+            for row in rows:
+                watcher(CutEvent(callback, row, depth, round_number, row.violation(point)))
 
     def _broken(
         self, cuts: Iterable[Expression] | None, point: Point, tolerance: float, is_integral: bool = False
