@@ -234,3 +234,13 @@ def test_a_csv_file_imports_no_other_reader(path):
     assert subprocess.check_output([sys.executable, "-c", code, path], text=True).strip() == str(
         ["spca_models.input.formats.csv"]
     )
+
+
+def test_a_broken_heap_of_strings_is_refused_where_hdf5_would_loop(tmp_path):
+    h5ad(path := tmp_path / "cells.h5ad")
+    content = bytearray(path.read_bytes())
+    first_entry = content.index(b"GCOL") + 16
+    content[first_entry : first_entry + 16] = bytes(16)
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="damaged"):
+        read_table(path)

@@ -1,8 +1,12 @@
 """What the formats built on HDF5 share. Nothing outside the file is ever read."""
 
 import math
+import os
+import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
 import h5py
@@ -22,12 +26,33 @@ from spca_models.wording import quoted
 
 Node: TypeAlias = h5py.Group | h5py.Dataset
 _BYTES_PER_STRING = 100
+_BYTES_PER_SECOND = 2_000_000
 
 
 @contextmanager
 def opened(file: BinaryIO, what: str) -> Iterator[h5py.Group]:
-    with reporting_damage(what), h5py.File(file, "r") as root:
-        yield root
+    with reporting_damage(what):
+        _rehearse(file)
+        with h5py.File(file, "r") as root:
+            yield root
+
+
+def _rehearse(file: BinaryIO) -> None:
+    """Damage can make the HDF5 library crash or loop for ever, so another process meets it first."""
+    descriptor = file.fileno()
+    position, seconds = (
+        os.lseek(descriptor, 0, os.SEEK_CUR),
+        2 + os.fstat(descriptor).st_size // _BYTES_PER_SECOND,
+    )
+    command = [sys.executable, "-P", str(Path(__file__).with_name("hdf5_walk.py")), str(seconds)]
+    try:
+        ended = subprocess.run(command, stdin=file, capture_output=True, timeout=30 * seconds).returncode
+    except subprocess.TimeoutExpired:
+        ended = -1
+    finally:
+        os.lseek(descriptor, position, os.SEEK_SET)
+    if ended not in (0, 1):  # An ordinary exception is met again here, and reported.
+        raise ValueError("the HDF5 library crashes or loops on it")
 
 
 def members(group: Node) -> list[str]:
