@@ -62,6 +62,7 @@ class Result:
         total_variance: The trace of A.
         method: What ran, on which `solver`, and for how many `seconds`.
         stats: Counts such as "nodes" and "cuts"; under "callbacks", each callback's calls, cuts and seconds.
+            Models and relaxations add their own "root_bound", "solver_bound" and "solver_history".
         notes: Remarks on the input and the solve.
         history: [seconds, value, bound] as they changed.
         correlations: Among the chosen variables.

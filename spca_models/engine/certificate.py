@@ -30,6 +30,8 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         supports = [group.tolist() for group in groups for _ in range(problem.rank)]
         components = [Component(support=own, value=each) for own, each in zip(supports, values, strict=True)]
     run.stats["vouched_by"] = run.vouched_by
+    if run.solver is not None or run.strength.history:
+        run.stats.update(run.strength.stats(seconds))
     if problem.own_goal is not None:
         run.stats["goal"] = problem.own_goal.name
     result = Result(

@@ -104,4 +104,9 @@ def _combined(steps: list[dict[str, Any]]) -> dict[str, Any]:
     }
     if vouchers := [stats["vouched_by"] for stats in steps if "vouched_by" in stats]:
         combined["vouched_by"] = next((name for name in vouchers if name != OURSELVES), OURSELVES)
+    if any("solver_history" in stats for stats in steps):
+        combined["solver_history"] = [row for stats in steps for row in stats.get("solver_history", [])]
+        for name in ("root_bound", "solver_bound"):
+            bounds = [stats[name] for stats in steps if stats.get(name) is not None]
+            combined[name] = sum(bounds) if len(bounds) == len(steps) else None
     return {**combined, "steps": steps}

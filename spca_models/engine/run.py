@@ -11,6 +11,7 @@ import numpy as np
 from spca_callbacks.arrays import Indices
 from spca_callbacks.session import FalseClaimError
 from spca_models.engine.settings import Settings
+from spca_models.engine.strength import Strength, add_change
 from spca_models.errors import CertificateError
 from spca_models.problem import Problem
 from spca_models.problem.bounds import cheap_bound
@@ -67,6 +68,9 @@ class Run:
         self._error = self.scaled.error
         self.history: list[list[float]] = []
         """[seconds, value, bound] in the user's units, at each change."""
+        self.strength = Strength()
+        self.is_unaided = False
+        """Whether only a bound from `prove_by_solver` makes the run `closed`."""
         self.groups: list[Indices] = []
         self.start: Indices = self.support
         self.stats: dict[str, Any] = {}
@@ -114,7 +118,8 @@ class Run:
             self.value * (1 + math.copysign(self.settings.gap, self.value)) * (1 - self._room)
             - 2 * self._error
         )
-        return len(self.support) > 0 and self.bound <= allowed
+        bound = self.strength.bound / self.unit if self.is_unaided else self.bound
+        return len(self.support) > 0 and max(bound, self.bound) <= allowed
 
     def offer(self, support: Iterable[int]) -> bool:
         """Keep a support if it is the best so far, and say whether it was.
@@ -153,6 +158,12 @@ class Run:
             self.vouched_by = self.word_of if self.word_of and is_tighter else OURSELVES
             self._remember()
 
+    def prove_by_solver(self, bound: float, evidence: Evidence | None = None, at_root: bool = True) -> None:
+        """`prove`, for the bound of a model or a relaxation. The stats keep it even if a cheap bound is tighter."""
+        if bound < math.inf:
+            self.strength.record(self.clock.seconds, float(self.scaled.to_user_bound(bound)), at_root)
+        self.prove(bound, evidence)
+
     def require_consistent(self, known: float = -math.inf) -> None:
         """Raise `FalseClaimError` if the best support, or the value `known`, beats a bound taken on a solver's word."""
         if self.vouched_by != OURSELVES and max(self.value, known) > self.bound + 1e-9:
@@ -161,6 +172,7 @@ class Run:
     def retract(self) -> None:
         """Forget every bound that rests on another's word, and its word that time is up."""
         self.bound, self.vouched_by, self.timed_out = self._own_bound, OURSELVES, False
+        self.strength = Strength()
         self.history = [
             [seconds, value, max(bound, self.unscaled_bound)] for seconds, value, bound in self.history
         ]
@@ -180,6 +192,7 @@ class Run:
         """A copy for trying things out. What it is offered does not count here."""
         draft = copy.copy(self)
         draft.stats, draft.notes, draft.history, draft.progress = {}, [], [], None
+        draft.strength, draft.is_unaided = Strength(), False
         return draft
 
     def nested(self, problem: Problem) -> "Run":
@@ -191,8 +204,5 @@ class Run:
     def _remember(self) -> None:
         if not len(self.support):
             return
-        seconds, history = self.clock.seconds, self.history
-        # Changes within 2% of the elapsed time replace each other, which keeps the list short.
-        if len(history) > 1 and seconds < 1.02 * history[-2][0]:
-            history.pop()
-        history.append([seconds, self.value * self.unit, max(self.value * self.unit, self.unscaled_bound)])
+        value = self.value * self.unit
+        add_change(self.history, [self.clock.seconds, value, max(value, self.unscaled_bound)])

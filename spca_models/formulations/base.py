@@ -102,7 +102,7 @@ class Formulation(ModelMethod):
     def _starts(self, run: Run) -> list[Groups]:
         """Solutions to try first, best last."""
         starts = [[run.start]] if len(run.start) else []
-        if self.warm_start:
+        if self.warm_start and not self.unaided:
             starts.append(searched(run, self.warm_start_restarts).groups)
         return list(filter(None, starts))
 
@@ -141,7 +141,8 @@ class Formulation(ModelMethod):
         """Test the solver's word against cheap solutions. They count if they refute it, or if there is no other."""
         takes_any = session.error is not None or (run.settings.may_forbid_supports and not len(run.support))
         # With no side constraints, the warm start is the best of them.
-        is_tested = self.warm_start and not run.settings.may_forbid_supports and session.best is not None
+        is_warm = self.warm_start and not self.unaided
+        is_tested = is_warm and not run.settings.may_forbid_supports and session.best is not None
         if takes_any or not (is_tested or session.bound == math.inf):
             for groups in witnesses(run, -math.inf if takes_any else session.bound):
                 session.submit(session.columns.dense(link.solution_of(groups)))
@@ -164,13 +165,15 @@ class Formulation(ModelMethod):
         nested.offer(nested.start)
         self.solve(nested.problem, nested)
         run.offer(nested.groups[0])
+        run.prove_by_solver(nested.strength.bound, at_root=False)
         run.prove(nested.unscaled_bound)
         run.timed_out |= nested.timed_out
 
     def _extra_callbacks(self, problem: Problem, settings: Settings) -> list[CallbackFactory]:
         """What builds the pruners and the user's callbacks."""
         names = [self.prune] if isinstance(self.prune, str) else self.prune
-        names = [problem.goal.default_pruner if name == "default" else name for name in names]
+        default = "none" if self.unaided else problem.goal.default_pruner
+        names = [default if name == "default" else name for name in names]
         pruners = [_pruner(name) for name in names if name != "none"]
         others = [
             registry.callbacks.load(item) if isinstance(item, str) else item for item in settings.callbacks

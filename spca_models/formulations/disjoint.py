@@ -20,7 +20,7 @@ from spca_models.formulations.disjoint_link import DisjointLink, groups_of
 from spca_models.formulations.link import Link
 from spca_models.formulations.mio import Mio
 from spca_models.problem import Problem
-from spca_models.problem.bounds import cheap_bound
+from spca_models.problem.bounds import objective_cap
 from spca_models.runtime.memory import Size
 
 
@@ -89,7 +89,7 @@ class DisjointBenders(DisjointFormulation):
 
     def build(self, problem: Problem) -> Model:
         model = super().build(problem)
-        model.w = pyo.Var(bounds=(-problem.components * problem.psd_shift, cheap_bound(problem)))
+        model.w = pyo.Var(bounds=(-problem.components * problem.psd_shift, objective_cap(problem)))
         model.total = pyo.Constraint(expr=model.w == model.variance.expr)
         return model
 

@@ -55,7 +55,7 @@ class Link(Heuristic, Monitor):
         run = self._run
         if state.objective is not None:
             self._objective = state.objective
-        run.prove(max(state.bound, self._other_bound))
+        run.prove_by_solver(max(state.bound, self._other_bound), at_root=state.nodes <= 1)
         run.stats["nodes"] = self._earlier_nodes + state.nodes
         return run.closed or state.bound <= run.target or run.should_stop()
 

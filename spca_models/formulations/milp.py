@@ -17,7 +17,7 @@ from spca_models.formulations.base import Formulation
 from spca_models.formulations.parts import both_signs, factor_rank, low_rank_factor, support_model
 from spca_models.modeling.settings import DEFAULT_GAP
 from spca_models.problem import Problem
-from spca_models.problem.bounds import cheap_bound
+from spca_models.problem.bounds import objective_cap
 from spca_models.runtime.memory import Size
 
 # A solver's feasibility tolerance would swamp a finer grid.
@@ -103,7 +103,7 @@ class Milp(Formulation):
     def _grid(self, problem: Problem) -> _Grid:
         factor, offset = low_rank_factor(problem)
         accuracy = self.epsilon or min(max(self._gap / (2 * math.sqrt(len(factor))), _FINEST_GRID), 1.0)
-        top = cheap_bound(problem) + max(0.0, -offset) + accuracy / 2
+        top = objective_cap(problem) + max(0.0, -offset) + accuracy / 2
         steps = top / 2.0 ** np.arange(1, max(1, math.ceil(math.log2(top / accuracy))) + 1)
         return _Grid(factor, offset, float(top), steps, accuracy)
 

@@ -31,11 +31,15 @@ class ModelMethod(Method):
     lighter_method: ClassVar[str] = "bnb"
     """What to suggest when the model does not fit in memory."""
 
+    unaided: bool = False
+
     def __init_subclass__(cls, **arguments: object) -> None:
-        """Whoever wrote `solve`, the time limit cuts its model building short."""
+        """Whoever wrote `solve` and `build`, the time limit cuts model building short, and `unaided` holds."""
         super().__init_subclass__(**arguments)
         if "solve" in vars(cls):
             cls.solve = _in_time(cls.solve)  # type: ignore[method-assign]
+        if "build" in vars(cls):
+            cls.build = _with_own_cap(cls.build)  # type: ignore[method-assign]
 
     @abstractmethod
     def build(self, problem: Problem) -> Model:
@@ -73,16 +77,26 @@ class ModelMethod(Method):
 def _in_time(solve: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(solve)
     def timed(self: ModelMethod, problem: Problem, run: Run) -> None:
+        run.is_unaided |= self.unaided
         least_seconds = _SECONDS_TO_CHECK_A_START if run.settings.may_forbid_supports else 0.0
         building_in_time(lambda: solve(self, problem, run), least_seconds)
 
     return timed
 
 
+def _with_own_cap(build: Callable[..., Model]) -> Callable[..., Model]:
+    @functools.wraps(build)
+    def built(self: ModelMethod, problem: Problem, *more: object, **named: object) -> Model:
+        return build(self, problem.derived(is_unaided=True) if self.unaided else problem, *more, **named)
+
+    return built
+
+
 def solver_of(run: Run, needs: frozenset[Capability]) -> Solver:
     """The run's solver. From now on the run knows on whose word its bounds come."""
     solver = load_solver(str(run.solver), needs, "this model")
     run.word_of = None if solver.is_certified else run.solver
+    run.strength.sees_root = solver.counts_nodes
     return solver
 
 

@@ -21,7 +21,8 @@ from spca_models.runtime.memory import Size
 class OuterApproximation(Formulation):
     """Outer approximation (Bertsimas, Cory-Wright and Pauphilet 2022, Algorithm 1), with repaired cuts.
 
-    `gershgorin` adds their master constraints (13): w lies in the disc of one chosen variable.
+    `gershgorin` adds their master constraints (13): w lies in the disc of one chosen variable. Those big-M
+    rows say little at fractional points, so one more row caps w by the most that the chosen disc can reach.
     """
 
     gershgorin: bool = True
@@ -39,6 +40,8 @@ class OuterApproximation(Formulation):
                 model.features,
                 rule=lambda m, j: m.w <= dot(np.abs(problem.matrix[j]), m.z) + m.w.ub * (1 - m.disc[j]),
             )
+            reach = np.sort(np.abs(problem.matrix))[:, -problem.k :].sum(axis=1)
+            model.within_reach = pyo.Constraint(expr=model.w <= dot(reach, model.disc))
         return model
 
     def callbacks(self, model: Model, problem: Problem) -> Sequence[Callback]:

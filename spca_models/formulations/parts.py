@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from spca_callbacks.arrays import Floats
 from spca_callbacks.pyomo_types import Expression, Model, Variable
 from spca_models.problem import Problem
-from spca_models.problem.bounds import cheap_bound
+from spca_models.problem.bounds import objective_cap
 from spca_models.problem.scaling import scale
 from spca_models.runtime.overrun import dense_step
 
@@ -29,7 +29,7 @@ def variance_model(problem: Problem) -> Model:
     """A support model that maximises `w`, the goal's value. Cuts or constraints must tie `w` to `z`."""
     model = support_model(problem)
     least = -problem.rank * problem.psd_shift if problem.goal.explains_variance else None
-    model.w = pyo.Var(bounds=(least, cheap_bound(problem)))
+    model.w = pyo.Var(bounds=(least, objective_cap(problem)))
     model.variance = pyo.Objective(expr=model.w, sense=pyo.maximize)
     return model
 

@@ -92,5 +92,5 @@ class _Reporter(Monitor):
         self._run = run
 
     def on_progress(self, state: SearchState) -> bool:
-        self._run.prove(state.bound)
+        self._run.prove_by_solver(state.bound)
         return self._run.should_stop()

@@ -63,6 +63,8 @@ class Solver(ABC):
     capabilities: ClassVar[frozenset[Capability]] = frozenset()
     is_certified: ClassVar[bool] = False
     """Whether this package proves the bounds and checks the solutions itself, as it does for a `ConicSolver`."""
+    counts_nodes: bool = True
+    """False if it reports 0 nodes whatever it did, so that none of its bounds is known to be the root's."""
 
     def takes(self, cones: Cones, model: Model) -> bool:
         """Whether the solver gets these cones of the model as they are. If not, lazy cuts hold them."""

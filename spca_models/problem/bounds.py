@@ -33,6 +33,12 @@ def cheap_bound(problem: Problem) -> float:
     return bound + 8 * int(np.count_nonzero(problem.state != OUT)) * EPSILON * abs(bound)
 
 
+def objective_cap(problem: Problem) -> float:
+    """The upper limit that a model puts on its objective: the cheap bound, or if unaided one far above the trace."""
+    bound = cheap_bound(problem)
+    return bound + problem.k * (abs(bound) or 1.0) if problem.is_unaided else bound
+
+
 def _rough_bound(problem: Problem) -> float:
     """For when there is no time. The solves of a series share its one pass over the matrix."""
     if isinstance(problem.entries, Factored):

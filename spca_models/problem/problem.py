@@ -50,6 +50,8 @@ class Problem:
     outliers = Outliers()
     """The rows that dominate some variable, if the samples were in memory."""
     own_goal: Goal | None = None
+    is_unaided = False
+    """Whether a model of it must do without the cheap bounds."""
 
     def __init__(
         self,

@@ -42,12 +42,12 @@ class Lagrangian(Method):
             min(step(bound_from_shares, matrix, problem.k, state, np.full(len(kept), t)) for t in (0, 1))
             - shift
         )
-        run.prove(bound)
+        run.prove_by_solver(bound)
         for _ in range(self.rounds):
             search.improve(run.should_stop)
             run.stats["iterations"] = search.iterations
             bound = min(bound, step(bound_from_shares, matrix, problem.k, state, search.shares) - shift)
-            run.prove(bound)
+            run.prove_by_solver(bound)
             scores[kept] = search.scores
             rounding.offer(scores)
             if bound <= max(search.lower_bound - shift, run.value) * (1 + self.tolerance):

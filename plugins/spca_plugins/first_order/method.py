@@ -25,6 +25,7 @@ class FirstOrder(Method):
     tolerance: float = DEFAULT_TOLERANCE
     iterations: int = 10_000
     local_search: bool = True
+    unaided: bool = False
 
     def __post_init__(self) -> None:
         require_tolerance(self.tolerance)
@@ -35,10 +36,11 @@ class FirstOrder(Method):
         require_room(f"{name!r} on {problem.p} variables", needed_bytes(problem), "Use the method 'bnb'.")
 
     def solve(self, problem: Problem, run: Run) -> None:
-        for _ in self.steps(problem, run):
+        run.is_unaided = self.unaided
+        for _ in self.steps(problem, run, is_alone=True):
             pass
 
-    def steps(self, problem: Problem, run: Run) -> Iterator[int]:
+    def steps(self, problem: Problem, run: Run, is_alone: bool = False) -> Iterator[int]:
         """The method, yielding its work so far after each iteration, so that another can take turns with it."""
         run.stats["iterations"] = 0
         relaxation = dense_step(
@@ -51,6 +53,7 @@ class FirstOrder(Method):
             problem.psd_shift,
         )
         rounding = Rounding(problem, run, self.local_search)
+        prove = run.prove_by_solver if is_alone else run.prove
         while not (relaxation.converged or run.closed or run.should_stop()):
             if relaxation.iterations == self.iterations:
                 run.notes.append(f"The relaxation had not converged after {self.iterations} iterations.")
@@ -58,7 +61,7 @@ class FirstOrder(Method):
             dense_step(problem.p, relaxation.advance, 1)
             run.stats["iterations"] = relaxation.iterations
             if (best := relaxation.certificate) is not None:
-                run.prove(relaxation.bound, Evidence("dual", {"w": best.w, "mu": best.mu}))
+                prove(relaxation.bound, Evidence("dual", {"w": best.w, "mu": best.mu}))
             if relaxation.iterations == 1 or relaxation.iterations % ITERATIONS_PER_CHECK == 0:
                 rounding.offer(relaxation.scores)
             yield relaxation.iterations * relaxation.work_per_iteration

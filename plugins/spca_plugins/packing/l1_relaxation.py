@@ -63,6 +63,7 @@ class Packing(Method):
 
     tolerance: float = DEFAULT_GAP
     local_search: bool = False
+    unaided: bool = False
 
     def __post_init__(self) -> None:
         if not 0 < self.tolerance < 1:
@@ -73,13 +74,14 @@ class Packing(Method):
         require_room_for(problem.p)
 
     def solve(self, problem: Problem, run: Run) -> None:
+        run.is_unaided = self.unaided
         allowed, scores = np.flatnonzero(problem.state != OUT), np.zeros(problem.p)
         program = l1_program(problem.matrix[allowed[:, None], allowed], problem.k)
         bracket = dense_step(program.order, Bracket, program, self.tolerance, run.settings.seed)
         rounding = Rounding(problem, run, self.local_search)
         while True:
             run.stats["iterations"] = bracket.iterations
-            run.prove(bracket.upper)
+            run.prove_by_solver(bracket.upper)
             scores[allowed] = (
                 bracket.iterate.diagonal() if bracket.matrix is None else bracket.matrix.diagonal()
             )
@@ -88,6 +90,6 @@ class Packing(Method):
                 break
             dense_step(program.order, bracket.advance)
         dense_step(program.order // 2, bracket.certify)
-        run.prove(bracket.upper)
+        run.prove_by_solver(bracket.upper)
         if bracket.converged:
             run.stats["relaxation_value"] = bracket.upper * run.unit

@@ -37,7 +37,7 @@ class AnyPyomoSolver(Solver):
     capabilities: ClassVar = frozenset({Capability.INTEGERS})
 
     def __init__(self, name: str | None = None) -> None:
-        self._name = name
+        self._name, self.counts_nodes = name, name in _PROGRAMS
         self._translator = Translator()
 
     @staticmethod

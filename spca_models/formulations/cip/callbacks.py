@@ -12,9 +12,9 @@ from spca_models.engine.run import Run
 
 
 class DualBounds(Monitor):
-    """Gives each better dual bound to `on_bound`, which says whether it is good enough to stop."""
+    """Gives each better dual bound to `on_bound`, with whether it is the root's. That says whether to stop."""
 
-    def __init__(self, run: Run, on_bound: Callable[[float], bool]) -> None:
+    def __init__(self, run: Run, on_bound: Callable[[float, bool], bool]) -> None:
         self._run, self._on_bound = run, on_bound
         self._bound, self._is_enough = math.inf, False
         self._earlier_nodes: int = run.stats.get("nodes", 0)
@@ -24,7 +24,7 @@ class DualBounds(Monitor):
         run = self._run
         run.stats["nodes"] = self._earlier_nodes + state.nodes
         if state.bound < self._bound:
-            self._bound, self._is_enough = state.bound, self._on_bound(state.bound)
+            self._bound, self._is_enough = state.bound, self._on_bound(state.bound, state.nodes <= 1)
         if state.objective is not None:
             self.is_solved = state.bound <= state.objective + run.settings.gap / 2 * abs(state.objective)
         return run.should_stop() or self.is_solved or self._is_enough

@@ -82,8 +82,8 @@ class Cip(Relaxation):
             self._solve_by_submatrix(problem, run, size)
             return
 
-        def on_bound(bound: float) -> bool:
-            run.prove(bound)
+        def on_bound(bound: float, at_root: bool) -> bool:
+            run.prove_by_solver(bound, at_root=at_root)
             return run.closed
 
         value, is_cut_short = self._solve_program(problem, run, run.clock.remaining, on_bound)
@@ -98,10 +98,10 @@ class Cip(Relaxation):
                 f"cip used the sub-matrix technique, on the {size} variables of largest variance. "
                 "The option submatrix_ratio changes that."
             )
-        bound = SubmatrixBound(problem, size)
+        bound = SubmatrixBound(problem.derived(is_unaided=self.unaided), size)
         # A case is solved again only with more time than it has had. With fewer than r there is no program.
         had = {n: math.inf if n < problem.rank else 0.0 for n in bound.cases}
-        run.prove(bound.overall())
+        run.prove_by_solver(bound.overall())
         while not run.closed and not run.should_stop():
             floor = max([run.target, *(bound.case(n) for n in had if had[n] == math.inf)])
             if not (waiting := [n for n in reversed(bound.cases) if bound.case(n) > floor]):
@@ -113,16 +113,16 @@ class Cip(Relaxation):
                 run.timed_out = True
                 return
 
-            def on_bound(inner: float, inside: int = worst, enough: float = floor) -> bool:
+            def on_bound(inner: float, at_root: bool, inside: int = worst, enough: float = floor) -> bool:
                 bound.record(inside, inner)
-                run.prove(bound.overall())
+                run.prove_by_solver(bound.overall(), at_root=at_root and "solves" not in run.stats)
                 return bound.case(inside) <= enough or run.closed
 
             _, is_cut_short = self._solve_program(bound.subproblem(worst), run, seconds, on_bound)
             had[worst] = seconds if is_cut_short else math.inf
 
     def _solve_program(
-        self, problem: Problem, run: Run, seconds: float, on_bound: Callable[[float], bool]
+        self, problem: Problem, run: Run, seconds: float, on_bound: Callable[[float, bool], bool]
     ) -> tuple[float | None, bool]:
         """The program's value if it is solved, and whether its `seconds` ran out."""
         deadline, name = run.clock.seconds + seconds, str(run.solver)
@@ -136,8 +136,9 @@ class Cip(Relaxation):
         )
         callbacks = [cip_regions.Tangents(model), bounds, rounding]
         with open_session(solver, model, callbacks, run.settings) as session:
-            support = problem.largest(np.linalg.norm(run.problem.loadings(run.support), axis=1))
-            session.warm_start(self.point(model, problem, spectrum, support))
+            if not self.unaided:
+                support = problem.largest(np.linalg.norm(run.problem.loadings(run.support), axis=1))
+                session.warm_start(self.point(model, problem, spectrum, support))
             termination = drive(solver, session, limits)
         add_stats(run.stats, session)["solves"] = run.stats.get("solves", 0) + 1
         if session.best is not None:

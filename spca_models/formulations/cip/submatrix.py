@@ -4,7 +4,7 @@ import numpy as np
 
 from spca_callbacks.arrays import OUT, Floats
 from spca_models.problem import Problem
-from spca_models.problem.bounds import cheap_bound
+from spca_models.problem.bounds import objective_cap
 
 # Any t > 0 gives a valid bound below, so a coarse grid only costs a little tightness.
 _SPLITS = np.geomspace(1e-9, 1e3, 400)
@@ -33,7 +33,7 @@ class SubmatrixBound:
         self._inner = {n: self._block_traces[n] - problem.rank * shift for n in self.cases}
         for n in self.cases:
             if n >= problem.rank:
-                self._inner[n] = min(self._inner[n], cheap_bound(self.subproblem(n)))
+                self._inner[n] = min(self._inner[n], objective_cap(self.subproblem(n)))
 
     def subproblem(self, inside: int) -> Problem:
         """Choose `inside` variables, at least r, from the block."""

@@ -11,7 +11,7 @@ from spca_models.formulations.lifted import entry
 from spca_models.formulations.parts import factor_rank, low_rank_factor, support_model
 from spca_models.formulations.relaxation import Relaxation
 from spca_models.problem import Problem
-from spca_models.problem.bounds import cheap_bound
+from spca_models.problem.bounds import objective_cap
 from spca_models.runtime.memory import Size
 
 
@@ -65,7 +65,7 @@ class SdpDisjunctive(Relaxation):
         lifted.add_lifted_matrix(model, problem)
         lifted.add_l1_budget(model, problem.k)
         model.semidefinite, model.row_cones = lifted.psd_cone(model.X, problem.p), lifted.row_cones(model)
-        model.w = pyo.Var(bounds=(-1, 2 * cheap_bound(problem)))
+        model.w = pyo.Var(bounds=(-1, 2 * objective_cap(problem)))
         model.within_shares = pyo.Constraint(expr=model.w <= explained)
         model.within_x = pyo.Constraint(expr=model.w <= model.variance.expr)
         model.variance.set_value(model.w)

@@ -85,11 +85,10 @@ def variance_by_k(path: Path, chosen: Result, share: float | None = None, captio
 
 
 def search_history(result: Result) -> Chart:
-    steps = _steps(result)
     unit, factor = ("seconds", 1) if result.seconds >= 1 else ("milliseconds", 1000)
 
-    def stairs(column: int) -> list[list[Point]]:
-        return [_stairs([(factor * row[0], row[column]) for row in step]) for step in steps]
+    def stairs(column: int, history: list[list[float]] = result.history) -> list[list[Point]]:
+        return [_stairs([(factor * row[0], row[column]) for row in step]) for step in _steps(result, history)]
 
     lines = [
         Lines("best found", "solid", BLUE, stairs(1)),
@@ -97,8 +96,11 @@ def search_history(result: Result) -> Chart:
         Lines("", "dots", BLUE, [[piece[-1] for piece in stairs(1) if piece]]),
     ]
     caption = "The optimum lies between the two lines."
+    if own := result.stats.get("solver_history"):
+        lines.insert(0, Lines("solver's own bound", "dotted", GREY, stairs(1, own)))
+        caption = "The optimum lies between the best found and the bound, which also uses the cheap bounds."
     if result.is_stepwise:
-        caption = "One pair of lines for each component in turn. Each bound holds only for its own step."
+        caption = "One set of lines for each component in turn. Each bound holds only for its own step."
     return Chart(
         "Bound and best found over time",
         Axis(unit, "from zero"),
@@ -117,11 +119,11 @@ def _names(result: Result, order: list[int]) -> list[str]:
     return [printable(result.feature_names[i], None) for i in order]
 
 
-def _steps(result: Result) -> list[list[list[float]]]:
+def _steps(result: Result, history: list[list[float]]) -> list[list[list[float]]]:
     """The history of each step of a deflation, or the whole history as one step."""
     ends = [step["finished_at"] for step in result.stats["steps"]] if result.is_stepwise else [math.inf]
     return [
-        [row for row in result.history if start < row[0] <= end]
+        [row for row in history if start < row[0] <= end]
         for start, end in zip([-math.inf, *ends], ends, strict=False)
     ]
 

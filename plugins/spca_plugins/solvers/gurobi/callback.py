@@ -66,9 +66,11 @@ class Callback:
 
     def _at_node(self, model: gurobipy.Model) -> None:
         session = self._session
+        # The periodic report can miss the end of the root.
+        if (node := int(model.cbGet(Where.MIPNODE_NODCNT))) <= 1:
+            session.report(finite_or_infinite(model.cbGet(Where.MIPNODE_OBJBND)), node)
         if model.cbGet(Where.MIPNODE_STATUS) == GRB.OPTIMAL:
             point = session.point(np.array(model.cbGetNodeRel(self._variables)))
-            node = int(model.cbGet(Where.MIPNODE_NODCNT))
             self._node, self._rounds = node, self._rounds + 1 if node == self._node else 1
             # Gurobi does not give the depth, only whether this is the root.
             for row in session.separate(point, min(node, 1), self._rounds - 1):

@@ -101,6 +101,7 @@ class Cbc(Program):
             values if has_solution else None,
             bound - _ERROR * max(1.0, abs(bound)),
             int(nodes[1]) if nodes else 0,
+            _root_bound(log),
         )
 
     def _setting(self, name: str) -> float:
@@ -123,7 +124,14 @@ class Cbc(Program):
         rows, columns = np.frombuffer(content, np.intc, 2).tolist()
         if columns != count or len(content) != 16 * (1 + rows + columns):
             return None
-        return np.frombuffer(content, np.float64, count, offset=16 * (1 + rows))
+        return self.in_model_order(np.frombuffer(content, np.float64, count, offset=16 * (1 + rows)))
+
+
+def _root_bound(log: str) -> float:
+    """After the root's cuts, if it had any. The log has 6 digits."""
+    line = r"^(?:Continuous objective value is|Cuts at root node changed objective from \S+ to) (-?\d\S*)"
+    bounds = [bound for bound in map(float, re.findall(line, log, re.M)) if abs(bound) < 1e20]
+    return bounds[-1] - 1e-5 * abs(bounds[-1]) if bounds else -math.inf
 
 
 def _open_bound(log: str) -> float:

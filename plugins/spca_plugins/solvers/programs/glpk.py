@@ -15,6 +15,7 @@ from spca_plugins.solvers.programs.program import MODEL_FILE, Answer, Program
 # glpsol has no flag for its tolerances, of 1e-7 on rows, on reduced costs and on the objective of a node.
 _ERROR = 1e-6
 _PROGRESS = re.compile(r"^\+ *\d+: .* >= +(-?\d\S*|tree is empty).*\((\d+); (\d+)\)$", re.MULTILINE)
+_ROOT = re.compile(r"obj = +(\S+) .*\nOPTIMAL LP SOLUTION FOUND")
 _CAUTIONS: tuple[list[str], ...] = (
     [],
     ["--norelax", "--mostf"],
@@ -55,7 +56,7 @@ class Glpk(Program):
         # The header is "s mip ROWS COLUMNS STATUS OBJECTIVE", or for an LP "s bas ROWS COLUMNS PRIMAL DUAL OBJECTIVE".
         status = "".join(header[4:-1])
         objective = float(header[-1]) if status[:1] in ("o", "f") else math.inf
-        values = values if objective < math.inf else None
+        values = self.in_model_order(values) if values is not None and objective < math.inf else None
         if header[1:2] in (["bas"], ["ipt"]):
             is_solved = status in ("ff", "o")
             return (
@@ -72,7 +73,8 @@ class Glpk(Program):
             elif status == "o":
                 bound = objective
         is_solved = status == "o" or "GAP TOLERANCE REACHED" in log
-        return Answer(Termination.FINISHED if is_solved else stop, values, _widened(bound), nodes)
+        root = _widened(float(line[1])) if (line := _ROOT.search(log)) else -math.inf
+        return Answer(Termination.FINISHED if is_solved else stop, values, _widened(bound), nodes, root)
 
 
 def _widened(bound: float) -> float:

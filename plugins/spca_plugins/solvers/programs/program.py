@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from spca_callbacks import Session
-from spca_callbacks.arrays import Floats
+from spca_callbacks.arrays import Floats, Indices
 from spca_models.errors import SolverError
 from spca_models.modeling.solver import Limits, Termination
 from spca_plugins.solvers.linear import LinearForm
@@ -25,12 +25,13 @@ _GRACE_SECONDS = 0.6
 
 @dataclass(frozen=True)
 class Answer:
-    """What a program says. `bound` is a lower bound on the minimised objective, and `values` follow the file."""
+    """What a program says. `bound` is a lower bound on the minimised objective, and `values` follow the model."""
 
     termination: Termination
     values: Floats | None = None
     bound: float = -np.inf
     nodes: int = 0
+    root_bound: float = -np.inf
 
 
 class Program(ABC):
@@ -41,6 +42,11 @@ class Program(ABC):
     def __init__(self, executable: str, form: LinearForm, session: Session, limits: Limits) -> None:
         self.executable, self.form, self.session, self.limits = executable, form, session, limits
         self.is_mip = bool(session.columns.is_integer.any())
+        # glpsol has no seed for its search, and cbc's seldom changes it. The order of the columns does.
+        count = len(form.cost)
+        self._order = (
+            np.random.default_rng(limits.seed).permutation(count) if limits.seed else np.arange(count)
+        )
 
     @abstractmethod
     def arguments(self) -> list[str]: ...
@@ -52,6 +58,10 @@ class Program(ABC):
     def answer(self, folder: Path, log: str, seconds: float) -> Answer | None:
         """None if the program left no answer."""
 
+    def in_model_order(self, values: Floats) -> Floats:
+        """The values of the file's columns. The one that carries the objective's constant stays last."""
+        return np.append(values[np.argsort(self._order)], values[-1])
+
     def solve(self) -> Termination:
         session, form = self.session, self.form
         if (form.column_lower > form.column_upper).any() or (form.lower > form.upper).any():
@@ -60,7 +70,7 @@ class Program(ABC):
             with tempfile.TemporaryDirectory(prefix="spca-") as name:
                 folder = Path(name)
                 with (folder / MODEL_FILE).open("w") as file:
-                    for count, line in enumerate(_mps_lines(form, session), 1):
+                    for count, line in enumerate(_mps_lines(form, session, self._order), 1):
                         file.write(line)
                         if count % 50_000 == 0 and self._must_stop():
                             return Termination.STOPPED
@@ -79,6 +89,8 @@ class Program(ABC):
             form.require_true_infinities(self.name)
         if answer.values is not None:
             session.record(answer.values[:-1])
+        # The root's bound is read from a log, so it never counts for more than the final one.
+        session.report(-session.sign * min(answer.root_bound, answer.bound), 0)
         session.report(-session.sign * answer.bound, answer.nodes)
         return answer.termination
 
@@ -111,7 +123,7 @@ def _ends_within(process: "subprocess.Popen[bytes]", seconds: float) -> bool:
     return process.returncode is not None
 
 
-def _mps_lines(form: LinearForm, session: Session) -> Iterator[str]:
+def _mps_lines(form: LinearForm, session: Session, order: Indices) -> Iterator[str]:
     """Free MPS. A last column, fixed at 1, carries the objective's constant, and a last row holds only that column."""
     # A range would be rounded, so a row with two different sides is written twice.
     is_equation = form.lower == form.upper
@@ -126,7 +138,8 @@ def _mps_lines(form: LinearForm, session: Session) -> Iterator[str]:
     yield "NAME spca FREE\nROWS\n N cost\n"
     yield from (f" {kind} r{i}\n" for i, (kind, _) in enumerate(rows))
     yield " L last\nCOLUMNS\n"
-    for j, (cost, is_integer) in enumerate(zip(form.cost.tolist(), session.columns.is_integer, strict=True)):
+    for j in order.tolist():
+        cost, is_integer = float(form.cost[j]), session.columns.is_integer[j]
         if is_integer:
             yield " m 'MARKER' 'INTORG'\n"
         yield f" x{j} cost {cost!r}\n"

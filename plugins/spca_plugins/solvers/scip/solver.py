@@ -124,6 +124,9 @@ def _configure(scip: pyscipopt.Model, session: Session, limits: Limits) -> None:
             "misc/catchctrlc": False,
         }
     )
+    if seed := limits.seed % 2**31:
+        # The shift alone only breaks ties, and many trees have none. Another order of the variables does more.
+        scip.setParams({"randomization/permutationseed": seed, "randomization/permutevars": True})
     if limits.caution:
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
         scip.setParams(
