@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from spca_models.problem.loaded import LoadedTable, read_table
     from spca_models.proofs.verification import Verified, verify
     from spca_models.result import Component, Result
+    from spca_models.runtime.solver_log import SolverLog
     from spca_models.studies.path import Path, path
     from spca_models.studies.runners_up import best_supports
     from spca_models.svd import SvdResult, sparse_svd
@@ -46,6 +47,7 @@ __all__ = [
     "Run",
     "Solver",
     "SolverError",
+    "SolverLog",
     "SparsePCA",
     "SpcaError",
     "SvdResult",
@@ -77,6 +79,7 @@ _HOMES = {
     "problem.goal": "Goal",
     "proofs.verification": "Verified verify",
     "result": "Component Result",
+    "runtime.solver_log": "SolverLog",
     "studies.path": "Path path",
     "studies.runners_up": "best_supports",
     "svd": "SvdResult sparse_svd",

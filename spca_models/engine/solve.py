@@ -31,6 +31,7 @@ from spca_models.runtime.blas import blas_threads
 from spca_models.runtime.clock import Clock, OutOfTime, seconds_to_overdue
 from spca_models.runtime.overrun import is_too_late_for
 from spca_models.runtime.plugins import is_built_in
+from spca_models.runtime.solver_log import Verbose
 
 
 def solve(
@@ -60,6 +61,7 @@ def solve(
     proof: str | os.PathLike[str] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     client: Any = None,
+    verbose: Verbose = False,
 ) -> Result:
     """Find the k variables that explain most variance, and prove how close to the best they are.
 
@@ -84,6 +86,7 @@ def solve(
         proof: A file for a proof of the bound, which `verify` checks.
         checkpoint: A file to save the search in and resume it from.
         client: A Dask client on whose cluster the search runs.
+        verbose: True shows the solver's log on standard error. A file's name adds the log to that file.
     """
     settings = Settings(
         solver=solver,
@@ -97,6 +100,7 @@ def solve(
         proof=file_path("proof", proof),
         checkpoint=file_path("checkpoint", checkpoint),
         client=client,
+        verbose=verbose,
     )
     options = dict(options or {})
     deflation = options.pop("deflation", deflation)
@@ -164,6 +168,8 @@ def _run_method(method: Method | None, name: str, run: Run, start: list[int] | N
             until_believed(attempt, lambda: str(run.solver), run.notes)
         except OutOfTime:
             run.timed_out = True
+    if run.settings.verbose and run.solver is None:
+        run.notes.append(f"Method {name!r} ran no solver, so there is no solver's log.")
     if len(run.support):
         return
     if may_forbid_supports:

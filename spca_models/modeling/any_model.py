@@ -15,6 +15,7 @@ from spca_models.modeling.solver import Termination
 from spca_models.modeling.solver_choice import load_solver, model_needs
 from spca_models.result import OURSELVES
 from spca_models.runtime.clock import Clock
+from spca_models.runtime.solver_log import Verbose
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +41,7 @@ def solve_model(
     seed: int = 0,
     solver_options: Options | None = None,
     start: Assignment | None = None,
+    verbose: Verbose = False,
 ) -> ModelResult:
     """Solve a Pyomo model, which need not be about PCA, and leave its best solution in its variables.
 
@@ -53,6 +55,7 @@ def solve_model(
         threads=threads,
         seed=seed,
         solver_options=solver_options or {},
+        verbose=verbose,
     )
     make_algebraic(model)
     plugin, clock = load_solver(solver, model_needs(model), "this model"), Clock(settings.time_limit)

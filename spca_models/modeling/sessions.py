@@ -13,6 +13,7 @@ from spca_models.modeling.cut_loop import solve_and_cut, solve_until_accepted
 from spca_models.modeling.settings import SolverSettings
 from spca_models.modeling.solver import Capability, Limits, Solver, Termination
 from spca_models.runtime.clock import Clock
+from spca_models.runtime.solver_log import log_for
 
 
 def limits_of(settings: SolverSettings, solver: str, clock: Clock) -> Limits:
@@ -24,6 +25,7 @@ def limits_of(settings: SolverSettings, solver: str, clock: Clock) -> Limits:
         threads=settings.threads,
         seed=settings.seed + settings.caution,
         caution=settings.caution,
+        log=log_for(settings.verbose),
         options={**common, **own} if isinstance(own, Mapping) else common,
     )
 

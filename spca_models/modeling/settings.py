@@ -8,6 +8,7 @@ from typing import Any
 
 from spca_models.errors import InputError
 from spca_models.matrices.validation import require_modest, whole_number
+from spca_models.runtime.solver_log import Verbose, check_verbose
 from spca_models.wording import shown
 
 Options = Mapping[str, Any]
@@ -28,6 +29,7 @@ class SolverSettings:
     threads: int = 1
     seed: int = 0
     solver_options: Options = field(default_factory=dict)
+    verbose: Verbose = False
     caution: int = 0
     """How often a solver's claim has been refuted in this solve."""
 
@@ -38,6 +40,7 @@ class SolverSettings:
             raise InputError("gap must be finite: 0.01 means 1%.")
         self.threads = whole_number("threads", self.threads, least=1, most=MOST_THREADS)
         self.seed = whole_number("seed", self.seed, least=0)
+        check_verbose(self.verbose)
         require_modest("solver_options", self.solver_options)
 
 

@@ -10,6 +10,7 @@ from spca_callbacks import PsdCone, Session
 from spca_callbacks.cones import Cones
 from spca_callbacks.pyomo_types import Model
 from spca_models.modeling.settings import Options
+from spca_models.runtime.solver_log import SolverLog
 
 
 class Capability(StrEnum):
@@ -55,6 +56,8 @@ class Limits:
     """The solver's own parameters, by its own names."""
     caution: int = 0
     """0 at first. After a claim was refuted, 1 and then 2: the solver should use ever safer settings."""
+    log: SolverLog | None = None
+    """Where the solver's own log goes. None asks it to be quiet."""
 
 
 class Solver(ABC):

@@ -13,11 +13,12 @@ from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
 from types import FrameType
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 from weakref import WeakSet
 
 from spca_models.errors import SolverError
 from spca_models.runtime.clock import OutOfTime, running_clocks, seconds_to_overdue
+from spca_models.runtime.solver_log import SolverLog
 
 Answer = TypeVar("Answer")
 Stack = list[tuple[str, str]]
@@ -97,16 +98,28 @@ def _awaited(future: Future[Answer]) -> Answer:
     return future.result()
 
 
-def in_child_process(function: Callable[..., Answer], *arguments: object) -> Answer:
+def in_child_process(
+    function: Callable[..., Answer], *arguments: object, log: SolverLog | None = None
+) -> Answer:
     """For a solver whose setup can take minutes, and holds the GIL. Starting the process takes some 0.3 s."""
+    if log is None:
+        return _in_child_process(function, arguments, None)
+    with log.file() as path, path.open("ab") as output:
+        return _in_child_process(function, arguments, output)
+
+
+def _in_child_process(
+    function: Callable[..., Answer], arguments: tuple[object, ...], output: BinaryIO | None
+) -> Answer:
     import subprocess
 
     request = pickle.dumps(sys.path) + pickle.dumps((function, arguments))
     # In a session of its own, the child does not get the terminal's Ctrl-C.
     child = subprocess.Popen(
-        [sys.executable, "-P", "-c", _CHILD],
+        [sys.executable, "-P", "-u", "-c", _CHILD],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
+        stderr=output,
         env={**os.environ, "OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")},
         start_new_session=True,
     )

@@ -81,6 +81,7 @@ def _relax(run: SvdRun, time_share: float) -> None:
         time_limit=time_share * run.clock.remaining,
         gap=run.settings.gap,
         seed=run.settings.seed,
+        verbose=run.settings.verbose,
     )
     run.notes += outcome.notes
     if outcome.bound < run.value * (1 - 1e-9):

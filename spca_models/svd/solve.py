@@ -14,6 +14,7 @@ from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from spca_models.result import relative_gap, status_of
 from spca_models.runtime.blas import blas_threads
 from spca_models.runtime.clock import Clock, OutOfTime
+from spca_models.runtime.solver_log import Verbose
 from spca_models.svd.methods import METHODS, TAKING_A_SOLVER
 from spca_models.svd.result import SvdResult
 from spca_models.svd.run import SvdRun
@@ -30,15 +31,20 @@ def sparse_svd(
     seed: int = 0,
     row_names: Iterable[object] | None = None,
     column_names: Iterable[object] | None = None,
+    verbose: Verbose = False,
 ) -> SvdResult:
     """Maximise u'Av over unit vectors with at most k entries each, and prove how close to the best they are.
 
     `matrix` is an array or a DataFrame, and is neither centred nor scaled. `k` is one number, or a pair for the
     rows and the columns. At `time_limit` seconds (None for no limit) or on Ctrl-C, the result holds the best
-    vectors so far and a valid bound.
+    vectors so far and a valid bound. `verbose` is as for `solve`.
     """
     settings = Settings(
-        solver=solver, time_limit=math.inf if time_limit is None else time_limit, gap=gap, seed=seed
+        solver=solver,
+        time_limit=math.inf if time_limit is None else time_limit,
+        gap=gap,
+        seed=seed,
+        verbose=verbose,
     )
     _check_method(method, solver)
     clock, pair, table = Clock(settings.time_limit), _pair(k), validation.as_table(matrix, "matrix")

@@ -2,6 +2,7 @@
 
 import math
 import subprocess
+from contextlib import nullcontext, redirect_stdout
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -66,12 +67,14 @@ class AnyPyomoSolver(Solver):
 
         seconds = limits.remaining_seconds()
         limit = {"timelimit": max(1, round(seconds))} if seconds < 1e9 else {}
+        tee = {} if limits.log is None else {"tee": True}
         # A solve that fails leaves its context of temporary files open.
         outer = TempfileManager.push()
         try:
-            results = self._interface().solve(
-                session.model, load_solutions=False, options=dict(limits.options), **limit
-            )
+            with nullcontext() if limits.log is None else redirect_stdout(limits.log):
+                results = self._interface().solve(
+                    session.model, load_solutions=False, options=dict(limits.options), **limit, **tee
+                )
         except subprocess.TimeoutExpired:
             return Termination.TIME_LIMIT
         except ApplicationError as error:

@@ -12,7 +12,7 @@ from spca_models import Availability, Limits, Termination
 from spca_models.modeling.conic import ConicAnswer, ConicForm, ConicSolver
 from spca_models.runtime.clock import OutOfTime
 from spca_models.runtime.overrun import in_child_process
-from spca_plugins.solvers.native_conic import run_clarabel
+from spca_plugins.solvers.native_conic import printing_to, run_clarabel
 
 _TERMINATIONS = {
     "Solved": Termination.FINISHED,
@@ -45,11 +45,12 @@ class Clarabel(ConicSolver):
         # A PSD cone fills a dense block of the matrix that each iteration factorises.
         if matrix.nnz + sum(order**4 // 160 for order in form.psd_orders) > _MOST_ENTRIES_IN_PROCESS:
             try:
-                status, primal, unordered = in_child_process(run_clarabel, *arguments)
+                status, primal, unordered = in_child_process(run_clarabel, *arguments, log=limits.log)
             except OutOfTime:
                 return
         else:
-            status, primal, unordered = run_clarabel(*arguments, should_stop)
+            with printing_to(limits.log):
+                status, primal, unordered = run_clarabel(*arguments, should_stop)
         dual = np.empty(len(order))
         dual[order] = unordered
         yield ConicAnswer(_TERMINATIONS.get(status, Termination.STOPPED), primal, dual)
@@ -66,7 +67,7 @@ def _row_order(form: ConicForm) -> Indices:
 def _options(form: ConicForm, limits: Limits, accuracy: float) -> dict[str, object]:
     tolerance = max(accuracy / 100, 1e-9)
     return {
-        "verbose": False,
+        "verbose": limits.log is not None,
         # Only a PSD cone makes the factor dense enough to repay the supernodal solver.
         "direct_solve_method": "auto" if form.psd_orders else "qdldl",
         "max_threads": limits.threads,

@@ -79,8 +79,11 @@ class Highs(Solver):
 
 
 def _configure(highs: "highspy.Highs", session: Session, limits: Limits) -> None:
+    if (log := limits.log) is not None:
+        highs.setOptionValue("log_to_console", False)
+        highs.cbLogging.subscribe(lambda event: log.write(event.message))
     options = {
-        "output_flag": False,
+        "output_flag": log is not None,
         "time_limit": float(limits.remaining_seconds()),
         "threads": limits.threads,
         "presolve": "off" if limits.caution else "choose",

@@ -74,6 +74,8 @@ def _fill(task: "mosek.Task", form: ConicForm) -> None:
 def _configure(task: "mosek.Task", limits: Limits) -> None:
     import mosek
 
+    if limits.log is not None:
+        task.set_Stream(mosek.streamtype.log, limits.log.write)
     task.putintparam(mosek.iparam.num_threads, limits.threads)
     task.putintparam(mosek.iparam.optimizer, mosek.optimizertype.conic)
     if (seconds := limits.remaining_seconds()) < math.inf:

@@ -7,14 +7,19 @@ import io
 import math
 import time
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext, redirect_stdout
-from typing import Any
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
+from typing import Any, TextIO
 
 import numpy as np
 from scipy import sparse
 
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError, unknown_name
+
+
+def printing_to(log: TextIO | None) -> AbstractContextManager[object]:
+    """Both solvers print through Python's standard output."""
+    return nullcontext() if log is None else redirect_stdout(log)
 
 
 def run_clarabel(

@@ -12,7 +12,7 @@ from spca_models import Availability, InputError, Limits, Termination
 from spca_models.modeling.conic import ConicAnswer, ConicForm, ConicSolver
 from spca_models.runtime.clock import OutOfTime
 from spca_models.runtime.overrun import in_child_process
-from spca_plugins.solvers.native_conic import run_scs
+from spca_plugins.solvers.native_conic import printing_to, run_scs
 
 _TERMINATIONS = {
     scs.SOLVED: Termination.FINISHED,
@@ -38,19 +38,29 @@ class Scs(ConicSolver):
         """SCS has no callback and forgets its iterate on Ctrl-C, so it runs in legs, each from the last one's end."""
         data = {"A": sparse.csc_matrix(-form.matrix), "b": form.constants, "c": -form.gain}
         cones = {"z": form.zeros, "l": form.nonnegatives, "q": form.soc_sizes, "s": form.psd_orders}
-        settings = {"verbose": False, "eps_abs": accuracy / 10, "eps_rel": accuracy / 10, **limits.options}
+        settings = {
+            "verbose": limits.log is not None,
+            "eps_abs": accuracy / 10,
+            "eps_rel": accuracy / 10,
+            **limits.options,
+        }
         left, leg = settings.pop("max_iters", _MOST_ITERATIONS), _FIRST_LEG
         if not isinstance(left, int) or left < 1:
             raise InputError(f"SCS setting 'max_iters' cannot be {left!r}.")
         start: dict[str, Any] = {}
         between_checks = _seconds_between_checks(form)
-        run = partial(in_child_process, run_scs) if between_checks > _LONGEST_WAIT_IN_PROCESS else run_scs
+        run = (
+            partial(in_child_process, run_scs, log=limits.log)
+            if between_checks > _LONGEST_WAIT_IN_PROCESS
+            else run_scs
+        )
         while True:
             deadline = (
                 time.time() + limits.remaining_seconds() - max(between_checks - _LONGEST_WAIT_IN_PROCESS, 0)
             )
             try:
-                solution = run(data, cones, {"max_iters": min(leg, left), **settings}, deadline, start)
+                with printing_to(limits.log):
+                    solution = run(data, cones, {"max_iters": min(leg, left), **settings}, deadline, start)
             except OutOfTime:
                 return
             info = solution["info"]

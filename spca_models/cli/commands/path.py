@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from spca_models.cli.flags.inputs import InputFlags
-from spca_models.cli.flags.outputs import JsonFlag, OutputFlags
+from spca_models.cli.flags.outputs import JsonFlag, LogFlags, OutputFlags
 from spca_models.cli.flags.scheduler import SchedulerFlag, connected
 from spca_models.cli.flags.settings import SolveFlags, comma_lists
 from spca_models.cli.flags.shape import RANGES, ShapeFlags, parse_sizes
@@ -35,6 +35,7 @@ def command(
     source: InputFlags,
     flags: SolveFlags,
     wanted: OutputFlags,
+    logging: LogFlags,
     scheduler: SchedulerFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -48,11 +49,12 @@ def command(
     from spca_models.cli.delivery import Delivery
     from spca_models.studies.cluster_tasks import spreads_itself
 
-    wanted.check_destinations(source.file, flags.config)
+    wanted.check_destinations(source.file, flags.config, log=logging.log)
     require_share(share)
     if not (sizes := parse_sizes(comma_lists(k))):
         raise InputError("-k is missing. Say which sizes to try, as in -k 1:10.")
     settings, problem_shape = flags.over_config(shape.arguments())
+    settings |= logging.arguments()
     with connected(scheduler) as client:
         problem, table = source.load(max(sizes), client, **problem_shape)
         wanted.check_problem(problem, has_callbacks=bool(settings.get("callbacks")))

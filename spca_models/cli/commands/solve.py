@@ -6,7 +6,7 @@ from typer import Option
 
 from spca_models.cli.flags.groups import given
 from spca_models.cli.flags.inputs import InputFlags
-from spca_models.cli.flags.outputs import JsonFlag, OutputFlags
+from spca_models.cli.flags.outputs import JsonFlag, LogFlags, OutputFlags
 from spca_models.cli.flags.scheduler import SchedulerFlag, connected
 from spca_models.cli.flags.settings import SolveFlags
 from spca_models.cli.flags.shape import KFlag, ShapeFlags, parse_k
@@ -32,6 +32,7 @@ def command(
     source: InputFlags,
     flags: SolveFlags,
     wanted: OutputFlags,
+    logging: LogFlags,
     proof: ProofFlag = None,
     checkpoint: CheckpointFlag = None,
     scheduler: SchedulerFlag = None,
@@ -42,9 +43,10 @@ def command(
     In --include and --exclude an exact name wins over an index, and indices count the variables that were read.
     --json prints `Result.to_dict()`, and `Result.load` reads it.
     """
-    wanted.check_destinations(source.file, flags.config, proof=proof, checkpoint=checkpoint)
+    wanted.check_destinations(source.file, flags.config, proof=proof, checkpoint=checkpoint, log=logging.log)
     sizes = parse_k(k)
     settings, problem_shape = flags.over_config(shape.arguments(sizes))
+    settings |= logging.arguments()
     with connected(scheduler) as client:
         problem, table = source.load(sizes, client, **problem_shape)
         wanted.check_problem(problem, has_callbacks=bool(settings.get("callbacks")))

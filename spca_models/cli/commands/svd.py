@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from spca_models.cli.flags.groups import Only, given
 from spca_models.cli.flags.inputs import FORMATS, ReadingFlags, TableFlags
-from spca_models.cli.flags.outputs import JsonFlag
+from spca_models.cli.flags.outputs import JsonFlag, LogFlags
 from spca_models.cli.flags.settings import SolveFlags
 from spca_models.cli.summary import VERDICTS, gap_text, loading_lines
 from spca_models.cli.terminal import aligned, show_answer
@@ -35,6 +35,7 @@ def command(
     reading: ReadingFlags,
     method: _MethodFlag = None,
     flags: Annotated[SolveFlags, Only(["solver", "time_limit", "gap", "seed"])],
+    logging: LogFlags,
     as_json: JsonFlag = False,
 ) -> None:
     """Find the k rows and columns with the largest singular value, and prove it."""
@@ -43,8 +44,9 @@ def command(
         raise InputError(
             f"{file} is a folder, which gives only a covariance, and spca svd needs every row. Give one file."
         )
+    log = logging.arguments(file)
     table = dense(TableFlags(file=file, kind=Kind.DATA, **vars(reading)).table())
-    settings = given(method=method) | flags.arguments()
+    settings = given(method=method) | flags.arguments() | log
     result = sparse_svd(
         table.values, sparsity, row_names=table.row_labels, column_names=table.names, **settings
     )

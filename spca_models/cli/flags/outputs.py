@@ -8,6 +8,7 @@ from typing import Annotated
 
 from typer import Option
 
+from spca_models.cli.flags.groups import Arguments, given
 from spca_models.errors import InputError
 from spca_models.input.files import is_folder
 from spca_models.matrices.validation import whole_number
@@ -19,6 +20,23 @@ JsonFlag = Annotated[
 ]
 
 _EXTENSIONS = {"output": (".json", ".csv"), "scores": (".csv",), "report": (".html",)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogFlags:
+    verbose: Annotated[bool, Option("--verbose", help="Show the solver's own log, on standard error.")] = (
+        False
+    )
+    log: Annotated[
+        str | None,
+        Option("--log", metavar="FILE", help="Add the solver's own log to the end of FILE instead."),
+    ] = None
+
+    def arguments(self, *inputs: str | None) -> Arguments:
+        """For `solve`. The log may not go to one of the command's `inputs`."""
+        if self.log is not None:
+            check_destination(Path(self.log), inputs)
+        return given(verbose=self.log or self.verbose or None)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,7 @@
 """Sets Gurobi up, runs it, and reads off how it ended."""
 
 import math
+from contextlib import nullcontext
 
 import gurobipy
 import numpy as np
@@ -24,7 +25,12 @@ _MOST_IDLE_ROUNDS = 3
 
 def optimize(session: Session, limits: Limits) -> Termination:
     try:
-        with translate(session) as (model, variables):
+        with (
+            nullcontext() if limits.log is None else limits.log.file() as log_file,
+            translate(session) as (model, variables),
+        ):
+            if log_file is not None:
+                model.Params.LogToConsole, model.Params.LogFile, model.Params.OutputFlag = 0, str(log_file), 1
             _configure(model, session, limits)
             _pass_hints(session, variables)
             if model.IsMIP or not session.lazy:

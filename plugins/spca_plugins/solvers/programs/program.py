@@ -5,7 +5,7 @@ import tempfile
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
@@ -75,7 +75,10 @@ class Program(ABC):
                         if count % 50_000 == 0 and self._must_stop():
                             return Termination.STOPPED
                 started = time.perf_counter()
-                log, code = self._run(folder)
+                (folder / "log").touch()
+                shown = self.limits.log
+                with nullcontext() if shown is None else shown.following(folder / "log"):
+                    log, code = self._run(folder)
                 answer = self.answer(folder, log, time.perf_counter() - started)
         except OSError as error:
             raise SolverError(f"Cannot run {self.name}: {error.strerror or error}.") from error

@@ -1,6 +1,8 @@
 """Sets SCIP up, runs it, and reads off how it ended."""
 
+from contextlib import nullcontext
 from dataclasses import replace
+from pathlib import Path
 from typing import ClassVar
 
 import pyscipopt
@@ -49,7 +51,10 @@ class Scip(Solver):
     def solve(self, session: Session, limits: Limits) -> Termination:
         for attempt, changes in enumerate(_AFTER_NUMERICAL_TROUBLE):
             try:
-                return self._solve(session, replace(limits, seed=limits.seed + attempt), changes)
+                with nullcontext() if limits.log is None else limits.log.file() as log_file:
+                    return self._solve(
+                        session, replace(limits, seed=limits.seed + attempt), changes, log_file
+                    )
             except Exception as error:  # PySCIPOpt has no class of its own for this.
                 if not str(error).startswith("SCIP: "):
                     raise
@@ -57,10 +62,14 @@ class Scip(Solver):
                 break
         return Termination.STOPPED
 
-    def _solve(self, session: Session, limits: Limits, changes: dict[str, object]) -> Termination:
+    def _solve(
+        self, session: Session, limits: Limits, changes: dict[str, object], log_file: Path | None
+    ) -> Termination:
         tree = Tree(session)
         scip = tree.scip
-        scip.hideOutput("display/verblevel" not in limits.options)
+        scip.hideOutput(log_file is not None or "display/verblevel" not in limits.options)
+        if log_file is not None:
+            scip.setLogfile(str(log_file))
         include_handlers(tree)
         if session.lazy and not scip.getNBinVars() + scip.getNIntVars():
             scip.setParam("lp/scaling", 0)  # Many nearly parallel cuts upset its scaling.
@@ -78,6 +87,8 @@ class Scip(Solver):
             return termination
         finally:
             scip.freeProb()
+            if log_file is not None:
+                scip.setLogfile(None)
 
 
 def _optimize(scip: pyscipopt.Model, session: Session, limits: Limits) -> None:
