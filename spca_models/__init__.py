@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from spca_models.engine.solve import solve
     from spca_models.errors import CertificateError, InfeasibleError, InputError, SolverError, SpcaError
     from spca_models.estimator import SparsePCA
+    from spca_models.formulations.built import Built, build
+    from spca_models.kept import AddedCut, KeptModel
     from spca_models.modeling.any_model import ModelResult, solve_model
     from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
     from spca_models.problem import Problem
@@ -29,13 +31,16 @@ if TYPE_CHECKING:
 
 
 __all__ = [
+    "AddedCut",
     "Availability",
+    "Built",
     "Capability",
     "CertificateError",
     "Component",
     "Goal",
     "InfeasibleError",
     "InputError",
+    "KeptModel",
     "Limits",
     "LoadedTable",
     "Method",
@@ -54,6 +59,7 @@ __all__ = [
     "Termination",
     "Verified",
     "best_supports",
+    "build",
     "load_config",
     "path",
     "read_table",
@@ -72,6 +78,8 @@ _HOMES = {
     "engine.solve": "solve",
     "errors": "CertificateError InfeasibleError InputError SolverError SpcaError",
     "estimator": "SparsePCA",
+    "formulations.built": "Built build",
+    "kept": "AddedCut KeptModel",
     "modeling.any_model": "ModelResult solve_model",
     "modeling.solver": "Availability Capability Limits Solver Termination",
     "problem": "Problem",

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 import numpy as np
 
 from spca_callbacks.arrays import Floats
+from spca_callbacks.pyomo_types import Model
+from spca_models.kept import AddedCut, Duals, KeptModel
 from spca_models.matrices.stored import Record
 from spca_models.problem import Problem
 from spca_models.problem.goal import Goal, goal_for, is_stepwise, modes
@@ -88,6 +90,42 @@ class Result:
     correlations: list[list[float]] = field(default_factory=list)
     problem: Problem | None = None
     """The problem that was solved. It is not stored."""
+    kept: tuple[KeptModel, ...] = ()
+    """With `keep_model`, the solved model, or one for each step of a deflation. They are pickled, but not stored."""
+
+    @property
+    def model(self) -> Model:
+        """With `keep_model`, the Pyomo model at its best solution; for a deflation, the first step's. Else None."""
+        return self.kept[0].model if self.kept else None
+
+    @property
+    def model_unit(self) -> float | None:
+        """Multiply the objective of `model`, or its `w`, by this to get your units."""
+        return self.kept[0].unit if self.kept else None
+
+    @property
+    def cuts(self) -> list[AddedCut] | None:
+        """The cuts that were added to `model`, in order."""
+        return self.kept[0].cuts if self.kept else None
+
+    @property
+    def X(self) -> Floats | None:
+        """A kept relaxation's symmetric p x p matrix, which stands for x x', if it has one."""
+        return self.kept[0].X if self.kept else None
+
+    @property
+    def z(self) -> Floats | None:
+        """The values of `z` in `model`. A relaxation's lie in [0, 1]."""
+        return self.kept[0].z if self.kept else None
+
+    @property
+    def duals(self) -> Duals | None:
+        """A kept relaxation's duals from a conic solver, by the model's names, for the objective in your units.
+
+        A constraint's is the optimum's slope in its right side, and a variable's the slope in its bound: an array
+        in the order of the members, or one number. A PSD cone's is a matrix. Other cones have one vector each.
+        """
+        return self.kept[0].duals if self.kept else None
 
     @property
     def gap(self) -> float:
@@ -217,7 +255,7 @@ def with_bound(result: Result, source: Result, gap: float, status_if_open: Statu
 
 
 def _stored_fields() -> list[Field[Any]]:
-    return [item for item in fields(Result) if item.name != "problem"]
+    return [item for item in fields(Result) if item.name not in ("problem", "kept")]
 
 
 def stored_outcome(record: Record) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import numpy as np
 from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.columns import Point
 from spca_callbacks.rows import Row
-from spca_callbacks.session import Session
+from spca_callbacks.session import CutEvent, Session
 
 
 @dataclass
@@ -49,7 +49,10 @@ class ConditionalCuts:
         row = self._row(end, decisions)
         if row.violation(point) < 1e-4:
             return []
-        session.stats[session.pruners[0].name]["cuts"] += 1
+        counts = session.stats[session.pruners[0].name]
+        counts["cuts"] += 1
+        for watcher in session.pruning_watchers:
+            watcher(CutEvent(session.pruners[0], row, None, int(counts["calls"]), row.violation(point)))
         return [row]
 
     def _walk(self, branch: _Branch, values: Floats) -> tuple[_Branch, list[tuple[int, int]]]:

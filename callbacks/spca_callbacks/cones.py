@@ -5,6 +5,7 @@ Entries are variables, numbers or linear expressions. Only this package's solver
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 from spca_callbacks.pyomo_types import Expression, Model, Variable
 
@@ -15,12 +16,20 @@ class SecondOrderCones:
     def __init__(self, cones: Iterable[tuple[Expression, Iterable[Expression]]]) -> None:
         self.cones = [[radius, *vector] for radius, vector in cones]
 
+    def lines(self) -> list[str]:
+        """Each cone as text."""
+        return [f"norm({_listed(x)}) <= {t}" for t, *x in self.cones]
+
 
 class RotatedCones:
     """|x|^2 <= a b with a, b >= 0, for each triple (a, b, x)."""
 
     def __init__(self, cones: Iterable[tuple[Expression, Expression, Iterable[Expression]]]) -> None:
         self.cones = [[first, second, *vector] for first, second, vector in cones]
+
+    def lines(self) -> list[str]:
+        """Each cone as text."""
+        return [f"norm({_listed(x)})^2 <= ({a}) * ({b})" for a, b, *x in self.cones]
 
 
 class PsdCone:
@@ -35,6 +44,16 @@ class PsdCone:
             )
         self.cones = [[entry for i, row in enumerate(listed) for entry in row[i:]]]
 
+    def lines(self) -> list[str]:
+        """The rows of the upper triangle, as text."""
+        entries = iter(self.cones[0])
+        rows = [f"[{_listed(islice(entries, self.order - i))}]" for i in range(self.order)]
+        return [f"positive semidefinite, of order {self.order}, with the upper triangle", *rows]
+
+
+def _listed(entries: Iterable[Expression]) -> str:
+    return ", ".join(map(str, entries))
+
 
 Cones = SecondOrderCones | RotatedCones | PsdCone
 
@@ -42,6 +61,13 @@ Cones = SecondOrderCones | RotatedCones | PsdCone
 def declared_cones(model: Model) -> Iterator[tuple[str, Cones]]:
     """Each cone declaration in the model's active blocks, with its name."""
     return declared(model, Cones)
+
+
+def cones_by_full_name(model: Model) -> Iterator[tuple[str, Cones]]:
+    """As `declared_cones`, with the names of the blocks, as in "share[0].below_v"."""
+    for block in model.block_data_objects(active=True):
+        prefix = "" if block is model else f"{block.name}."
+        yield from ((prefix + name, item) for name, item in vars(block).items() if isinstance(item, Cones))
 
 
 def squares_a_factor(cones: Cones, model: Model) -> bool:

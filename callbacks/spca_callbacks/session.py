@@ -98,6 +98,8 @@ class Session:
         """Whether `record` can skip the model's constraints, because its caller has checked them."""
         self.cut_watchers: list[Callable[[CutEvent], object]] = []
         """Each is shown every user cut and every new lazy cut. What it raises ends the solve."""
+        self.pruning_watchers: list[Callable[[CutEvent], object]] = []
+        """The same for the cuts that stand in for pruners, which may remove solutions up to the target."""
         self._rejected: list[tuple[float, list[Row]]] = []
         self._reached = -self.sign * math.inf
         self._discarded_up_to = -self.sign * math.inf

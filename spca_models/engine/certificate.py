@@ -54,6 +54,7 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         history=[*run.history, [seconds, value, bound]],
         correlations=correlations(problem, support),
         problem=problem,
+        kept=(run.kept,) if run.settings.keep_model else (),
     )
     if run.settings.proof is not None:
         from spca_models.proofs.writer import write_proof

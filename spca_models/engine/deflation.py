@@ -51,6 +51,7 @@ def deflate(
         history=[point for step in steps for point in step.history],
         correlations=correlations(problem, support),
         problem=problem,
+        kept=tuple(kept for step in steps for kept in step.kept),
         loadings=np.hstack([step.loadings for step in steps]),
         k=reported_k(problem),
         components=[step.components[0] for step in steps],

@@ -13,6 +13,7 @@ from spca_callbacks.session import FalseClaimError
 from spca_models.engine.settings import Settings
 from spca_models.engine.strength import Strength, add_change
 from spca_models.errors import CertificateError
+from spca_models.kept import KeptModel
 from spca_models.problem import Problem
 from spca_models.problem.bounds import cheap_bound
 from spca_models.problem.scaling import Scaled, scale
@@ -79,6 +80,8 @@ class Run:
         self.timed_out = False
         self.evidence: Evidence | None = None
         """What proves `bound`, if a proof is wanted and it is tighter than the cheap bounds."""
+        self.kept, self.kept_worth = KeptModel(), -math.inf
+        """With `keep_model`, the model whose solution is worth most so far."""
         self.checkpoint: Checkpoint | None = None
         self.resumed: SearchState | None = None
         # A stored proof states a slightly looser bound, which its checker can reach despite its own rounding.
@@ -172,7 +175,7 @@ class Run:
     def retract(self) -> None:
         """Forget every bound that rests on another's word, and its word that time is up."""
         self.bound, self.vouched_by, self.timed_out = self._own_bound, OURSELVES, False
-        self.strength = Strength()
+        self.strength, self.kept_worth = Strength(), -math.inf
         self.history = [
             [seconds, value, max(bound, self.unscaled_bound)] for seconds, value, bound in self.history
         ]

@@ -28,11 +28,14 @@ class Settings(SolverSettings):
     proof: Path | None = None
     checkpoint: Path | None = None
     client: Any = None
+    keep_model: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.constraints is not None and not callable(self.constraints):
             raise InputError("constraints must be a function of the model, as in lambda m: m.z[0] <= m.z[1].")
+        if self.keep_model not in (True, False):
+            raise InputError(f"keep_model must be True or False, not {self.keep_model!r}.")
         if isinstance(self.callbacks, str) or not isinstance(self.callbacks, Sequence):
             self.callbacks = [self.callbacks]
 
@@ -44,7 +47,7 @@ class Settings(SolverSettings):
     @property
     def for_models(self) -> list[str]:
         """The settings in use that only a Pyomo method can honour."""
-        names = ("solver", "solver_options", "constraints", "callbacks")
+        names = ("solver", "solver_options", "constraints", "callbacks", "keep_model")
         return [name for name in names if getattr(self, name)]
 
     @property

@@ -62,6 +62,7 @@ def solve(
     checkpoint: str | os.PathLike[str] | None = None,
     client: Any = None,
     verbose: Verbose = False,
+    keep_model: bool = False,
 ) -> Result:
     """Find the k variables that explain most variance, and prove how close to the best they are.
 
@@ -87,6 +88,7 @@ def solve(
         checkpoint: A file to save the search in and resume it from.
         client: A Dask client on whose cluster the search runs.
         verbose: True shows the solver's log on standard error. A file's name adds the log to that file.
+        keep_model: Leave the solved Pyomo model and its cuts on the result, as `model` and `cuts`.
     """
     settings = Settings(
         solver=solver,
@@ -101,6 +103,7 @@ def solve(
         checkpoint=file_path("checkpoint", checkpoint),
         client=client,
         verbose=verbose,
+        keep_model=keep_model,
     )
     options = dict(options or {})
     deflation = options.pop("deflation", deflation)
@@ -168,6 +171,8 @@ def _run_method(method: Method | None, name: str, run: Run, start: list[int] | N
             until_believed(attempt, lambda: str(run.solver), run.notes)
         except OutOfTime:
             run.timed_out = True
+    if run.settings.keep_model and run.kept.model is None:
+        run.notes.append("The solve ended before it had solved a model, so none is kept.")
     if run.settings.verbose and run.solver is None:
         run.notes.append(f"Method {name!r} ran no solver, so there is no solver's log.")
     if len(run.support):

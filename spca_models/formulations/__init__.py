@@ -1,7 +1,64 @@
 """Pyomo formulations of sparse PCA. Importing this package imports Pyomo."""
 
+from typing import TYPE_CHECKING
+
+from spca_callbacks.exports import on_first_use
 from spca_models.formulations.base import Formulation
 from spca_models.formulations.parts import support_model, variance_model
 from spca_models.formulations.relaxation import Relaxation
 
-__all__ = ["Formulation", "Relaxation", "support_model", "variance_model"]
+if TYPE_CHECKING:
+    from spca_models.formulations.benders import Benders
+    from spca_models.formulations.cip.method import Cip
+    from spca_models.formulations.disjoint import DisjointBenders, DisjointMio
+    from spca_models.formulations.milp import Milp
+    from spca_models.formulations.mio import Mio
+    from spca_models.formulations.misdp import Misdp
+    from spca_models.formulations.nonnegative import NonnegativeDnn, NonnegativeMio
+    from spca_models.formulations.outer_approx import OuterApproximation
+    from spca_models.formulations.sdp.disjunctive import SdpDisjunctive
+    from spca_models.formulations.sdp.dnn import SdpDoublyNonnegative
+    from spca_models.formulations.sdp.one_cone import SdpBoolean, SdpL1, SdpPerspective, SdpStrong
+    from spca_models.formulations.soc import Soc
+
+__all__ = [
+    "Benders",
+    "Cip",
+    "DisjointBenders",
+    "DisjointMio",
+    "Formulation",
+    "Milp",
+    "Mio",
+    "Misdp",
+    "NonnegativeDnn",
+    "NonnegativeMio",
+    "OuterApproximation",
+    "Relaxation",
+    "SdpBoolean",
+    "SdpDisjunctive",
+    "SdpDoublyNonnegative",
+    "SdpL1",
+    "SdpPerspective",
+    "SdpStrong",
+    "Soc",
+    "support_model",
+    "variance_model",
+]
+
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "benders": "Benders",
+        "cip.method": "Cip",
+        "disjoint": "DisjointBenders DisjointMio",
+        "milp": "Milp",
+        "mio": "Mio",
+        "misdp": "Misdp",
+        "nonnegative": "NonnegativeDnn NonnegativeMio",
+        "outer_approx": "OuterApproximation",
+        "sdp.disjunctive": "SdpDisjunctive",
+        "sdp.dnn": "SdpDoublyNonnegative",
+        "sdp.one_cone": "SdpBoolean SdpL1 SdpPerspective SdpStrong",
+        "soc": "Soc",
+    },
+)

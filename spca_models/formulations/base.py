@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar
 
@@ -18,8 +19,9 @@ from spca_models.engine.run import Run
 from spca_models.engine.settings import CallbackFactory, Settings
 from spca_models.errors import InfeasibleError, InputError, unknown_name
 from spca_models.formulations.agreement import require_agreement
+from spca_models.formulations.keeping import Keeper
 from spca_models.formulations.link import Link
-from spca_models.formulations.model_method import ModelMethod, note_termination, solver_of
+from spca_models.formulations.model_method import ModelMethod, callback_factories, note_termination, solver_of
 from spca_models.formulations.side_constraints import add_side_constraints
 from spca_models.formulations.witnesses import Groups, searched, witnesses
 from spca_models.modeling.claims import confirm_infeasibility
@@ -113,10 +115,11 @@ class Formulation(ModelMethod):
         model, callbacks = self.assemble(problem, run.settings)
         needs = self.needs | model_needs(model) if run.settings.constraints else self.needs
         solver = solver_of(run, needs)
-        link = self._link(model, run, other_bound)
+        link, keeper = self._link(model, run, other_bound), Keeper(run, model)
         with open_session(solver, model, [*callbacks, link], run.settings) as session:
             session.target, session.complete = lambda: run.target, link.complete
             session.true_value = lambda: run.value
+            keeper.watch(session)
             try:
                 for groups in starts:
                     session.warm_start(link.solution_of(groups))
@@ -135,6 +138,7 @@ class Formulation(ModelMethod):
         note_termination(run, termination, finished or run.closed)
         if self.has_exact_objective and self.kind.startswith("exact"):
             require_agreement(session, run, self.is_foreign)
+        keeper.keep_best(session, link)
         return finished, session.bound
 
     def _challenge(self, session: Session, link: Link, run: Run) -> None:
@@ -168,6 +172,8 @@ class Formulation(ModelMethod):
         run.prove_by_solver(nested.strength.bound, at_root=False)
         run.prove(nested.unscaled_bound)
         run.timed_out |= nested.timed_out
+        if nested.kept.model is not None:
+            run.kept = replace(nested.kept, unit=nested.kept.unit * run.unit)
 
     def _extra_callbacks(self, problem: Problem, settings: Settings) -> list[CallbackFactory]:
         """What builds the pruners and the user's callbacks."""
@@ -175,20 +181,7 @@ class Formulation(ModelMethod):
         default = "none" if self.unaided else problem.goal.default_pruner
         names = [default if name == "default" else name for name in names]
         pruners = [_pruner(name) for name in names if name != "none"]
-        others = [
-            registry.callbacks.load(item) if isinstance(item, str) else item for item in settings.callbacks
-        ]
-        for factory in others:
-            if not callable(factory):
-                raise InputError(
-                    f"callbacks takes names, or classes built from (model, problem), not {factory!r}."
-                )
-        for factory in pruners + others:
-            if problem.goal.name not in getattr(factory, "goals", [problem.goal.name]):
-                raise InputError(
-                    f"The callback {factory.__name__} does not hold for {problem.goal.words}, by its goals."
-                )
-        return pruners + others
+        return callback_factories([*pruners, *settings.callbacks], problem)
 
 
 def _pruner(name: str) -> type:

@@ -7,10 +7,11 @@ from typing import ClassVar
 
 from spca_callbacks import Callback
 from spca_callbacks.pyomo_types import Model
+from spca_models.engine import registry
 from spca_models.engine.method import Method
 from spca_models.engine.run import Run
-from spca_models.engine.settings import Settings
-from spca_models.errors import SolverError
+from spca_models.engine.settings import CallbackFactory, Settings
+from spca_models.errors import InputError, SolverError
 from spca_models.modeling.building import building_in_time
 from spca_models.modeling.solver import Capability, Solver, Termination
 from spca_models.modeling.solver_choice import load_solver
@@ -90,6 +91,21 @@ def _with_own_cap(build: Callable[..., Model]) -> Callable[..., Model]:
         return build(self, problem.derived(is_unaided=True) if self.unaided else problem, *more, **named)
 
     return built
+
+
+def callback_factories(items: Sequence[str | CallbackFactory], problem: Problem) -> list[CallbackFactory]:
+    """What builds each of these callbacks, which must hold for the problem's goal."""
+    factories = [registry.callbacks.load(item) if isinstance(item, str) else item for item in items]
+    for factory in factories:
+        if not callable(factory):
+            raise InputError(
+                f"callbacks takes names, or classes built from (model, problem), not {factory!r}."
+            )
+        if problem.goal.name not in getattr(factory, "goals", [problem.goal.name]):
+            raise InputError(
+                f"The callback {factory.__name__} does not hold for {problem.goal.words}, by its goals."
+            )
+    return factories
 
 
 def solver_of(run: Run, needs: frozenset[Capability]) -> Solver:

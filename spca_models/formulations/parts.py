@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from spca_callbacks.arrays import Floats
 from spca_callbacks.pyomo_types import Expression, Model, Variable
+from spca_models.modeling.printing import showing_cones
 from spca_models.problem import Problem
 from spca_models.problem.bounds import objective_cap
 from spca_models.problem.scaling import scale
@@ -15,7 +16,7 @@ from spca_models.runtime.overrun import dense_step
 
 def support_model(problem: Problem, *, relaxed: bool = False) -> Model:
     """A model whose binary `z`, indexed by `features`, marks an allowed support. If `relaxed`, z is in [0, 1]."""
-    model = pyo.ConcreteModel()
+    model = showing_cones(pyo.ConcreteModel())
     model.features = pyo.RangeSet(0, problem.p - 1)
     model.z = pyo.Var(model.features, domain=pyo.UnitInterval if relaxed else pyo.Binary)
     model.at_most_k = pyo.Constraint(expr=pyo.quicksum(model.z.values()) <= problem.k)

@@ -1,19 +1,31 @@
 """The base class of convex relaxations, which give a bound and a rounded support."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import ClassVar
 
-from spca_callbacks import Callback, Monitor, Point, SearchState
-from spca_callbacks.arrays import Indices
-from spca_callbacks.pyomo_types import Model
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import ArrayLike
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+from spca_callbacks import Assignment, Callback, LazyCuts, Monitor, Point, SearchState, UserCuts
+from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.pyomo_types import Model, Variable
 from spca_models.engine.lookup import load_method
 from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError
-from spca_models.formulations.model_method import ModelMethod, note_termination, solver_of
+from spca_models.formulations.admission import Admission, SideRules
+from spca_models.formulations.keeping import Keeper
+from spca_models.formulations.model_method import ModelMethod, callback_factories, note_termination, solver_of
+from spca_models.formulations.rounds import Rounds
+from spca_models.formulations.side_constraints import add_side_constraints
 from spca_models.formulations.witnesses import searched
+from spca_models.modeling.conic import ConicSolver
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
-from spca_models.modeling.solver import Capability, Termination
+from spca_models.modeling.solver import Capability, Solver, Termination
 from spca_models.modeling.whole_model import make_algebraic
 from spca_models.problem import Problem
 
@@ -49,42 +61,155 @@ class Relaxation(ModelMethod):
         is_small = work <= _MOST_INTERIOR_POINT_WORK and size.components <= _MOST_INTERIOR_POINT_COMPONENTS
         return settings.solver or ("clarabel" if is_small else "scs")
 
+    def assign(self, model: Model, problem: Problem, support: Indices) -> Assignment:
+        """The values of the variables besides `z` at a support, on which side constraints and lazy cuts are tested."""
+        x = problem.loadings(support)
+        values: list[tuple[Variable, ArrayLike]] = [(model.w, problem.value(support))]
+        if (entries := _entries_of_x(model, problem)) is not None:
+            values.append((model.X, (x @ x.T)[entries]))
+            if hasattr(model, "magnitudes"):
+                values.append((model.U, np.abs(x @ x.T)[np.triu_indices(problem.p, 1)]))
+        return values
+
     def check(self, name: str, problem: Problem, settings: Settings) -> None:
-        if settings.may_forbid_supports:
-            raise InputError(
-                f"Method {name!r} rounds a relaxation, which could break side constraints or callbacks' cuts. "
-                "Use an exact method such as 'benders'."
-            )
         super().check(name, problem, settings)
+        callback_factories(settings.callbacks, problem)
+
+    def assemble(self, problem: Problem, settings: Settings) -> tuple[Model, list[Callback]]:
+        """The model with the user's side constraints, and the user's callbacks."""
+        model = self.build(problem)
+        return model, _extend(model, problem, settings)[0]
 
     def solve(self, problem: Problem, run: Run) -> None:
-        run.solver = name = self.solver_name(problem, run.settings)
+        run.solver = self.solver_name(problem, run.settings)
         solver = solver_of(run, self.needs)
         has_psd = Capability.PSD in solver.capabilities
-        model, callbacks = (self.build(problem), []) if has_psd else self.build_for_cuts(problem)
-        make_algebraic(model)
-        while not run.should_stop():
-            with open_session(solver, model, [*callbacks, _Reporter(run)], run.settings) as session:
-                termination = drive(solver, session, limits_of(run.settings, name, run.clock))
-            add_stats(run.stats, session)["solves"] = run.stats.get("solves", 0) + 1
-            is_solved = termination is Termination.FINISHED and session.best_objective is not None
-            note_termination(run, termination, is_solved)
-            values = session.iterate if session.best is None else session.best
-            if values is None:
-                break
-            for support in self.round(model, run, session.point(values)):
-                run.offer(support)
-            if not is_solved:
-                break
-            if not self.tighten(model, problem, session.point(values)):
-                run.stats["relaxation_value"] = (session.best_objective or 0.0) * run.unit
-                break
-        if run.word_of or self.is_foreign:
+        model, own = (self.build(problem), []) if has_psd else self.build_for_cuts(problem)
+        given, rules = _extend(model, problem, run.settings)
+        admission = None
+        if rules is not None:
+            admission = Admission(model, rules, given, run, partial(self.assign, model, problem))
+            admission.offer(run.start)
+        keep = self._solve_in_rounds(model, run, solver, own, given, admission)
+        if admission is not None:
+            admission.conclude()
+        elif run.word_of or self.is_foreign:
             run.require_consistent((rival := searched(run)).value)
             if rival.value > run.bound + 1e-9:
                 run.offer_groups(rival.groups)  # The check of the result then names the fault.
-        if self.local_search:
-            load_method("local-search", {}, problem.goal).solve(problem, run)
+        try:
+            if self.local_search and admission is not None:
+                admission.climb()
+            elif self.local_search:
+                load_method("local-search", {}, problem.goal).solve(problem, run)
+        finally:
+            keep()
+
+    def _solve_in_rounds(
+        self,
+        model: Model,
+        run: Run,
+        solver: Solver,
+        own: list[Callback],
+        given: list[Callback],
+        admission: Admission | None,
+    ) -> Callable[[], None]:
+        """Returns what keeps the last solution. That comes last, since checking a support overwrites its values."""
+        problem, keeper, rounds = run.problem, Keeper(run, model), Rounds(model, given)
+        keep: Callable[[], None] = lambda: None  # noqa: E731
+        is_open = True
+        while is_open and not run.should_stop():
+            with open_session(solver, model, [*own, _Reporter(run)], run.settings) as session:
+                session.monitors += [callback for callback in given if isinstance(callback, Monitor)]
+                keeper.watch(session)
+                termination = drive(solver, session, limits_of(run.settings, str(run.solver), run.clock))
+            is_solved = termination is Termination.FINISHED and session.best_objective is not None
+            note_termination(run, termination, is_solved or session.stopped or session.bound == -math.inf)
+            is_open, values = False, session.iterate if session.best is None else session.best
+            if values is not None:
+                point, keep = session.point(values), partial(keeper.keep, session.columns, values)
+                if keeper.is_wanted:
+                    keeper.kept.X = _matrix(model, problem, point)
+                    keeper.kept.duals = solver.duals(run.unit) if isinstance(solver, ConicSolver) else None
+                supports = self._offer_rounded(model, run, point, admission)
+                if is_solved:
+                    with keeper.noting_new_rows(session, point, rounds.done + 1):
+                        is_open = self.tighten(model, problem, point)
+                    found = [] if admission is None else admission.found
+                    is_open |= rounds.separate(session, values, supports, found)
+                    is_open &= not session.stopped
+                    if not is_open:
+                        run.stats["relaxation_value"] = (session.best_objective or 0.0) * run.unit
+            add_stats(run.stats, session)["solves"] = run.stats.get("solves", 0) + 1
+        return keep
+
+    def _offer_rounded(
+        self, model: Model, run: Run, point: Point, admission: Admission | None
+    ) -> list[Indices]:
+        supports = list(self.round(model, run, point))
+        if admission is None:
+            for support in supports:
+                run.offer(support)
+        elif not sum(map(admission.offer, supports)) and not run.should_stop():
+            admission.search_near(
+                point.values(model.z) + np.isin(range(run.problem.p), supports[0] if supports else []) / 10
+            )
+        return supports
+
+
+def _extend(model: Model, problem: Problem, settings: Settings) -> tuple[list[Callback], SideRules | None]:
+    """Adds the side constraints, and builds the user's callbacks."""
+    given: list[Callback] = []
+    if not settings.may_forbid_supports:
+        make_algebraic(model)
+        return given, None
+    if len(getattr(model, "z", ())) != problem.p:
+        raise InputError("Side constraints and callbacks need a model with one z for each variable.")
+    if not hasattr(model, "w"):
+        _add_w(model, problem)
+
+    def add() -> None:
+        if settings.constraints is not None:
+            add_side_constraints(model, settings.constraints)
+        given.extend(factory(model, problem) for factory in callback_factories(settings.callbacks, problem))
+
+    rules = SideRules(model, add)
+    for callback in given:
+        if not isinstance(callback, UserCuts | LazyCuts | Monitor):
+            raise InputError(
+                f"A relaxation has no tree, so it takes only UserCuts, LazyCuts and Monitor callbacks, and "
+                f"{getattr(callback, 'name', callback)!r} is none. Use an exact method such as 'benders'."
+            )
+    return given, rules
+
+
+def _add_w(model: Model, problem: Problem) -> None:
+    """The model maximises `w`, which is at most its objective, so that what bounds `w` in `benders` works here."""
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(f"The model needs one active objective, and it has {len(objectives)}.")
+    # The safe bound pays for w's range, which must not cap the relaxation either. No scaled entry exceeds 1.
+    reach = 2.0 * problem.p * problem.rank
+    bounds = (-reach, reach) if problem.goal.explains_variance else compute_bounds_on_expr(objectives[0].expr)
+    model.w = pyo.Var(bounds=bounds)
+    model.w_within_objective = pyo.Constraint(expr=model.w <= objectives[0].expr)
+    objectives[0].set_value(model.w)
+
+
+def _entries_of_x(model: Model, problem: Problem) -> tuple[Indices, Indices] | None:
+    """The rows and columns of the members of `X`, if the model has such a p x p matrix."""
+    if not isinstance(variable := model.component("X"), pyo.Var) or variable.dim() != 2:
+        return None
+    rows, columns = np.array(list(variable)).T
+    return (rows, columns) if set(rows) == set(columns) == set(range(problem.p)) else None
+
+
+def _matrix(model: Model, problem: Problem, point: Point) -> Floats | None:
+    if (entries := _entries_of_x(model, problem)) is None:
+        return None
+    matrix = np.zeros((problem.p, problem.p))
+    matrix[entries[::-1]] = matrix[entries] = point.values(model.X)
+    return matrix
 
 
 class _Reporter(Monitor):

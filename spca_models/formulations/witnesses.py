@@ -31,7 +31,7 @@ def witnesses(run: Run, above: float) -> Iterator[Groups]:
     """Allowed solutions worth more than `above`: the best known, their neighbours, and the smallest ones."""
     problem, bases = run.problem, [groups for groups in (run.groups, searched(run).groups) if groups]
     ranked = [i for i in np.argsort(-problem.entries.diagonal(), kind="stable") if problem.state[i] != OUT]
-    kinds = [iter(bases), *(_neighbours(base, ranked) for base in bases), _smallest(problem, ranked)]
+    kinds = [iter(bases), *(neighbours(base, ranked) for base in bases), _smallest(problem, ranked)]
     deadline = time.monotonic() + _MOST_SECONDS
     for groups in chain.from_iterable(islice(kind, _MOST_OF_EACH_KIND) for kind in kinds):
         if (
@@ -44,7 +44,7 @@ def witnesses(run: Run, above: float) -> Iterator[Groups]:
             return
 
 
-def _neighbours(groups: Groups, ranked: list[int]) -> Iterator[Groups]:
+def neighbours(groups: Groups, ranked: list[int]) -> Iterator[Groups]:
     """One variable leaves a group, one enters it, or both."""
     used = {i for group in groups for i in group}
     for entering, index in product([[], *([i] for i in ranked if i not in used)], range(len(groups))):

@@ -6,23 +6,18 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 from spca_callbacks import Callback, LazyCuts, PsdCone
 from spca_callbacks.cones import declared_cones, squares_a_factor
 from spca_callbacks.pyomo_types import Model
 from spca_models.engine import registry
 from spca_models.engine.certificate import reported_k
-from spca_models.engine.lookup import has_model, load_method
+from spca_models.engine.lookup import has_model
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError, SolverError
 from spca_models.problem import Problem
-from spca_models.problem.scaling import scale
-from spca_models.runtime.memory import require_room
 from spca_models.wording import listed, quoted
-
-if TYPE_CHECKING:
-    from spca_models.formulations import Formulation
 
 _COMMENT_MARKS = {"lp": "\\", "mps": "*"}
 # Without these, MPS declares no column for a variable that occurs only in quadratic terms.
@@ -57,22 +52,27 @@ def require_model(method: str | None) -> str:
 def export(
     problem: Problem, method: str, options: Mapping[str, Any], settings: Settings, file_format: str
 ) -> Export:
-    formulation = cast("Formulation", load_method(require_model(method), options, problem.goal))
-    scope = []
+    from spca_models.formulations.built import build
+
+    built = build(
+        problem,
+        method=require_model(method),
+        options=options,
+        constraints=settings.constraints,
+        callbacks=settings.callbacks,
+        gap=settings.gap,
+    )
+    scope, pieces = [], built.pieces
     if problem.is_stepwise:
         scope = ["This is only the first step of the deflation: later models depend on its solution."]
         problem = problem.derived(ks=problem.ks[:1])
-    scaled = scale(problem)
-    require_room(f"The model of {method!r}", formulation.size(problem).model_bytes, "Choose a smaller one.")
-    pieces = formulation.pieces(scaled.problem, settings)
-    shared = [f"Multiply the objective by {scaled.unit!r} to get the variance in the input's units."]
+    shared = [f"Multiply the objective by {built.unit!r} to get the variance in the input's units."]
     if len(pieces) > 1:
         shared.append(f"The model has {len(pieces)} pieces, one in each file. Take the best of their optima.")
     title = f"Sparse PCA: {method}, {_shape(problem)} of {problem.p} variables."
     legend = [f"z({i}) = 1 chooses {quoted(name)}" for i, name in enumerate(problem.feature_names)]
     texts, notes = [], []
-    for piece in pieces:
-        model, callbacks = piece.assemble(scaled.problem, settings)
+    for model, callbacks in pieces:
         own = [*scope, *_omissions(model, callbacks), *shared]
         _add_cones_as_quadratics(model)
         texts.append(

@@ -27,7 +27,7 @@ _pyomo_lock = threading.RLock()
 
 def spreads_itself(problem: Problem, arguments: Mapping[str, Any]) -> bool:
     """Whether `solve` with these arguments can take a client."""
-    names = ("solver", "solver_options", "constraints", "callbacks")
+    names = ("solver", "solver_options", "constraints", "callbacks", "keep_model")
     settings = Settings(**given_arguments(**{name: arguments.get(name) for name in names}))
     return honours(_method(problem, arguments), "client", problem, settings)
 

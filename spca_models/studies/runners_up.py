@@ -60,7 +60,9 @@ def _filled(part: Problem, result: Result, size: int) -> Result:
     spare = [i for i in range(part.p) if i not in result.support and i not in part.exclude]
     support = [*result.support, *spare[: size - len(result.support)]]
     full = Series({"method": "sorting"}).solve(part.derived(include=sorted(support)), 1)
-    full = dataclasses.replace(full, method=result.method, solver=result.solver, stats=result.stats)
+    full = dataclasses.replace(
+        full, method=result.method, solver=result.solver, stats=result.stats, kept=result.kept
+    )
     return with_bound(full, result, 0.0, result.status)
 
 

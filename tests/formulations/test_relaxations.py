@@ -180,7 +180,6 @@ def test_a_model_too_large_for_memory_is_never_built(monkeypatch, method, name, 
     ("arguments", "message"),
     [
         ({"method": "benders", "solver": "clarabel"}, "These solvers fit: gurobi, highs, scip"),
-        ({"method": "soc", "constraints": lambda m: m.z[0] == 1}, "Use an exact method"),
         ({"method": "soc", "solver_options": {"max_iters": 3}}, "Did you mean 'max_iter'"),
         ({"method": "soc", "solver": "scs", "solver_options": {"speed": 3}}, "SCS refused.*speed"),
     ],

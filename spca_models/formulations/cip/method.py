@@ -8,6 +8,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spca_callbacks import Callback
 from spca_callbacks.arrays import OUT, Indices
 from spca_callbacks.pyomo_types import Model, Variable
 from spca_models.engine.lookup import load_method
@@ -19,6 +20,7 @@ from spca_models.formulations.cip import regions as cip_regions
 from spca_models.formulations.cip.callbacks import DualBounds, RowRounding
 from spca_models.formulations.cip.spectrum import Spectrum, split_spectrum
 from spca_models.formulations.cip.submatrix import SubmatrixBound
+from spca_models.formulations.keeping import Keeper
 from spca_models.formulations.model_method import note_termination, solver_of
 from spca_models.formulations.relaxation import Relaxation
 from spca_models.matrices.validation import whole_number
@@ -61,6 +63,14 @@ class Cip(Relaxation):
 
     def solver_name(self, problem: Problem, settings: Settings) -> str:
         return settings.solver or str(self.default_solver)
+
+    def check(self, name: str, problem: Problem, settings: Settings) -> None:
+        _refuse_additions(settings)
+        super().check(name, problem, settings)
+
+    def assemble(self, problem: Problem, settings: Settings) -> tuple[Model, list[Callback]]:
+        _refuse_additions(settings)
+        return super().assemble(problem, settings)
 
     def size(self, problem: Problem) -> Size:
         p, r = self._block_size(problem), problem.rank
@@ -135,7 +145,9 @@ class Cip(Relaxation):
             remaining_seconds=lambda: max(0.0, deadline - run.clock.seconds),
         )
         callbacks = [cip_regions.Tangents(model), bounds, rounding]
+        keeper = Keeper(run, model)
         with open_session(solver, model, callbacks, run.settings) as session:
+            keeper.watch(session)
             if not self.unaided:
                 support = problem.largest(np.linalg.norm(run.problem.loadings(run.support), axis=1))
                 session.warm_start(self.point(model, problem, spectrum, support))
@@ -144,6 +156,7 @@ class Cip(Relaxation):
         if session.best is not None:
             rounding.propose(session.point(session.best))
         run.require_consistent()
+        keeper.keep(session.columns, session.best)
         if termination is Termination.TIME_LIMIT:
             return None, True
         is_solved = termination is Termination.FINISHED or bounds.is_solved
@@ -192,6 +205,14 @@ class Cip(Relaxation):
             return math.ceil(min(allowed, self.submatrix_ratio * problem.k))
         return (
             allowed if allowed <= _MOST_VARIABLES_WHOLE else min(allowed, max(_DEFAULT_BLOCK, 2 * problem.k))
+        )
+
+
+def _refuse_additions(settings: Settings) -> None:
+    if settings.may_forbid_supports:
+        raise InputError(
+            "The model of 'cip' has no z, so it takes neither side constraints nor callbacks. "
+            "Use a relaxation such as 'soc' or 'sdp-strong', or an exact method such as 'benders'."
         )
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pyomo.environ as pyo
 
-from spca_callbacks import Point, PsdCone
+from spca_callbacks import Assignment, Point, PsdCone
 from spca_callbacks.arrays import Indices
 from spca_callbacks.pyomo_types import Expression, Model
 from spca_models.engine.run import Run
@@ -48,6 +48,13 @@ class SdpDoublyNonnegative(Relaxation):
         )
         model.moments = PsdCone([[1, *z.values()], *([z[i], *_moment_row(model, i)] for i in model.features)])
         return model
+
+    def assign(self, model: Model, problem: Problem, support: Indices) -> Assignment:
+        chosen = set(support.tolist())
+        return [
+            *super().assign(model, problem, support),
+            (model.Z, [chosen.issuperset(pair) for pair in model.Z]),
+        ]
 
     def round(self, model: Model, run: Run, point: Point) -> Iterable[Indices]:
         """Their Algorithm 3: the k largest entries of normal draws with mean z and second moments Z."""

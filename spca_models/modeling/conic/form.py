@@ -12,8 +12,10 @@ from spca_callbacks import ImpliedBounds, PsdCone, RotatedCones, Session
 from spca_callbacks.affine import affine_map
 from spca_callbacks.arrays import Floats, Indices, Sparse
 from spca_callbacks.columns import Columns
-from spca_callbacks.cones import Cones, declared, declared_cones
+from spca_callbacks.cones import Cones, cones_by_full_name, declared
 from spca_callbacks.rows import scale_for
+from spca_models.kept import Duals
+from spca_models.modeling.conic.duals import Layout, Sides, named_duals
 
 Rows: TypeAlias = tuple[Sparse, Floats]
 
@@ -68,20 +70,31 @@ class Translator:
         # Each entry holds the object whose id is its key, so that the id is never reused.
         self._known_rows: dict[int, _Translated] = {}
         self._known_cones: dict[int, tuple[Cones, Rows]] = {}
+        self._layout: Layout | None = None
+
+    def duals(self, dual: Floats, unit: float) -> Duals:
+        """A dual vector of the last form, by constraint, variable and cone."""
+        assert self._layout is not None
+        cones = [each for _, each in self._layout.cones]
+        mixings = [_to_standard_cone(each, sum(map(len, each.cones))) for each in cones]
+        return named_duals(self._layout, dual, mixings, unit)
 
     def translate(self, session: Session) -> ConicForm:
         model, columns = session.model, session.columns
         if self._variables != (variables := list(map(id, columns.variables))):
             self._variables, self._known_rows, self._known_cones = variables, {}, {}
-        linear = [
-            self._linear(component, columns) for component in model.component_objects(Constraint, active=True)
-        ]
+        components = list(model.component_objects(Constraint, active=True))
+        linear = [self._linear(component, columns) for component in components]
         implied = [
             (columns.positions(item.variables), item.l1_norm) for _, item in declared(model, ImpliedBounds)
         ]
-        equations = [rows for rows, _ in linear]
-        inequalities = [*(rows for _, rows in linear), _bound_rows(columns, implied)]
-        cones = [item for _, item in declared_cones(model)]
+        bound_rows, bound_sides = _bound_rows(columns, implied)
+        equations = [rows for rows, _, _ in linear]
+        inequalities = [*(rows for _, rows, _ in linear), bound_rows]
+        named = sorted(cones_by_full_name(model), key=lambda pair: isinstance(pair[1], PsdCone))
+        origins = [(component, sides) for component, (_, _, sides) in zip(components, linear, strict=True)]
+        self._layout = Layout(session.sign, origins, columns.variables, bound_sides, named)
+        cones = [item for _, item in named]
         round_cones = [item for item in cones if not isinstance(item, PsdCone)]
         psd_cones = [item for item in cones if isinstance(item, PsdCone)]
         blocks = [
@@ -104,7 +117,7 @@ class Translator:
             budgets=[(positions, norm) for positions, norm in implied if norm < math.inf],
         )
 
-    def _linear(self, component: Constraint, columns: Columns) -> tuple[Rows, Rows]:
+    def _linear(self, component: Constraint, columns: Columns) -> tuple[Rows, Rows, Sides]:
         """A constraint component's rows that must be zero, and those that must not be negative."""
         members = [member for member in component.values() if member.active]
         known = self._known_rows.get(id(component))
@@ -128,12 +141,10 @@ class Translator:
         matrix, constants = sparse.csr_array(matrix * scales[:, None]), constants * scales
         lower, upper = sides.T * scales
         is_equation = lower == upper
-        return (
-            (matrix[is_equation], (constants - lower)[is_equation]),
-            _sided(
-                matrix, constants, np.where(is_equation, np.nan, lower), np.where(is_equation, np.nan, upper)
-            ),
-        )
+        equations = matrix[is_equation], (constants - lower)[is_equation]
+        lower, upper = np.where(is_equation, np.nan, [lower, upper])
+        origins = Sides(scales, is_equation, np.isfinite(lower), np.isfinite(upper))
+        return equations, _sided(matrix, constants, lower, upper), origins
 
     def _conic(self, cones: Cones, columns: Columns) -> Rows:
         if id(cones) not in self._known_cones:
@@ -149,12 +160,14 @@ def _sided(matrix: Sparse, constants: Floats, lower: Floats, upper: Floats) -> R
     return stacked, np.append((constants - lower)[below], (upper - constants)[above])
 
 
-def _bound_rows(columns: Columns, implied: list[tuple[Indices, float]]) -> Rows:
+def _bound_rows(columns: Columns, implied: list[tuple[Indices, float]]) -> tuple[Rows, Sides]:
     is_stated = np.ones(len(columns), dtype=bool)
     for positions, _ in implied:
         is_stated[positions] = columns.lower[positions] == columns.upper[positions]
     lower, upper = (np.where(is_stated, side, np.nan) for side in (columns.lower, columns.upper))
-    return _sided(sparse.eye_array(len(columns), format="csr"), np.zeros(len(columns)), lower, upper)
+    count = len(columns)
+    sides = Sides(np.ones(count), np.zeros(count, dtype=bool), np.isfinite(lower), np.isfinite(upper))
+    return _sided(sparse.eye_array(count, format="csr"), np.zeros(count), lower, upper), sides
 
 
 def _to_standard_cone(cones: Cones, count: int) -> Sparse:

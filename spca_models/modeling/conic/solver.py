@@ -10,6 +10,7 @@ import numpy as np
 from spca_callbacks import Session
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
+from spca_models.kept import Duals
 from spca_models.modeling.conic.form import ConicForm, Translator
 from spca_models.modeling.conic.safe_bound import is_feasible, safe_bound
 from spca_models.modeling.solver import Capability, Limits, Solver, Termination
@@ -31,6 +32,11 @@ class ConicSolver(Solver):
 
     def __init__(self) -> None:
         self._translator = Translator()
+        self._dual: Floats | None = None
+
+    def duals(self, unit: float = 1.0) -> Duals | None:
+        """Those of the last solve, as `Result.duals` describes them, for the objective times `unit`."""
+        return None if self._dual is None else self._translator.duals(self._dual, unit)
 
     @abstractmethod
     def answers(
@@ -44,6 +50,7 @@ class ConicSolver(Solver):
                 session.report(session.unknown_bound, 0)
             return session.stopped
 
+        self._dual = None
         try:
             form = self._translator.translate(session)
         except ValueError as error:
@@ -56,7 +63,7 @@ class ConicSolver(Solver):
                 return termination if safe_bound(without_objective, dual) < 0 else Termination.STOPPED
             session.report(session.sign * safe_bound(form, dual), 0)
             if np.isfinite(primal).all() and termination is not Termination.UNBOUNDED:
-                session.iterate = primal
+                session.iterate, self._dual = primal, dual
                 if termination is Termination.FINISHED and is_feasible(form, primal):
                     session.record(primal)
             if termination is not None:

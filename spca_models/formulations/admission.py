@@ -1,0 +1,247 @@
+"""Side constraints and lazy cuts on a relaxation: relaxed for its bound, and exact for the supports that it returns."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+
+from spca_callbacks import Callback, Cut, LazyCuts, Monitor, Point, SearchState, Session
+from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.columns import Assignment, Columns
+from spca_callbacks.cones import declared_cones
+from spca_callbacks.feasibility import ModelCheck
+from spca_callbacks.pyomo_types import Expression, Model
+from spca_callbacks.rows import Row
+from spca_callbacks.session import CutEvent
+from spca_models.engine.run import Run
+from spca_models.errors import InfeasibleError, InputError, SolverError
+from spca_models.formulations.parts import support_model
+from spca_models.formulations.witnesses import neighbours, witnesses
+from spca_models.modeling.any_model import solve_model
+from spca_models.modeling.claims import confirm_infeasibility
+from spca_models.modeling.reductions import add_constraint
+from spca_models.modeling.solver import Termination
+from spca_models.modeling.whole_model import make_algebraic
+
+_TOLERANCE = 1e-7
+_MOST_REJECTIONS = 500
+_SEARCH_GAP = 1e-2
+
+
+class SideRules:
+    """Adds side constraints to a relaxation. `check` holds them as they were written, for a binary `z`.
+
+    The model keeps what is convex: integers become continuous, and nonlinear and SOS constraints are left out.
+    """
+
+    def __init__(self, model: Model, add: Callable[[], object]) -> None:
+        """Whatever `add` adds to the model counts as a side constraint."""
+        own = list(model.component_data_objects((pyo.Constraint, pyo.SOSConstraint), active=True))
+        own_variables = {id(variable) for variable in Columns(model).variables}
+        own_cones = {id(cones) for _, cones in declared_cones(model)}
+        domains = ComponentMap((z, z.domain) for z in model.z.values())
+        for z in domains:
+            z.domain = pyo.Binary
+        add()
+        make_algebraic(model)
+        own = [constraint for constraint in own if constraint.active]
+        for constraint in own:
+            constraint.deactivate()
+        self.columns = columns = Columns(model)
+        self.is_added = np.array([id(variable) not in own_variables for variable in columns.variables])
+        cones = [(name, each) for name, each in declared_cones(model) if id(each) not in own_cones]
+        try:
+            self.check = ModelCheck(model, columns, cones)
+        except ValueError as error:
+            raise InputError(str(error)) from error
+        special_sets = model.component_data_objects(pyo.SOSConstraint, active=True)
+        self.left_out = [*(each.constraint for each in self.check.curved), *special_sets]
+        self.rows = [row for _, rows in self.check.linear for row in rows]
+        for constraint in self.left_out:
+            constraint.deactivate()
+        for constraint in own:
+            constraint.activate()
+        for variable in (columns.variables[i] for i in columns.integers):
+            if variable in domains:
+                variable.domain = domains[variable]
+            elif id(variable) not in own_variables:
+                variable.bounds, variable.domain = variable.bounds, pyo.Reals
+
+
+class Admission:
+    """Offers a support to the run only if the point that stands for it meets the side constraints and lazy cuts."""
+
+    def __init__(
+        self,
+        model: Model,
+        rules: SideRules,
+        callbacks: Sequence[Callback],
+        run: Run,
+        assign: Callable[[Indices], Assignment],
+    ) -> None:
+        self._model, self._rules, self._run, self._assign = model, rules, run, assign
+        lazy = [callback for callback in callbacks if isinstance(callback, LazyCuts)]
+        self.session = session = Session(model, lazy, gap=0.0, tolerance=_TOLERANCE)
+        session.columns, session.model_check = rules.columns, rules.check
+        session.cut_watchers.append(self._remember)
+        self.found: list[tuple[Callback, Cut]] = []
+        """The lazy cuts that have rejected a support."""
+        self._verdicts: dict[bytes, bool] = {}
+        self._objections: list[Row] = []
+        self._is_infeasible = False
+        self._is_unknown = np.zeros(len(rules.columns), dtype=bool)
+
+    def offer(self, support: Indices, guesses: Floats | None = None) -> bool:
+        """Whether the support is allowed. `guesses` are for the variables that the side constraints added."""
+        problem, support = self._run.problem, np.unique(support)
+        if not len(support) or not problem.goal.allows(problem, [support]):
+            return False
+        if guesses is not None or support.tobytes() not in self._verdicts:
+            self._verdicts[support.tobytes()] = self._holds_at(support, guesses)
+        if is_allowed := self._verdicts[support.tobytes()]:
+            self._run.offer(support)
+        return is_allowed
+
+    def search_near(self, scores: Floats) -> None:
+        """Offer the allowed supports of high total score, by a small integer program."""
+        run, columns = self._run, self._rules.columns
+        program = support_model(run.problem)
+        z = columns.positions(self._model.z).tolist()
+        added = np.flatnonzero(self._rules.is_added).tolist()
+        program.added = pyo.Var(
+            added, domain=lambda _, i: pyo.Integers if columns.is_integer[i] else pyo.Reals
+        )
+        copies = dict(zip([*z, *added], [*program.z.values(), *program.added.values()], strict=True))
+        for i, variable in copies.items():
+            variable.bounds = float(columns.lower[i]), float(columns.upper[i])
+
+        def copied(rows: Sequence[Row]) -> Iterator[Expression]:
+            for row in rows:
+                terms = list(zip(row.coefficients.tolist(), row.positions.tolist(), strict=True))
+                if all(i in copies for c, i in terms if c):
+                    yield pyo.quicksum(c * copies[i] for c, i in terms if c) <= float(row.upper)
+
+        def objections(point: Point) -> list[Expression]:
+            guesses, is_chosen = np.zeros(len(columns)), point.values(program.z) > 0.5
+            guesses[added] = point.values(program.added)
+            self._objections = []
+            if self.offer(np.flatnonzero(is_chosen), guesses):
+                return []
+            no_good = Cut(program.z, 2.0 * is_chosen - 1, upper=is_chosen.sum() - 1.0)
+            return [no_good, *copied(self._objections)]
+
+        program.rules = pyo.ConstraintList()
+        for inequality in copied(self._rules.rows):
+            add_constraint(program.rules, inequality)
+        # Of variables that the relaxation left at zero, those of more variance are the better filling.
+        weights = scores.clip(0) + 0.02 * (1 + run.problem.entries.diagonal().clip(0, 1))
+        program.score = pyo.Objective(
+            expr=pyo.quicksum(float(weight) * program.z[i] for i, weight in enumerate(weights)),
+            sense=pyo.maximize,
+        )
+        gate = _Gate(objections, run)
+        termination = solve_model(
+            program, [gate], time_limit=run.clock.remaining, gap=_SEARCH_GAP, seed=run.settings.seed
+        ).termination
+        run.clock.interrupted |= termination is Termination.INTERRUPTED
+        # Other values of the added variables might have saved a support that was rejected.
+        self._is_infeasible = termination is Termination.INFEASIBLE and not (added and gate.rejections)
+
+    def conclude(self) -> None:
+        """Test the bound against cheap solutions, and raise an error if no support is allowed."""
+        run = self._run
+        if left_out := self._rules.left_out:
+            run.notes.append(
+                f"The relaxation leaves out side constraints that are not linear, such as {left_out[0].name}. "
+                "The support meets them, and the bound holds."
+            )
+        if not (len(run.support) or self._is_infeasible or run.bound == -math.inf or run.should_stop()):
+            self.search_near(np.zeros(run.problem.p))
+        for (support,) in witnesses(run, run.bound + 1e-9 if len(run.support) else -math.inf):
+            self.offer(support)
+        run.require_consistent()
+        if len(run.support):
+            return
+        if self._is_infeasible or run.bound == -math.inf:
+            if run.word_of and not self._is_infeasible:
+                confirm_infeasibility(run.settings.caution)
+            raise InfeasibleError(
+                f"The problem is infeasible: no support of 1 to {run.problem.k} variables satisfies the side "
+                "constraints and the callbacks' cuts."
+            )
+        if not run.should_stop():
+            raise SolverError(
+                "Rounding the relaxation found no support that satisfies the side constraints. Pass one as start, "
+                "or use an exact method such as 'benders'."
+            )
+
+    def climb(self) -> None:
+        """Move to the best allowed support that is one change away, for as long as that is better."""
+        run, problem = self._run, self._run.problem
+        ranked = [i for i in range(problem.p) if i not in problem.exclude]
+        while len(run.support):
+            before, better = run.value, []
+            for (support,) in neighbours(run.groups, ranked):
+                if run.should_stop():
+                    return
+                is_valid = len(support) and problem.goal.allows(problem, [support])
+                if is_valid and (value := problem.value(support)) > before:
+                    better.append((value, support))
+            better.sort(key=lambda pair: -pair[0])
+            if not any(run.should_stop() or self.offer(each) for _, each in better) or run.value == before:
+                return
+
+    def _holds_at(self, support: Indices, guesses: Floats | None) -> bool:
+        problem, rules, session = self._run.problem, self._rules, self.session
+        columns, z = rules.columns, np.zeros(problem.p)
+        z[list(problem.goal.used(problem, [support]))] = 1
+        given = columns.dense([(self._model.z, z), *self._assign(support)])
+        self._is_unknown = np.isnan(given) & ~rules.is_added
+        for positions in [row.positions for row in rules.rows] + [
+            each.positions for each in rules.check.curved
+        ]:
+            self._require_known(positions)
+        near_zero = np.clip(0.0, columns.lower, columns.upper)
+        given = np.where(self._is_unknown, near_zero, given)
+        values: Floats | None = given
+        if guesses is not None:
+            values = columns.rounded(np.where(rules.is_added, guesses, given))
+        elif rules.is_added.any():
+            values = rules.check.completed(given, near_zero)
+        if values is None:
+            return False
+        if rules.check.fault(values, _TOLERANCE):
+            self._objections = rules.check.objections(values, _TOLERANCE) or []
+            return False
+        self._objections = session.check(point := session.point(values))
+        return not self._objections and session.is_solution(point)
+
+    def _remember(self, cut: CutEvent) -> None:
+        row = cut.row
+        self._require_known(row.positions)
+        variables = [self._rules.columns.variables[i] for i in row.positions]
+        self.found.append((cut.callback, Cut(variables, row.coefficients, upper=row.upper)))
+
+    def _require_known(self, positions: Indices) -> None:
+        if len(unknown := positions[self._is_unknown[positions]]):
+            raise InputError(
+                f"A side constraint or lazy cut uses {self._rules.columns.variables[unknown[0]].name}, whose value at "
+                "a support is not known, so no support can be checked. Write it on z, w or X, or give that value "
+                "in the relaxation's assign."
+            )
+
+
+class _Gate(LazyCuts, Monitor):
+    def __init__(self, objections: Callable[[Point], list[Expression]], run: Run) -> None:
+        self._objections, self._run, self.rejections = objections, run, 0
+
+    def cuts(self, point: Point) -> list[Expression]:
+        cuts = self._objections(point)
+        self.rejections += bool(cuts)
+        return cuts
+
+    def on_progress(self, state: SearchState) -> bool:
+        most = _MOST_REJECTIONS if len(self._run.support) else math.inf
+        return self._run.should_stop() or self.rejections > most
