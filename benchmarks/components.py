@@ -23,17 +23,7 @@ OPTIMA = [
     ("communities", 10, 9.630143),
 ]
 SHAPES = [(r, k) for r in (2, 3) for k in (10, 20, 30)]
-# Their gaps by spike size, in the order of SHAPES: Table 2 for CIP-impl and SDP, and the best of Table 5.
-PUBLISHED_CIP = {
-    10: [0.031, 0.0004, 0.0003, 0.04, 0.0005, 0.0004],
-    20: [0.027, 0.011, 0.007, 0.026, 0.011, 0.006],
-    30: [0.071, 0.022, 0.015, 0.074, 0.023, 0.012],
-}
-PUBLISHED_SDP = {
-    10: [0.029, 0.0005, 0.0003, 0.03, 0.0005, 0.0004],
-    20: [0.02, 0.014, 0.008, 0.027, 0.012, 0.006],
-    30: [0.037, 0.021, 0.019, 0.046, 0.022, 0.014],
-}
+# The best gaps of their Table 5, by spike size, in the order of SHAPES.
 PUBLISHED_LARGE = {
     10: [0.026, 0.002, 0.002, 0.03, 0.003, 0.003],
     20: [0.073, 0.014, 0.009, 0.078, 0.013, 0.008],
@@ -59,12 +49,6 @@ def real() -> None:
         print_row(name, 3, 20, *cells)
 
 
-def small() -> None:
-    """`auto` on the 100 x 100 instances. It gets a sixth of the paper's time."""
-    best = {size: list(map(min, PUBLISHED_CIP[size], PUBLISHED_SDP[size])) for size in PUBLISHED_CIP}
-    _table(100, best, lambda matrix, r, k, _: solve_shared(matrix, k, components=r, time_limit=10))
-
-
 def large() -> None:
     """`auto` on the 500 x 500 instances, until it beats the paper's best gap, for at most 60 s."""
 
@@ -75,18 +59,14 @@ def large() -> None:
 
         return solve_shared(matrix, k, components=r, progress=stop)
 
-    _table(None, PUBLISHED_LARGE, until_better)
+    _table(PUBLISHED_LARGE, until_better)
 
 
-def cip() -> None:
-    _table(100, PUBLISHED_CIP, lambda matrix, r, k, _: solve_shared(matrix, k, components=r, method="cip"))
-
-
-def _table(keep: int | None, published: dict[int, list[float]], solve: Callable[..., spca.Result]) -> None:
+def _table(published: dict[int, list[float]], solve: Callable[..., spca.Result]) -> None:
     """Each cell has our gap and time, and the published gap in brackets."""
     print_header("spike", *(f"r={r}, k={k}" for r, k in SHAPES))
     for size, gaps in published.items():
-        matrix, cells = block_spiked_covariance(size, keep=keep), []
+        matrix, cells = block_spiked_covariance(size), []
         for (r, k), gap in zip(SHAPES, gaps, strict=True):
             result = solve(matrix, r, k, gap)
             cells.append(f"{100 * result.gap:.3g}%, {result.seconds:.0f} s ({100 * gap:.3g}%)")
@@ -94,4 +74,4 @@ def _table(keep: int | None, published: dict[int, list[float]], solve: Callable[
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [real, small, large, cip])
+    run_parts(__doc__, [real, large])

@@ -1,4 +1,4 @@
-"""The relaxations: known values on each solver, `soc` beside its paper, `first-order`, and `auto` at large k."""
+"""The relaxations: known values on each solver, `first-order`, and `auto` at large k."""
 
 import resource
 
@@ -16,15 +16,6 @@ KNOWN_VALUES = {
     "sdp-disjunctive": [3.48679, 4.17634, 3.52968, 4.60663],
     "soc": [3.45747, 4.38957, 3.51277, 4.74384],
 }
-# Bertsimas, Cory-Wright and Pauphilet (2022), Table 4: the gap with minors, and with 20 cuts besides.
-PUBLISHED_SOC_GAPS = {
-    ("communities", 5): ("0.07%", "0.07%"),
-    ("communities", 10): ("0.66%", "0.66%"),
-    ("communities", 20): ("3.32%", "2.23%"),
-    ("arrhythmia", 5): ("3.37%", "1.39%"),
-    ("arrhythmia", 10): ("3.01%", "1.33%"),
-    ("arrhythmia", 20): ("8.87%", "4.48%"),
-}
 
 
 def values() -> None:
@@ -41,16 +32,6 @@ def values() -> None:
                 f"{np.abs(found / known - 1).max():.0e}, {seconds_text(max(r.seconds for r in results))}"
             )
         print_row(method, *cells)
-
-
-def soc() -> None:
-    print_header("matrix", "k", "minors", "published", "4 rounds of cuts", "published, 20 cuts")
-    for (name, k), (plain, with_cuts) in PUBLISHED_SOC_GAPS.items():
-        ours = [
-            spca.solve(load_matrix(name), k, method="soc", options={"psd_cuts": rounds}, time_limit=300)
-            for rounds in (0, 4)
-        ]
-        print_row(name, k, _gap_and_time(ours[0]), plain, _gap_and_time(ours[1]), with_cuts)
 
 
 def conic() -> None:
@@ -99,4 +80,4 @@ def _gap_and_time(result: spca.Result) -> str:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [scale, values, soc, conic])
+    run_parts(__doc__, [scale, values, conic])

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from spca_models.proofs.verification import Verified, verify
     from spca_models.result import Component, Result
     from spca_models.runtime.solver_log import SolverLog
+    from spca_models.studies.comparison import Comparison
+    from spca_models.studies.experiment import compare
     from spca_models.studies.path import Path, path
     from spca_models.studies.runners_up import best_supports
     from spca_models.svd import SvdResult, sparse_svd
@@ -36,6 +38,7 @@ __all__ = [
     "Built",
     "Capability",
     "CertificateError",
+    "Comparison",
     "Component",
     "Goal",
     "InfeasibleError",
@@ -60,6 +63,7 @@ __all__ = [
     "Verified",
     "best_supports",
     "build",
+    "compare",
     "load_config",
     "path",
     "read_table",
@@ -88,6 +92,8 @@ _HOMES = {
     "proofs.verification": "Verified verify",
     "result": "Component Result",
     "runtime.solver_log": "SolverLog",
+    "studies.comparison": "Comparison",
+    "studies.experiment": "compare",
     "studies.path": "Path path",
     "studies.runners_up": "best_supports",
     "svd": "SvdResult sparse_svd",

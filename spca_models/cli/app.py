@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from spca_models.cli.commands import compare, export, inspect, listings, path, solve, svd, verify
-from spca_models.cli.flags.groups import expanded
+from spca_models.cli.flags.groups import StrictCommand, expanded
 from spca_models.cli.terminal import show
 from spca_models.runtime.plugins import commands
 from spca_models.runtime.version import __version__
@@ -30,7 +30,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "solvers": listings.solvers,
 }
 for name, command in (_COMMANDS | commands()).items():
-    app.command(name)(expanded(command))
+    app.command(name, cls=StrictCommand)(expanded(command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -65,7 +65,7 @@ class Checkpoint:
     def begin(self, problem: Problem) -> SearchState | None:
         """Move on to the next search, and return what was saved of it."""
         index, self._begun = self._begun, self._begun + 1
-        self._matrix = _digest(problem) if index else self._question["matrix"]
+        self._matrix = matrix_digest(problem) if index else self._question["matrix"]
         if index < len(self._searches) and self._searches[index][0] == self._matrix:
             return self._searches[index][1]
         # A better earlier component has changed this one's matrix.
@@ -123,7 +123,7 @@ class Checkpoint:
 def _question(problem: Problem) -> dict[str, Any]:
     several = problem.components > 1
     return {
-        "matrix": _digest(problem),
+        "matrix": matrix_digest(problem),
         "k": problem.ks if several else problem.k,
         "mode": problem.mode if several else None,
         "deflation": problem.deflation if problem.is_stepwise else None,
@@ -132,7 +132,7 @@ def _question(problem: Problem) -> dict[str, Any]:
     }
 
 
-def _digest(problem: Problem) -> str:
+def matrix_digest(problem: Problem) -> str:
     if "digest" in problem.memo:
         return problem.memo["digest"]
     entries = problem.entries

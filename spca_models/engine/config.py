@@ -28,6 +28,7 @@ from spca_models.input.text.encoding import as_text
 from spca_models.matrices.validation import MOST_DEPTH, MOST_DIGITS, require_modest, too_deep, whole_number
 from spca_models.modeling.settings import Options
 from spca_models.problem.shape import MOST_COMPONENTS, SHAPE_ARGUMENTS, check_shape
+from spca_models.runtime.references import anchored
 from spca_models.wording import listed
 
 FORMAT_VERSION = 2
@@ -70,7 +71,9 @@ def normalized(arguments: Options) -> dict[str, Any]:
     checked = dict(arguments)
     if isinstance(options := checked.get("options"), dict) and "deflation" in options:
         checked["options"] = dict(options)
-        checked["deflation"] = checked["options"].pop("deflation")
+        deflation = checked["options"].pop("deflation")
+        if checked.setdefault("deflation", deflation) != deflation:
+            raise InputError("deflation is given twice, once as an option, with different values. Keep one.")
     whole_number("components", checked.get("components", 1), least=1, most=MOST_COMPONENTS)
     check_shape(**{key: checked[key] for key in ("mode", "deflation") if key in checked})
     return checked
@@ -92,17 +95,21 @@ class Config:
         """No path gives an empty config."""
         if path is None:
             return cls()
-        with _naming(path):
-            settings = _parse(Path(path))
-            _check_version(settings.pop("version", FORMAT_VERSION))
-            reading = {key: _as_flag(key, settings.pop(key)) for key in _READING_KEYS if key in settings}
-            _check_settings(settings := normalized(settings))
-            native = settings.pop("solver_options", {})
-            by_solver = {name: table for name, table in native.items() if isinstance(table, dict)}
-            if common := {key: value for key, value in native.items() if key not in by_solver}:
-                settings["solver_options"] = common
-            _check_solver_options(common, by_solver)
-        return cls(str(path), settings, by_solver, reading)
+        with naming(path):
+            return cls.of(with_anchored_plugins(parse_toml(Path(path)), Path(path).parent), str(path))
+
+    @classmethod
+    def of(cls, table: Options, source: str = "") -> "Config":
+        settings = dict(table)
+        _check_version(settings.pop("version", FORMAT_VERSION))
+        reading = {key: _as_flag(key, settings.pop(key)) for key in _READING_KEYS if key in settings}
+        _check_settings(settings := normalized(settings))
+        native = settings.pop("solver_options", {})
+        by_solver = {name: table for name, table in native.items() if isinstance(table, dict)}
+        if common := {key: value for key, value in native.items() if key not in by_solver}:
+            settings["solver_options"] = common
+        _check_solver_options(common, by_solver)
+        return cls(source, settings, by_solver, reading)
 
     @property
     def method(self) -> str:
@@ -119,7 +126,7 @@ class Config:
         method = given.get("method", self.method)
         kept, notes = dict(self.settings), list[str]()
         registry.methods.load(method)
-        with _naming(self.source):
+        with naming(self.source):
             kept["options"] = self._options_for(method, given, notes)
             if not takes_solver(method):
                 self._drop_solver(kept, method, given, notes)
@@ -177,15 +184,31 @@ class Config:
         return self.by_solver if solver is None else self.by_solver.get(solver, {})
 
 
+def with_anchored_plugins(table: Options, folder: Path) -> dict[str, Any]:
+    """A plugin's file is relative to the TOML file that names it."""
+
+    def moved(value: object) -> object:
+        return (
+            [anchored(each, folder) for each in value] if isinstance(value, list) else anchored(value, folder)
+        )
+
+    changed = {key: moved(table[key]) for key in ("method", "solver", "callbacks") if key in table}
+    if isinstance(options := table.get("options"), dict) and "prune" in options:
+        changed["options"] = {**options, "prune": moved(options["prune"])}
+    if isinstance(native := table.get("solver_options"), dict):
+        changed["solver_options"] = {anchored(key, folder): value for key, value in native.items()}
+    return {**table, **changed}
+
+
 @contextmanager
-def _naming(path: object) -> Iterator[None]:
+def naming(path: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        raise InputError(f"{path}: {error}" if path else str(error)) from error
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def parse_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             content = file.read(_LARGEST_FILE + 1)

@@ -1,17 +1,20 @@
 """What a plugin's name stands for, for those who check a request before they run it."""
 
+import pickle
 import pkgutil
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from spca_models.engine import options, registry
 from spca_models.engine.method import Method
-from spca_models.errors import InputError, SolverError, unknown_name
+from spca_models.errors import InputError, SolverError, SpcaError, unknown_name
 from spca_models.modeling.settings import Options
 from spca_models.problem.goal import DEFLATION, Goal, all_goals, goal_for, goal_named
-from spca_models.runtime.plugins import Registry
+from spca_models.runtime.plugins import Registry, is_built_in
+from spca_models.runtime.references import is_reference
 
 _ANY_OWN_GOAL = "own"
 
@@ -93,13 +96,47 @@ def check_options(method: str, given: Options, goal: str) -> None:
     if has_model(method):
         pruners = given.get("prune", [])
         for name in [pruners] if isinstance(pruners, str) else pruners:
-            if name not in (known := [*registry.callbacks.names(), "none", "default"]):
+            if is_reference(name):
+                registry.callbacks.load(name)
+            elif name not in (known := [*registry.callbacks.names(), "none", "default"]):
                 raise unknown_name("pruner", name, known)
 
 
 def require_name(plugins: Registry, name: Any) -> None:
-    """Refuse an unknown name without loading the plugin. A solver may go by its Pyomo name."""
-    if name in plugins.names():
+    """Refuse an unknown name without loading a registered plugin. A solver may go by its Pyomo name."""
+    if is_reference(name):
+        plugins.load(name)
+    if name in plugins:
         return
     if plugins is not registry.solvers or not plugins.load("pyomo").knows(name):
         raise unknown_name(plugins.kind, name, plugins.names())
+
+
+def named_plugins(arguments: Options) -> Iterator[tuple[str, str, type]]:
+    """The kind, name and class of each plugin from outside that these arguments of `solve` name."""
+    pruners = (arguments.get("options") or {}).get("prune")
+    for plugins, given in (
+        (registry.methods, arguments.get("method")),
+        (registry.solvers, arguments.get("solver")),
+        (registry.callbacks, arguments.get("callbacks")),
+        (registry.callbacks, pruners),
+    ):
+        for name in given if isinstance(given, list | tuple) else [given]:
+            with suppress(SpcaError):  # The solve meets the same fault, and reports it.
+                if isinstance(name, str) and not is_built_in((plugin := plugins.load(name)).__module__):
+                    yield plugins.kind, name, plugin
+
+
+def packed_plugins(arguments: Options) -> bytes:
+    """For `adopt_plugins` in another process, which may lack the files and has registered nothing."""
+    import cloudpickle
+
+    return cloudpickle.dumps(list(named_plugins(arguments)))
+
+
+def adopt_plugins(packed: bytes) -> None:
+    registries = {each.kind: each for each in (registry.methods, registry.solvers, registry.callbacks)}
+    for kind, name, plugin in pickle.loads(packed):
+        # In the sender's own process, a file's name must go on following the file.
+        if not (is_reference(name) and plugin.__module__ != "__main__" and plugin.__module__ in sys.modules):
+            registries[kind].add(name, plugin)

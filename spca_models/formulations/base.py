@@ -185,7 +185,7 @@ class Formulation(ModelMethod):
 
 
 def _pruner(name: str) -> type:
-    if name not in registry.callbacks.names():
+    if name not in registry.callbacks:
         raise unknown_name("pruner", name, [*registry.callbacks.names(), "none"])
     if not issubclass(pruner := registry.callbacks.load(name), Pruner):
         raise InputError(f"{name!r} is not a pruner. Pass it in callbacks instead.")

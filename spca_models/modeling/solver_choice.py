@@ -31,7 +31,7 @@ def _lacking(needs: frozenset[Capability], capabilities: frozenset[Capability]) 
 
 
 def _find(name: str) -> Solver:
-    if name not in solvers.names():
+    if name not in solvers:
         generic = solvers.load("pyomo")
         if generic.knows(name):
             return generic(name)

@@ -8,6 +8,7 @@ from typing import Any
 
 from spca_callbacks import Callback
 from spca_models.errors import InputError, SolverError, unknown_name
+from spca_models.runtime.references import is_reference, resolve
 
 
 class Registry:
@@ -26,8 +27,17 @@ class Registry:
     def names(self) -> list[str]:
         return sorted({*self._entry_points, *self._loaded})
 
+    def __contains__(self, name: object) -> bool:
+        """Whether `load` would look for it."""
+        return is_reference(name) or name in self.names()
+
     def load(self, name: str) -> Any:
-        """The class registered as `name`."""
+        """The class registered as `name`, or the one that `module:Class` or `file.py:Class` stands for."""
+        if is_reference(name) and name not in self._loaded:
+            found = resolve(name)
+            if not (isinstance(found, type) and issubclass(found, self.base)):
+                raise InputError(f"The {self.kind} {name!r} is not a {self.base.__name__} class.")
+            return found
         if not isinstance(name, str) or name not in (*self._loaded, *self._entry_points):
             raise unknown_name(self.kind, name, self.names())
         if name not in self._loaded:
@@ -56,7 +66,7 @@ class Registry:
         self._keep(name, plugin)
 
     def _keep(self, name: str, plugin: type) -> None:
-        if self.base is Callback and "name" not in vars(plugin):
+        if self.base is Callback and "name" not in vars(plugin) and not is_reference(name):
             plugin.name = name  # type: ignore[attr-defined]
         self._loaded[name] = plugin
 

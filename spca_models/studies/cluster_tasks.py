@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from spca_models.engine.extras import honours
-from spca_models.engine.lookup import load_method
+from spca_models.engine.lookup import adopt_plugins, load_method, packed_plugins
 from spca_models.engine.method import Method
 from spca_models.engine.run import Progress
 from spca_models.engine.settings import Settings
@@ -49,6 +49,14 @@ def _method(problem: Problem, arguments: Mapping[str, Any]) -> Method:
     return load_method(arguments.get("method", "auto"), options, problem.goal)
 
 
+def _with_plugins(
+    problem: Problem, plugins: list[bytes], function: Callable[..., object], *arguments: object
+) -> object:
+    for packed in plugins:
+        adopt_plugins(packed)
+    return function(problem, *arguments)
+
+
 class SolveTasks:
     """The problem is sent once. Close it when done, which also ends the solves that still run.
 
@@ -77,7 +85,11 @@ class SolveTasks:
     def start(self, number: int, function: Callable[..., object], *arguments: object) -> None:
         """Run function(problem, progress, *arguments). Its solve must take that `progress`."""
         try:
-            self._jobs[number] = self._cluster.submit(function, self._watch, *arguments)
+            tables = [getattr(each, "arguments", each) for each in arguments]
+            plugins = [packed_plugins(each) for each in tables if isinstance(each, Mapping)]
+            self._jobs[number] = self._cluster.submit(
+                _with_plugins, plugins, function, self._watch, *arguments
+            )
         except TypeError as error:
             raise InputError(
                 "The arguments cannot be pickled, so they cannot be sent to the cluster. Leave open files, "

@@ -1,134 +1,102 @@
-"""Runs methods x solvers x k on one problem."""
+"""Runs variants x k on one problem, and holds the rows of a comparison."""
 
 import math
+import os
+import pickle
 import signal
 import socket
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from spca_models.engine import registry
-from spca_models.engine.config import SOLVER_SETTINGS, Config, normalized
-from spca_models.engine.lookup import (
-    check_options,
-    goal_of,
-    option_names,
-    require_name,
-    supported_goals,
-    takes_solver,
-)
+from spca_models.engine.lookup import adopt_plugins, packed_plugins
 from spca_models.engine.run import Progress
-from spca_models.engine.settings import Settings
 from spca_models.engine.solve import solve
-from spca_models.errors import InputError, SolverError, SpcaError, unknown_name
+from spca_models.errors import InputError, SolverError, SpcaError
 from spca_models.problem import Problem
-from spca_models.problem.goal import Goal
-from spca_models.problem.shape import SHAPE_ARGUMENTS
-from spca_models.result import Result
 from spca_models.runtime.clock import Clock
+from spca_models.runtime.overrun import in_child_process
 from spca_models.runtime.workers import Client
+from spca_models.studies import measures
 from spca_models.studies.cluster_tasks import SolveTasks, own_turn
+from spca_models.studies.pairings import plan as plan
+from spca_models.studies.rows import Pairing, Row
+from spca_models.studies.run_store import Entry, RunStore
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-@dataclass(frozen=True)
-class Pairing:
-    """A method with one solver or none, and its arguments for `solve`."""
-
-    method: str
-    solver: str | None
-    arguments: Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class Row:
-    """One run: its result, or the reason why it has none."""
-
-    k: int
-    method: str
-    solver: str | None
-    result: Result | None = None
-    reason: str | None = None
+_CRASHED = "The run crashed, twice."
 
 
 @dataclass
 class Comparison:
+    """What `compare` returns: a row for each run, whether Ctrl-C ended it, and how many rows the store supplied."""
+
     rows: list[Row] = field(default_factory=list)
     interrupted: bool = False
+    reused: int = 0
+
+    def means(
+        self, seconds_shift: float = measures.SECONDS_SHIFT, nodes_shift: float = measures.NODES_SHIFT
+    ) -> dict[str, measures.Summary]:
+        """The shifted geometric means of each variant."""
+        if not min(seconds_shift, nodes_shift) > 0:
+            raise InputError("A shift must be above 0.")
+        return {each.variant: each for each in measures.summaries(self.rows, seconds_shift, nodes_shift)}
+
+    def profile(self, measure: measures.Measure = "seconds") -> dict[str, list[float]]:
+        """Each variant's sorted ratios to the best "seconds" or "nodes" of each case; infinite if unsolved."""
+        return measures.ratios(self.rows, measure)
+
+    def table(self, format: str = "markdown") -> str:
+        """The runs and their means as "markdown" or "latex", or the runs as "csv"."""
+        from spca_models.output.comparison_files import text
+
+        return text(self.rows, format)
+
+    def save(self, file: str | os.PathLike[str], chart: str | None = None) -> None:
+        """Write tables to .csv, .md, .tex or .json, tables and charts to .html, or `plot` to .pdf, .png or .svg."""
+        from spca_models.output.comparison_files import save
+
+        save(self.rows, Path(file), chart)
+
+    def plot(self, chart: str | None = None) -> "Figure":
+        """The profile of "seconds" or of "nodes", the "bounds" over time, or all. It needs the extra `plot`."""
+        from spca_models.output.comparison_files import figure
+
+        return figure(self.rows, chart)
 
 
-def plan(
-    methods: Sequence[str], solvers: Sequence[str], given: Mapping[str, Any], config: Config
-) -> tuple[list[Pairing], list[str]]:
-    """The pairings to run, and notes. `given` holds further arguments for `solve`, which override `config`."""
-    given, goal = normalized(given), goal_of(config.shape(given))
-    _check_shared(methods, solvers, given)
-    names = list(dict.fromkeys(methods)) or [config.method]
-    working = [method for method in names if _can_run(method, goal)]
-    if len(working) == len(names):
-        _require_takers(names, {**given, "solver": solvers}, goal)
-    pairings, notes = [], []
-    for method in names:
-        if method not in working:
-            pairings.append(Pairing(method, None, {"method": method}))
-            continue
-        own = {**_share_of(method, given, goal), **({"method": method} if methods else {})}
-        for choice in [{"solver": name} for name in dict.fromkeys(solvers) if takes_solver(method)] or [{}]:
-            arguments, dropped = config.overridden({**own, **choice})
-            pairings.append(Pairing(method, _solver_of(method, arguments), arguments))
-            notes += dropped
-    return pairings, list(dict.fromkeys(notes))
+@dataclass
+class _Job:
+    """A run, and its file if there is a store."""
 
+    k: int
+    pairing: Pairing
+    entry: Entry | None = None
+    row: Row | None = None
+    is_suspect: bool = False
+    """Whether a process has died during it. It then gets a process of its own."""
 
-def _check_shared(methods: Sequence[str], solvers: Sequence[str], given: Mapping[str, Any]) -> None:
-    Settings(**{key: value for key, value in given.items() if key not in ("options", *SHAPE_ARGUMENTS)})
-    for plugins, names in (
-        (registry.methods, methods),
-        (registry.solvers, solvers),
-        (registry.callbacks, given.get("callbacks", ())),
-    ):
-        for name in names:
-            require_name(plugins, name)
+    def begin(self) -> None:
+        if self.entry:
+            self.entry.write("running")
 
-
-def _can_run(method: str, goal: Goal) -> bool:
-    try:
-        return goal in supported_goals(registry.methods.load(method))
-    except SolverError:
-        return False
-
-
-def _require_takers(methods: Sequence[str], given: Mapping[str, Any], goal: Goal) -> None:
-    """A setting that reaches no method is a mistake."""
-    known = {key for method in methods for key in option_names(method, goal)}
-    for key in given.get("options", {}):
-        if key not in known:
-            raise unknown_name(f"option for {' or '.join(methods)}:", key, known)
-    unused = [key for key in SOLVER_SETTINGS if given.get(key)]
-    if unused and not any(map(takes_solver, methods)):
-        raise InputError(
-            f"None of the methods uses a solver, so none can honour {' or '.join(unused)}. "
-            "Leave that out, or add a Pyomo method such as 'benders'."
-        )
-
-
-def _share_of(method: str, given: Mapping[str, Any], goal: Goal) -> dict[str, Any]:
-    share = {key: value for key, value in given.items() if key not in SOLVER_SETTINGS or takes_solver(method)}
-    options = {
-        key: value for key, value in given.get("options", {}).items() if key in option_names(method, goal)
-    }
-    try:
-        check_options(method, options, goal)
-    except InputError:
-        raise
-    except (Exception, SystemExit):
-        pass  # The plugin's own fault, which its rows will show.
-    return {**share, "options": options}
-
-
-def _solver_of(method: str, arguments: Mapping[str, Any]) -> str | None:
-    return arguments.get("solver") or getattr(registry.methods.load(method), "default_solver", None)
+    def end(self, row: Row | None) -> None:
+        """No row, or an interrupted one, leaves the run to be made again."""
+        self.row = row
+        if self.entry is None:
+            return
+        if row is None or row.status == "interrupted":
+            if not self.is_suspect:
+                self.entry.withdraw()
+        else:
+            failure = "crashed" if (row.reason or "").startswith(_CRASHED) else "failed"
+            self.entry.write("done" if row.result else failure, row.result, row.reason)
 
 
 def compare(
@@ -139,58 +107,129 @@ def compare(
     on_start: Callable[[int, Pairing], object] = lambda k, pairing: None,
     progress: Callable[[Progress], object] | None = None,
     client: Client | None = None,
+    store: RunStore | None = None,
+    name: str = "",
 ) -> Comparison:
-    """Run each pairing for each k in `sizes`, none below `problem.k`. Ctrl-C keeps the rows so far.
+    """Run each pairing for each k in `sizes`, unless `store` has that run. Ctrl-C keeps the rows so far.
 
-    With a Dask `client` each run is a task, and `on_start` is called as each one ends.
+    With a Dask `client` each run is a task, and `on_start` is called as each one ends. `name` is the input's.
     """
-    if client is not None:
-        return _compare_on_cluster(problem, [(k, each) for k in sizes for each in pairings], client, on_start)
-    comparison = Comparison()
-    with suppress(KeyboardInterrupt), _watching_ctrl_c() as was_pressed:
-        for k in sizes:
-            for pairing in pairings:
-                on_start(k, pairing)
-                row = _run(problem, k, pairing, progress)
-                comparison.rows.append(row)
-                if was_pressed() or (row.result is not None and row.result.status == "interrupted"):
-                    raise KeyboardInterrupt
-        return comparison
-    comparison.interrupted = True
-    return comparison
+    jobs, reused, interrupted = [_Job(k, each) for k in sizes for each in pairings], 0, True
+    with suppress(KeyboardInterrupt):
+        if store is not None:
+            reused = sum(_recall(job, problem, store, name) for job in jobs)
+        waiting = [job for job in jobs if job.row is None]
+        if client is None:
+            interrupted = _run_here(problem, waiting, on_start, progress)
+        else:
+            interrupted = bool(waiting) and _run_on_cluster(problem, waiting, client, on_start)
+    return Comparison([replace(job.row, input=name) for job in jobs if job.row], interrupted, reused)
 
 
-def _compare_on_cluster(
+def _recall(job: _Job, problem: Problem, store: RunStore, name: str) -> bool:
+    try:
+        problem = problem.reshaped(k=job.k)
+    except InputError:
+        return False  # The run meets the same fault, and reports it.
+    labels = {"input": name, "variant": job.pairing.variant}
+    job.entry = store.entry(problem, job.pairing.arguments, job.pairing.solver, labels)
+    state, result = job.entry.read()
+    job.is_suspect = state in ("running", "crashed")
+    job.row = result and job.pairing.row(job.k, replace(result, problem=problem))
+    return result is not None
+
+
+def _run_here(
     problem: Problem,
-    runs: list[tuple[int, Pairing]],
-    client: Client,
-    on_end: Callable[[int, Pairing], object],
-) -> Comparison:
-    rows, clock = dict[int, Row](), Clock(math.inf)
-    with clock.watching(), closing(SolveTasks(problem, client, lambda: clock.interrupted)) as tasks:
-        for number, run in enumerate(runs):
-            tasks.start(number, _run_task, *run)
-        while tasks and not clock.interrupted:
-            for number, row in tasks.finished():
-                result = row.result and tasks.brought_home(row.result, problem.reshaped(k=row.k))
-                rows[number] = replace(row, result=result)
-                on_end(*runs[number])
-    return Comparison([rows[number] for number in sorted(rows)], clock.interrupted)
+    jobs: list[_Job],
+    on_start: Callable[[int, Pairing], object],
+    progress: Callable[[Progress], object] | None,
+) -> bool:
+    """Whether it was interrupted."""
+    with _watching_ctrl_c() as was_pressed:
+        for job in jobs:
+            on_start(job.k, job.pairing)
+            row = None
+            try:
+                job.begin()
+                row = (
+                    _run_apart(problem, job.k, job.pairing)
+                    if job.is_suspect
+                    else _run(problem, job.k, job.pairing, progress)
+                )
+            finally:
+                job.end(row)
+            if was_pressed() or row.status == "interrupted":
+                return True
+    return False
 
 
-def _run_task(problem: Problem, progress: Callable[[Progress], object], k: int, pairing: Pairing) -> Row:
+def _run_on_cluster(
+    problem: Problem, jobs: list[_Job], client: Client, on_end: Callable[[int, Pairing], object]
+) -> bool:
+    clock, running = Clock(math.inf), dict[int, _Job]()
+    try:
+        with clock.watching(), closing(SolveTasks(problem, client, lambda: clock.interrupted)) as tasks:
+            for number, job in enumerate(jobs):
+                running[number] = job
+                job.begin()
+                tasks.start(number, _run_task, job.k, job.pairing, job.is_suspect)
+            while tasks and not clock.interrupted:
+                for number, row in tasks.finished():
+                    result = row.result and tasks.brought_home(row.result, problem.reshaped(k=row.k))
+                    running.pop(number).end(replace(row, result=result))
+                    on_end(row.k, jobs[number].pairing)
+    finally:
+        for job in running.values():
+            job.end(None)
+    return clock.interrupted
+
+
+def _run_task(
+    problem: Problem,
+    progress: Callable[[Progress], object] | None,
+    k: int,
+    pairing: Pairing,
+    apart: bool = False,
+) -> Row:
     with own_turn(problem, pairing.arguments):
-        row = _run(problem, k, pairing, progress)
+        row = _run_apart(problem, k, pairing) if apart else _run(problem, k, pairing, progress)
     return replace(row, result=row.result and replace(row.result, problem=None))
+
+
+def _run_apart(problem: Problem, k: int, pairing: Pairing) -> Row:
+    import cloudpickle
+
+    try:
+        request = (
+            packed_plugins(pairing.arguments),
+            cloudpickle.dumps((problem.derived(memo={}), None, k, pairing)),
+        )
+        row: Row = pickle.loads(in_child_process(_serve, *request))
+    except SolverError as error:
+        return pairing.row(k, reason=f"{_CRASHED} {error}")
+    except Exception as error:
+        return pairing.row(
+            k,
+            reason=f"The run was cut off, and no other process can take it ({error!r}). The next attempt runs here.",
+        )
+    return replace(row, result=row.result and replace(row.result, problem=problem.reshaped(k=k)))
+
+
+def _serve(plugins: bytes, request: bytes) -> bytes:
+    import cloudpickle
+
+    adopt_plugins(plugins)
+    return cloudpickle.dumps(_run_task(*pickle.loads(request)))
 
 
 def _run(problem: Problem, k: int, pairing: Pairing, progress: Callable[[Progress], object] | None) -> Row:
     try:
-        result = solve(problem.reshaped(k=k), progress=progress, **pairing.arguments)
+        return pairing.row(k, solve(problem.reshaped(k=k), progress=progress, **pairing.arguments))
     except (Exception, SystemExit) as error:
-        reason = str(error) if isinstance(error, SpcaError) else f"The run raised {error!r}"
-        return Row(k, pairing.method, pairing.solver, reason=reason)
-    return Row(k, pairing.method, result.solver, result)
+        return pairing.row(
+            k, reason=str(error) if isinstance(error, SpcaError) else f"The run raised {error!r}"
+        )
 
 
 @contextmanager

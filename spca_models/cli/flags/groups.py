@@ -3,8 +3,13 @@
 import dataclasses
 import functools
 import inspect
+from collections import Counter
 from collections.abc import Callable
 from typing import Annotated, Any, get_args, get_origin
+
+from typer.core import TyperCommand
+
+from spca_models.errors import InputError
 
 Arguments = dict[str, Any]
 """Keyword arguments for the library, which checks them."""
@@ -12,6 +17,21 @@ Arguments = dict[str, Any]
 
 class Only(tuple[str, ...]):
     """`Annotated[Group, Only(["gap", "seed"])]` offers these fields, and leaves the rest at their defaults."""
+
+
+def repeated(flag: str) -> InputError:
+    return InputError(f"{flag} is given more than once, and takes one value. Keep one.")
+
+
+class StrictCommand(TyperCommand):
+    """Refuses a second value for a flag that holds one. Typer would keep only the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for flag, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
+            is_switch = getattr(flag, "is_flag", False) and not set(flag.secondary_opts) & set(args)
+            if count > 1 and not (flag.multiple or is_switch):
+                raise repeated(" or ".join([flag.opts[0], *flag.secondary_opts]))
+        return super().parse_args(ctx, args)
 
 
 def given(**flags: object) -> Arguments:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 from typer import Option
 
-from spca_models.cli.flags.groups import Arguments, given
+from spca_models.cli.flags.groups import Arguments, given, repeated
 from spca_models.cli.terminal import tell
 from spca_models.engine.config import Config
 from spca_models.errors import InputError
@@ -22,7 +22,8 @@ class SolveFlags:
     """Each but `config` is the argument of `solve` with the same name."""
 
     method: Annotated[
-        str | None, Option("--method", metavar="M", help="One of `spca methods`. Default: auto.")
+        str | None,
+        Option("--method", metavar="M", help="One of `spca methods`, or FILE.py:Class. Default: auto."),
     ] = None
     solver: Annotated[
         str | None,
@@ -55,7 +56,7 @@ class SolveFlags:
         Option(
             "--callback",
             metavar="NAME",
-            help="A callback from `spca methods`, added to a Pyomo method's own; repeatable. "
+            help="A callback from `spca methods`, or FILE.py:Class, added to a Pyomo method's own; repeatable. "
             "It replaces the list in --config, and none empties that.",
         ),
     ] = None
@@ -116,12 +117,14 @@ def _parse_callbacks(arguments: list[str] | None) -> list[str] | None:
 def parse_options(pairs: list[str] | None, flag: str = "--option") -> Arguments | None:
     if not pairs:
         return None
-    options = {}
+    options: Arguments = {}
     for pair in pairs:
         key, equals, text = map(str.strip, pair.partition("="))
         if not key or not equals:
             where = "`spca methods`" if flag == "--option" else "The solver's manual"
             raise InputError(f"{flag} takes KEY=VALUE, not {pair!r}. {where} lists the keys.")
+        if key in options:
+            raise repeated(f"{flag} {key}")
         try:
             options[key] = _value(text)
         except RecursionError:

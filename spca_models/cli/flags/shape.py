@@ -77,11 +77,13 @@ def parse_k(text: str | None) -> int | list[int] | None:
     return int(text) if len(items) == 1 else list(map(int, items))
 
 
-def parse_sizes(items: list[str]) -> list[int]:
+def parse_sizes(items: list[str], flag: str = "-k") -> list[int]:
     sizes: list[int] = []
     for item in items:
-        if not (match := re.fullmatch(r"([0-9]{1,9})(?::([0-9]{1,9})(?::([1-9][0-9]{0,8}))?)?", item)):
-            raise InputError(f"-k takes whole numbers or ranges, as in 5,10 or 1:5 or 5:20:5, not {item!r}.")
+        if not (match := re.fullmatch(r"([0-9]{1,10})(?::([0-9]{1,9})(?::([1-9][0-9]{0,8}))?)?", item)):
+            raise InputError(
+                f"{flag} takes whole numbers or ranges, as in 5,10 or 1:5 or 5:20:5, not {item!r}."
+            )
         first, last, step = match.groups()
         span = range(int(first), int(last or first) + 1, int(step or 1))
         if not 0 < len(span) <= _LONGEST_RANGE:
@@ -90,5 +92,5 @@ def parse_sizes(items: list[str]) -> list[int]:
             )
         sizes += span
         if len(sizes) > _LONGEST_RANGE:
-            raise InputError(f"-k lists more than {_LONGEST_RANGE:,} values, which is the limit.")
+            raise InputError(f"{flag} lists more than {_LONGEST_RANGE:,} values, which is the limit.")
     return list(dict.fromkeys(sizes))

@@ -1,6 +1,6 @@
 """The report: HTML with no scripts and nothing to fetch."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 
 from spca_models.output.escaping import printable
@@ -15,11 +15,21 @@ from spca_models.studies.path import Path
 
 
 def document(found: Result | Path, share: float | None = None, ranked: Sequence[Result] = ()) -> str:
+    return _page(_body(found, contents(found, share), ranked))
+
+
+def tables_and_charts(tables: Mapping[str, TextTable], shown: Sequence[Chart]) -> str:
+    parts = [_table(title, table) for title, table in tables.items()]
+    parts.append(f'<div class="pair">{"".join(map(_chart, shown))}</div>')
+    return _page("\n".join(['<div class="spca">', "<h1>Comparison</h1>", *parts, "</div>"]))
+
+
+def _page(body: str) -> str:
     return (
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>Sparse PCA report</title>\n<style>{STYLE}</style>\n</head>\n"
-        f"<body>\n{_body(found, contents(found, share), ranked)}\n</body>\n</html>\n"
+        f"<body>\n{body}\n</body>\n</html>\n"
     )
 
 
@@ -108,9 +118,9 @@ def _component_heading(result: Result, index: int) -> str:
 def _table(title: str, table: TextTable, chosen: str | None = None) -> str:
     def row(cells: tuple[str, ...], tag: str) -> str:
         kinds = ["number" if column in table.numeric else "word" for column in range(len(cells) - 1)]
+        kinds.append("number" if len(kinds) in table.numeric else "name")
         inner = "".join(
-            f'<{tag} class="{kind}">{_text(cell)}</{tag}>'
-            for kind, cell in zip([*kinds, "name"], cells, strict=True)
+            f'<{tag} class="{kind}">{_text(cell)}</{tag}>' for kind, cell in zip(kinds, cells, strict=True)
         )
         return f'<tr class="chosen">{inner}</tr>' if cells[0] == chosen else f"<tr>{inner}</tr>"
 
