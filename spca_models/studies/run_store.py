@@ -42,6 +42,9 @@ class Entry:
             if stored["format"] != FORMAT or any(stored[key] != item for key, item in self.identity.items()):
                 return None, None
             if stored["format_version"] <= FORMAT_VERSION:
+                # Some methods pick their solver as they run, so the identity cannot hold its version.
+                if stored["result"] and stored["solver_version"] != _version(stored["result"]["solver"]):
+                    return None, None
                 return stored["state"], Result.from_dict(stored["result"]) if stored[
                     "state"
                 ] == "done" else None

@@ -26,7 +26,9 @@ def described(flag):
 
 @pytest.mark.parametrize("command", RELEASED)
 def test_every_released_flag_still_exists(command):
-    assert set(RELEASED[command]) <= set(map(described, COMMANDS[command].params))
+    present = set(map(described, COMMANDS[command].params))
+    # A flag may have become repeatable.
+    assert set(RELEASED[command]) <= present | {line.replace(" multiple", "") for line in present}
 
 
 @pytest.mark.parametrize("command", COMMANDS)
