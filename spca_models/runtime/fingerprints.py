@@ -89,8 +89,6 @@ def _code_parts(code: type | FunctionType) -> list[object]:
             {key: item for key, item in vars(code).items() if key not in _BOOKKEEPING},
         ]
     used = {name: code.__globals__[name] for name in _names(code.__code__) if name in code.__globals__}
-    if source:  # The text stands for the file's own containers, which may be caches.
-        used = {name: item for name, item in used.items() if not isinstance(item, list | dict | set)}
     return [source, code.__code__, code.__defaults__, code.__kwdefaults__, enclosed, used]
 
 

@@ -135,7 +135,8 @@ def _recall(job: _Job, problem: Problem, store: RunStore, name: str) -> bool:
     job.entry = store.entry(problem, job.pairing.arguments, job.pairing.solver, labels)
     state, result = job.entry.read()
     job.is_suspect = state in ("running", "crashed")
-    job.row = result and job.pairing.row(job.k, replace(result, problem=problem))
+    if result is not None:
+        job.row = job.pairing.row(job.k, replace(result, problem=problem))
     return result is not None
 
 

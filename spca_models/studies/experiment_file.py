@@ -82,7 +82,7 @@ class ExperimentFile:
                 config = Config.of(
                     {key: item for key, item in table.items() if key not in ("method", "options")}
                 )
-                own = {key: table[key] for key in ("method", "options") if key in table}
+                own: Options = {key: table[key] for key in ("method", "options") if key in table}
                 if not isinstance(own.get("options", {}), dict):
                     raise InputError(f"options must be a table, not {own['options']!r}.")
                 native = config.overridden({"method": own.get("method", config.method)})[0]

@@ -68,7 +68,7 @@ class Entry:
 
 class RunStore:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder)
+        self.folder, self._described = Path(folder), dict[int, tuple[object, object]]()
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -85,7 +85,7 @@ class RunStore:
         question = {
             "matrix": matrix_digest(problem),
             "names": fingerprint(problem.feature_names),
-            "goal": problem.own_goal or problem.goal.name,
+            "goal": self._as_at_first(problem.own_goal) or problem.goal.name,
             **{
                 key: getattr(problem, key)
                 for key in ("ks", "mode", "deflation", "nonnegative", "include", "exclude")
@@ -93,11 +93,17 @@ class RunStore:
         }
         identity = {
             "problem": described(question),
-            "settings": described(settings),
-            "plugins": described(plugins),
+            "settings": {key: self._as_at_first(item) for key, item in settings.items()},
+            "plugins": {name: self._as_at_first(plugin) for name, plugin in plugins.items()},
             "versions": {"spca-models": __version__, **({solver: _version(solver)} if solver else {})},
         }
         return Entry(self.folder / f"{fingerprint(identity)[:24]}.json", identity, labels)
+
+    def _as_at_first(self, value: object) -> object:
+        """A plugin's counters and caches change as it runs, which must not rename the runs on a later input."""
+        if id(value) not in self._described:
+            self._described[id(value)] = value, described(value)
+        return self._described[id(value)][1]
 
 
 def _version(solver: str | None) -> str | None:

@@ -125,7 +125,7 @@ def test_means_and_profiles_count_unsolved_runs():
 
 
 def test_names_stay_text_in_every_table():
-    flags = "compare a.npy --dataset iris -k 1 --seed 0 --seed 1 -o t.tex -o t.md -o t.html -o t.csv"
+    flags = "compare a.npy --dataset wine -k 1 --seed 0 --seed 1 -o t.tex -o t.md -o t.html -o t.csv"
     assert main([*flags.split(), "--variant", r"@<b>|\x_1%: method=sorting"]) == 0
     assert r"@\textless{}b\textgreater{}\textbar{}\textbackslash{}x\_1\% & " in Path("t.tex").read_text()
     assert r"| \@\<b\>\|\\x\_1% |" in Path("t.md").read_text()

@@ -49,6 +49,8 @@ def bounds(case: Sequence[Row], variants: list[str]) -> Chart:
     for name, result in results.items():
         history = result.stats.get("solver_history") or result.history
         points = [(row[0], row[-1]) for row in history if row[-1] is not None and math.isfinite(row[-1])]
+        # A solver's first bound can be so loose that it would flatten the rest.
+        points = [point for point in points if point[1] <= 3 * best] or points
         lines.append(_line(name, variants.index(name), _steps(points, result.seconds)))
     longest = max(result.seconds for result in results.values())
     return Chart(
