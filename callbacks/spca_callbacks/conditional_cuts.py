@@ -52,7 +52,9 @@ class ConditionalCuts:
         counts = session.stats[session.pruners[0].name]
         counts["cuts"] += 1
         for watcher in session.pruning_watchers:
-            watcher(CutEvent(session.pruners[0], row, None, int(counts["calls"]), row.violation(point)))
+            watcher(
+                CutEvent(session.pruners[0], row, None, int(counts["calls"]), row.violation(point), point)
+            )
         return [row]
 
     def _walk(self, branch: _Branch, values: Floats) -> tuple[_Branch, list[tuple[int, int]]]:

@@ -58,6 +58,9 @@ class Callback:
 class LazyCuts(Callback, ABC):
     """Constraints that are too many to list. A candidate is a solution only if it breaks none."""
 
+    is_side_constraint: bool = False
+    """Whether it forbids solutions on purpose. Checks then do not call its cuts invalid."""
+
     @abstractmethod
     def cuts(self, point: Point) -> Iterable[Cut | Expression] | None:
         """Linear Pyomo constraints, or `Cut` objects, for an integral point. Those it satisfies are ignored."""

@@ -34,6 +34,13 @@ class Row:
         """By how much the point breaks the row, relative to its right side if that exceeds 1."""
         return (float(self.coefficients @ point.at(self.positions)) - self.upper) / max(1.0, abs(self.upper))
 
+    def written(self, columns: Columns, most_terms: int | None = None) -> str:
+        pairs = zip(self.coefficients, self.positions, strict=True)
+        terms = [f"{'-' if c < 0 else '+'} {abs(c):.9g} {columns.variables[i]}" for c, i in pairs if c]
+        if most_terms is not None and len(terms) > most_terms:
+            terms[most_terms - 1 : -1] = [f"... ({len(terms) - most_terms} more terms)"]
+        return f"{' '.join(terms).removeprefix('+ ') or 0} <= {self.upper:.9g}"
+
 
 def rows_of_answer(answer: Expression, columns: Columns) -> list[Row]:
     """The rows of what a callback returned: nothing, one cut, or several."""

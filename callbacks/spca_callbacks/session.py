@@ -48,6 +48,8 @@ class CutEvent(NamedTuple):
     depth: int | None
     round: int
     violation: float
+    point: Point
+    """Where it was made. It can be read only while the watcher runs."""
 
 
 class Session:
@@ -283,7 +285,7 @@ class Session:
     ) -> None:
         for watcher in self.cut_watchers:
             for row in rows:
-                watcher(CutEvent(callback, row, depth, round_number, row.violation(point)))
+                watcher(CutEvent(callback, row, depth, round_number, row.violation(point), point))
 
     def _broken(
         self, cuts: Iterable[Expression] | None, point: Point, tolerance: float, is_integral: bool = False

@@ -29,6 +29,7 @@ class Settings(SolverSettings):
     checkpoint: Path | None = None
     client: Any = None
     keep_model: bool = False
+    check_cuts: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -36,6 +37,8 @@ class Settings(SolverSettings):
             raise InputError("constraints must be a function of the model, as in lambda m: m.z[0] <= m.z[1].")
         if self.keep_model not in (True, False):
             raise InputError(f"keep_model must be True or False, not {self.keep_model!r}.")
+        if self.check_cuts not in (True, False):
+            raise InputError(f"check_cuts must be True or False, not {self.check_cuts!r}.")
         if isinstance(self.callbacks, str) or not isinstance(self.callbacks, Sequence):
             self.callbacks = [self.callbacks]
 
@@ -47,7 +50,7 @@ class Settings(SolverSettings):
     @property
     def for_models(self) -> list[str]:
         """The settings in use that only a Pyomo method can honour."""
-        names = ("solver", "solver_options", "constraints", "callbacks", "keep_model")
+        names = ("solver", "solver_options", "constraints", "callbacks", "keep_model", "check_cuts")
         return [name for name in names if getattr(self, name)]
 
     @property

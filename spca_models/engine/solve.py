@@ -63,6 +63,7 @@ def solve(
     client: Any = None,
     verbose: Verbose = False,
     keep_model: bool = False,
+    check_cuts: bool = False,
 ) -> Result:
     """Find the k variables that explain most variance, and prove how close to the best they are.
 
@@ -89,6 +90,7 @@ def solve(
         client: A Dask client on whose cluster the search runs.
         verbose: True shows the solver's log on standard error. A file's name adds the log to that file.
         keep_model: Leave the solved Pyomo model and its cuts on the result, as `model` and `cuts`.
+        check_cuts: Test each cut against the best supports known, and raise `CertificateError` if it removes one.
     """
     settings = Settings(
         solver=solver,
@@ -104,6 +106,7 @@ def solve(
         client=client,
         verbose=verbose,
         keep_model=keep_model,
+        check_cuts=check_cuts,
     )
     options = dict(options or {})
     deflation = options.pop("deflation", deflation)
@@ -175,6 +178,8 @@ def _run_method(method: Method | None, name: str, run: Run, start: list[int] | N
         run.notes.append("The solve ended before it had solved a model, so none is kept.")
     if run.settings.verbose and run.solver is None:
         run.notes.append(f"Method {name!r} ran no solver, so there is no solver's log.")
+    if run.settings.check_cuts and not run.stats.get("cuts_checked"):
+        run.notes.append("check_cuts judged no cut in this solve.")
     if len(run.support):
         return
     if may_forbid_supports:

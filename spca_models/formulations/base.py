@@ -19,6 +19,7 @@ from spca_models.engine.run import Run
 from spca_models.engine.settings import CallbackFactory, Settings
 from spca_models.errors import InfeasibleError, InputError, unknown_name
 from spca_models.formulations.agreement import require_agreement
+from spca_models.formulations.cut_check import checking_cuts
 from spca_models.formulations.keeping import Keeper
 from spca_models.formulations.link import Link
 from spca_models.formulations.model_method import ModelMethod, callback_factories, note_termination, solver_of
@@ -116,7 +117,10 @@ class Formulation(ModelMethod):
         needs = self.needs | model_needs(model) if run.settings.constraints else self.needs
         solver = solver_of(run, needs)
         link, keeper = self._link(model, run, other_bound), Keeper(run, model)
-        with open_session(solver, model, [*callbacks, link], run.settings) as session:
+        with (
+            open_session(solver, model, [*callbacks, link], run.settings) as session,
+            checking_cuts(self, session, run, callbacks),
+        ):
             session.target, session.complete = lambda: run.target, link.complete
             session.true_value = lambda: run.value
             keeper.watch(session)

@@ -59,7 +59,8 @@ class Keeper:
             with suppress(ValueError):  # It is not linear, or has variables that the solve did not.
                 for row in rows_of(member.expr, session.columns):
                     self._note(
-                        session.columns, CutEvent(_Tighten(), row, 0, round_number, row.violation(point))
+                        session.columns,
+                        CutEvent(_Tighten(), row, 0, round_number, row.violation(point), point),
                     )
 
     def keep_best(self, session: Session, link: Link) -> None:

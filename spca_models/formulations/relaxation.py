@@ -18,6 +18,7 @@ from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError
 from spca_models.formulations.admission import Admission, SideRules
+from spca_models.formulations.cut_check import checking_cuts
 from spca_models.formulations.keeping import Keeper
 from spca_models.formulations.model_method import ModelMethod, callback_factories, note_termination, solver_of
 from spca_models.formulations.rounds import Rounds
@@ -136,7 +137,8 @@ class Relaxation(ModelMethod):
                     with keeper.noting_new_rows(session, point, rounds.done + 1):
                         is_open = self.tighten(model, problem, point)
                     found = [] if admission is None else admission.found
-                    is_open |= rounds.separate(session, values, supports, found)
+                    with checking_cuts(self, session, run, given):
+                        is_open |= rounds.separate(session, values, supports, found)
                     is_open &= not session.stopped
                     if not is_open:
                         run.stats["relaxation_value"] = (session.best_objective or 0.0) * run.unit

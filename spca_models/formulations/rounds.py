@@ -56,7 +56,7 @@ class Rounds:
         new = [row for row in rows if row.violation(point) > _LEAST_VIOLATION and self._added.add(row)]
         for row in new:
             for watcher in session.cut_watchers:
-                watcher(CutEvent(callback, row, 0, self.done, row.violation(point)))
+                watcher(CutEvent(callback, row, 0, self.done, row.violation(point), point))
             add_row(self._constraints, row, session.columns)
         return len(new)
 

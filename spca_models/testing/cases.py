@@ -1,28 +1,70 @@
 """The problems that a plugin is checked on."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats
+from spca_models.errors import InputError
 from spca_models.problem import Problem
+from spca_models.problem.goal import Goal, goal_named
 from spca_models.testing.matrices import FAMILIES, make_matrix, overcorrelated, random_choices
+
+GoalMaker = Callable[[Floats, np.random.Generator], Goal]
+
+SMALL = 6
+"""Up to this many variables, every point is tried and every solve must finish."""
+ENUMERABLE = 8
+"""Up to this many variables, every solution of any goal can be listed."""
+# As (p, k). The supports of full size are few enough to list.
+_LARGE_SHAPES = [(10, 8), (14, 3), (13, 11), (22, 20)]
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
     matrix: Floats
-    k: int
+    ks: list[int]
     include: list[int] = field(default_factory=list)
     exclude: list[int] = field(default_factory=list)
+    goal: str | GoalMaker = "single"
+    seed: int = 0
 
     def problem(self) -> Problem:
-        return Problem(self.matrix, self.k, include=self.include, exclude=self.exclude)
+        goal = self.goal
+        if callable(goal):
+            goal = goal(self.matrix.copy(), np.random.default_rng(self.seed))
+            if not isinstance(goal, Goal):
+                raise InputError(f"goal(matrix, rng) must return an instance of a Goal, not {goal!r}.")
+        return Problem(self.matrix, self.ks, include=self.include, exclude=self.exclude, goal=goal)
+
+    def is_valid(self) -> bool:
+        try:
+            self.problem()
+        except InputError:
+            return False
+        return True
 
 
-def seeded_cases(largest: int, seeds: int) -> Iterator[Case]:
-    """Every family at every size, smallest first. One case in four includes or excludes variables."""
+def seeded_cases(largest: int | None, seeds: int, goal: str | GoalMaker) -> list[Case]:
+    """Smallest first. With no `largest`, the small cases are followed by a few with a large k."""
+    plain = [*_every_family(largest or SMALL, seeds), *_large_cases(largest)]
+    is_own = callable(goal)
+    cases = []
+    for number, case in enumerate(sorted(plain, key=lambda case: len(case.matrix))):
+        # Nothing scales the problem of a user's goal.
+        matrix = case.matrix / (np.abs(case.matrix).max() or 1.0) if is_own else case.matrix
+        shapes = _joint(case, number) if not is_own and goal_named(str(goal)).is_joint else [case.ks]
+        options = (replace(case, matrix=matrix, ks=ks, goal=goal, seed=number) for ks in shapes)
+        if (chosen := next(filter(Case.is_valid, options), None)) and _can_be_solved(chosen, largest):
+            cases.append(chosen)
+    if not cases:
+        replace(plain[-1], goal=goal).problem()  # It may say what is wrong with the goal.
+    return cases
+
+
+def _every_family(largest: int, seeds: int) -> Iterator[Case]:
+    """One case in four includes or excludes variables."""
     for p in range(1, largest + 1):
         for seed in range(seeds):
             for number, family in enumerate(FAMILIES):
@@ -30,5 +72,34 @@ def seeded_cases(largest: int, seeds: int) -> Iterator[Case]:
                 k = int(rng.integers(2, p)) if p > 2 else 1 + (seed + number) % p
                 is_restricted = (p + seed + number) % 4 == 0
                 include, exclude = random_choices(p, k, seed + number) if is_restricted else ([], [])
-                yield Case(make_matrix(family, p, seed), k, include, exclude)
-            yield Case(overcorrelated(p, seed), max(2, p - 1))
+                yield Case(make_matrix(family, p, seed), [k], include, exclude)
+            yield Case(overcorrelated(p, seed), [max(2, p - 1)])
+            if p > 2:
+                yield Case(make_matrix("noise", p, seed), [1 if (p + seed) % 2 else p])
+                yield Case(overcorrelated(p, seed), [p - 1], [p - 1], [0] if p > 3 else [])
+
+
+def _large_cases(largest: int | None) -> Iterator[Case]:
+    """Where all variables are alike, or the rank is one, most bounds are tight."""
+    cases = [Case(overcorrelated(7, 0), [6]), Case(overcorrelated(8, 0), [7], [7])]
+    for number, family in enumerate(FAMILIES):
+        p, k = [(7, 6), (8, 6), (8, 7)][number % 3]
+        cases.append(Case(make_matrix(family, p, 0), [k], *(([0], [1]) if number % 6 == 4 else ())))
+    for p, k in _LARGE_SHAPES:
+        cases += [Case(matrix, [k]) for matrix in (make_matrix("low-rank", p, 0), overcorrelated(p, 0))]
+    return (case for case in cases if largest is None or len(case.matrix) <= largest)
+
+
+def _joint(case: Case, number: int) -> list[list[int]]:
+    """One k for each of several components. The first list that the goal allows is used."""
+    k, room = case.ks[0], len(case.matrix) - len(case.exclude)
+    shapes = []
+    for count in (3, 2) if number % 3 == 0 else (2,):
+        even, uneven = [room // count] * count, [min(k, room - count + 1)] + [1] * (count - 1)
+        shapes += [[k] * count, *([even, uneven] if number % 2 else [uneven, even])]
+    return shapes
+
+
+def _can_be_solved(case: Case, largest: int | None) -> bool:
+    """Whether enumeration finds the optimum in a moment, unless this size was asked for."""
+    return largest is not None or len(case.matrix) <= ENUMERABLE or case.problem().goal.ranks_supports

@@ -1,4 +1,4 @@
-"""`check`: chooses the trials for a plugin, and runs them on every case."""
+"""`check`: runs a plugin's trials for each of its goals, and reports the first fault."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -7,75 +7,119 @@ from typing import Any, cast
 
 from spca_callbacks import Callback
 from spca_models.engine import registry
-from spca_models.engine.lookup import load_method
 from spca_models.engine.method import Method
-from spca_models.engine.settings import Settings
 from spca_models.errors import InputError, SolverError, unknown_name
-from spca_models.formulations import Formulation
+from spca_models.formulations.model_method import ModelMethod
 from spca_models.matrices.validation import whole_number
 from spca_models.modeling.solver import Solver
-from spca_models.problem import Problem
+from spca_models.problem.goal import Goal, all_goals, goal_named
 from spca_models.problem.scaling import scale
 from spca_models.runtime.blas import blas_threads
-from spca_models.testing.callbacks import VarianceModel, check_on_host
-from spca_models.testing.cases import Case, seeded_cases
+from spca_models.testing.cases import Case, GoalMaker, seeded_cases
 from spca_models.testing.findings import Counterexample, CounterexampleError, Fault, InconclusiveError
-from spca_models.testing.models import check_optimum, check_points
-from spca_models.testing.results import check_result
+from spca_models.testing.goals import check_goal
 from spca_models.testing.shrinking import shrink
-
-Trial = Callable[[Problem, Counter[str]], None]
+from spca_models.testing.trials import Plan, Trial, callback_plan, hosts, method_plan
 
 
 def check(
-    plugin: str | type[Method] | Callable[..., Callback],
+    plugin: str | type[Method] | Callable[..., Callback] | None = None,
     *,
     solver: str | None = None,
     options: Mapping[str, Any] | None = None,
-    formulation: str | type[Formulation] | None = None,
-    largest: int = 6,
+    formulation: str | type[ModelMethod] | None = None,
+    goal: str | GoalMaker | None = None,
+    largest: int | None = None,
     seeds: int = 2,
 ) -> dict[str, int]:
-    """Check a formulation, method, cut or pruner against enumeration, and return counts of what was judged.
-
-    `plugin` is a class or a registered name. A method or formulation takes `solver` ("scip") and `options`. A cut
-    or pruner is built as `plugin(model, problem, **options)` on the model of `formulation`, by default
-    `variance_model`. Each family of matrices is tried `seeds` times at each size up to `largest` variables.
+    """Check a formulation, method, cut, pruner or goal against enumeration, and return counts of what was judged.
 
     If the plugin is wrong, this prints the smallest counterexample and raises `CounterexampleError`. If it
     gave nothing to judge, this raises `InconclusiveError`.
+
+    Args:
+        plugin: A class or a registered name. Leave it out to check only `goal`.
+        solver: For a formulation, or for the solves that give a cut its LP points. Most default to "scip".
+        options: A method's options. A cut or pruner is built as `plugin(model, problem, **options)`.
+        formulation: The formulation or relaxation whose model a cut or pruner gets; by default `variance_model`.
+        goal: By default, each built-in goal among the plugin's `goals`. Otherwise a goal's name, an instance that
+            suits any matrix, or a function of (matrix, rng) that makes a `Goal`. Your own goal is checked first.
+        largest: The most variables. By default, every family of matrices is tried up to 6 variables, and some
+            with up to 22 variables and k up to 20.
+        seeds: How often each family is tried at each size. Each goal after the first gets half as many.
     """
-    cases = list(
-        seeded_cases(whole_number("largest", largest, least=1), whole_number("seeds", seeds, least=1))
-    )
+    largest = None if largest is None else whole_number("largest", largest, least=1)
+    seeds = whole_number("seeds", seeds, least=1)
+    if plugin is None and goal is None:
+        raise InputError("check needs a plugin, a goal, or both.")
+    factory = None if plugin is None else _load(plugin)
     name = plugin if isinstance(plugin, str) else getattr(plugin, "__name__", repr(plugin))
-    factory = _load(plugin)
     is_method = isinstance(factory, type) and issubclass(factory, Method)
-    if is_method:
-        if formulation is not None:
-            raise InputError(f"formulation is the host of a cut or pruner, and {name} is a method.")
-        trials = _method_trials(
-            cast("type[Method]", factory), name, solver, options or {}, cases[0].problem()
-        )
-    else:
-        if solver is not None:
-            raise InputError("Cuts and pruners are checked with no solver. Leave solver out.")
-        trials = [partial(check_on_host, partial(factory, **options or {}), _host(formulation))]
-    counts = Counter(problems=len(cases))
+    if is_method and formulation is not None:
+        raise InputError(f"formulation is the host of a cut or pruner, and {name} is a method.")
+    goals = _declared_goals(factory, name, formulation) if goal is None else [_given_goal(goal)]
+    counts = Counter[str]()
     with blas_threads(1):
-        for trial in trials:
-            for case in cases:
-                if fault := _find_fault(trial, counts, case):
-                    case, fault = shrink(case, fault, partial(_find_fault, trial, Counter()))
-                    error = CounterexampleError(name, _counterexample(case, fault))
-                    print(error)
-                    raise error from fault.__cause__
+        for number, each in enumerate(goals):
+            if not (cases := seeded_cases(largest, (seeds + 1) // 2 if number else seeds, each)):
+                continue
+            sample, plan = cases[0].problem(), Plan()
+            if isinstance(factory, type) and issubclass(factory, Method):
+                cases, plan = method_plan(factory, name, solver, options or {}, cases, is_further=number > 0)
+            elif factory is not None:
+                plan = callback_plan(
+                    cast("Callable[..., Callback]", factory), name, formulation, solver, options or {}, cases
+                )
+            if callable(each) or factory is None:
+                _run(f"The goal {sample.goal.name!r}", [(check_goal, cases)], counts)
+            counts["problems"] += len(cases)
+            _run(name, plan, counts)
+    if not counts:
+        raise InconclusiveError(
+            f"No problem of at most {largest} variables has this goal. Pass a higher largest."
+        )
     if not is_method:
         _require_evidence(name, counts)
     return dict(counts)
 
 
+def _run(name: str, plan: Plan, counts: Counter[str]) -> None:
+    for trial, cases in plan:
+        for case in cases:
+            if fault := _find_fault(trial, counts, case):
+                case, fault = shrink(case, fault, partial(_find_fault, trial, Counter()))
+                error = CounterexampleError(name, _counterexample(case, fault))
+                print(error)
+                raise error from fault.__cause__
+
+
+def _declared_goals(
+    factory: object, name: str, formulation: str | type[ModelMethod] | None
+) -> list[str | GoalMaker]:
+    declared = getattr(factory, "goals", ["single"])
+    if not (built_in := [goal for goal in all_goals() if goal.name in declared]):
+        raise InputError(
+            f"{name} serves no built-in goal. Pass goal=, a function of (matrix, rng) that makes its goal."
+        )
+    # With no goal in common, loading the host says so.
+    return [goal.name for goal in [each for each in built_in if hosts(formulation, each)] or built_in]
+
+
+def _given_goal(goal: object) -> str | GoalMaker:
+    if isinstance(goal, Goal) and goal.name not in all_goals():
+        return lambda matrix, rng: goal
+    if isinstance(goal, str):
+        return goal_named(str(goal)).name
+    if isinstance(goal, type) or not callable(goal):
+        raise InputError(
+            f"goal takes a name, an instance of a Goal, or a function of (matrix, rng), not {goal!r}."
+        )
+    return goal
+
+
 def _load(plugin: object) -> Callable[..., Any]:
+    if isinstance(plugin, Goal) or (isinstance(plugin, type) and issubclass(plugin, Goal)):
+        raise InputError("Check a goal by its keyword, as in check(goal=lambda matrix, rng: MyGoal()).")
     if isinstance(plugin, str):
         for plugins in (registry.methods, registry.callbacks):
             if plugin in plugins.names():
@@ -88,26 +132,6 @@ def _load(plugin: object) -> Callable[..., Any]:
     if not callable(plugin):
         raise InputError(f"check takes a class or a registered name, not {plugin!r}.")
     return plugin
-
-
-def _method_trials(
-    plugin: type[Method], name: str, solver: str | None, options: Mapping[str, Any], sample: Problem
-) -> list[Trial]:
-    if issubclass(plugin, Formulation):
-        options = {"prune": "none", "warm_start": False, **options}
-    method = load_method(plugin, options)
-    method.check(name, sample, Settings(solver=solver))
-    through_solve = partial(check_result, method, solver, options)
-    if isinstance(method, Formulation):
-        return [partial(check_points, method), partial(check_optimum, method, solver), through_solve]
-    return [through_solve]
-
-
-def _host(formulation: str | type[Formulation] | None) -> Formulation:
-    host = load_method(formulation or VarianceModel, None)
-    if not isinstance(host, Formulation):
-        raise InputError(f"{formulation!r} has no model. Choose a Pyomo formulation such as 'benders'.")
-    return host
 
 
 def _find_fault(trial: Trial, counts: Counter[str], case: Case) -> Fault | None:
@@ -125,10 +149,21 @@ def _find_fault(trial: Trial, counts: Counter[str], case: Case) -> Fault | None:
 
 
 def _counterexample(case: Case, fault: Fault) -> Counterexample:
-    reason = fault.detail
-    if (unit := scale(case.problem()).unit) != 1:
+    reason, problem = fault.detail, case.problem()
+    if callable(case.goal):
+        reason += f"\nThe goal was made with rng = np.random.default_rng({case.seed})."
+    if (unit := scale(problem).unit) != 1:
         reason += f"\nThese numbers are for the matrix divided by {unit:.9g}, as plugins see it."
-    return Counterexample(**vars(case), made_at=fault.made_at, removed=fault.removed, reason=reason)
+    return Counterexample(
+        matrix=case.matrix,
+        k=case.ks if len(case.ks) > 1 else case.ks[0],
+        include=case.include,
+        exclude=case.exclude,
+        goal=problem.goal,
+        made_at=fault.made_at,
+        removed=fault.removed,
+        reason=reason,
+    )
 
 
 def _require_evidence(name: str, counts: Counter[str]) -> None:

@@ -1,11 +1,16 @@
 """The truth about a small problem, by trying every support."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
 
-from spca_callbacks.arrays import Floats
+from spca_callbacks.arrays import Floats, Indices
+from spca_models.problem import Problem
+
+_CHAINS = 6
+
+Groups = list[Indices]
 
 
 def top_eigenvalue(matrix: Floats, support: Sequence[int]) -> float:
@@ -31,3 +36,57 @@ def supports_of_any_size(
     """Every allowed support. Side constraints can make any of them the optimum."""
     sizes = range(max(1, len(include)), min(k, p - len(exclude)) + 1)
     return [support for size in sizes for support in all_supports(p, size, include, exclude)]
+
+
+def solutions(problem: Problem) -> list[Groups]:
+    """Everything that the goal allows, of any size."""
+    free = [i for i in range(problem.p) if i not in problem.exclude]
+    return [groups for groups in _packings(free, problem.sizes) if problem.goal.allows(problem, groups)]
+
+
+def some_solutions(problem: Problem) -> list[Groups]:
+    """For a problem with too many to list: nested supports, and the neighbours of the best of them."""
+    rng, include = np.random.default_rng(0), problem.include
+    free = [i for i in range(problem.p) if i not in include and i not in problem.exclude]
+    heaviest = sorted(free, key=lambda i: -np.abs(problem.matrix[i]).sum())
+    orders = [heaviest, heaviest[::-1], *(rng.permutation(free).tolist() for _ in range(_CHAINS))]
+    room = problem.k - len(include)
+    found = [order[:size] for order in orders for size in range(room + 1)]
+    for order in orders[:3]:
+        found += [[*order[:i], *order[i + 1 : room], j] for i in range(room) for j in order[room : room + 2]]
+    supports = dict.fromkeys(tuple(sorted([*include, *rest])) for rest in found)
+    listed = ([np.array(support, dtype=np.int64)] for support in sorted(supports, key=len) if support)
+    return [groups for groups in listed if problem.goal.allows(problem, groups)]
+
+
+def worth(problem: Problem, groups: Groups) -> float:
+    return sum(map(problem.value, groups))
+
+
+def chosen(problem: Problem, groups: Groups) -> list[int]:
+    return sorted(problem.goal.used(problem, groups))
+
+
+def best_solution(problem: Problem, most: int | None = None) -> Groups | None:
+    """The best of those that choose at most `most` variables, if there is one."""
+    if problem.goal.ranks_supports and most is None:
+        listed = [
+            [np.array(each)] for each in all_supports(problem.p, problem.k, problem.include, problem.exclude)
+        ]
+        if allowed := [groups for groups in listed if problem.goal.allows(problem, groups)]:
+            return max(allowed, key=lambda groups: worth(problem, groups))
+    allowed = [
+        groups for groups in solutions(problem) if most is None or len(chosen(problem, groups)) <= most
+    ]
+    return max(allowed, key=lambda groups: worth(problem, groups), default=None)
+
+
+def _packings(free: list[int], sizes: list[int]) -> Iterator[Groups]:
+    """Groups that share no variable, each within its size."""
+    if not sizes:
+        yield []
+        return
+    for size in range(1, min(sizes[0], len(free)) + 1):
+        for group in combinations(free, size):
+            for others in _packings([i for i in free if i not in group], sizes[1:]):
+                yield [np.array(group), *others]

@@ -20,7 +20,8 @@ class Counterexample:
     """A problem on which a plugin is wrong."""
 
     matrix: Floats
-    k: int
+    k: int | list[int]
+    """A list, with one k for each component, if there are several."""
     include: list[int]
     exclude: list[int]
     made_at: list[int] | None
@@ -28,10 +29,13 @@ class Counterexample:
     removed: list[int] | None
     """The support that is wrongly ruled out."""
     reason: str
+    goal: str = "single"
+    """The problem's `Goal`, which equals its name."""
 
     def __str__(self) -> str:
         rows = ",\n          ".join(map(str, self.matrix.tolist()))
         lines = [f"matrix = [{rows}]", f"k = {self.k}"]
+        lines += [f"goal = {str(self.goal)!r}"] if self.goal != "single" else []
         lines += [f"{name} = {getattr(self, name)}" for name in ("include", "exclude") if getattr(self, name)]
         return "\n".join([*lines, self.reason])
 

@@ -13,9 +13,10 @@ from spca_models.modeling.solver import Termination
 from spca_models.problem import Problem
 from spca_models.problem.scaling import scale
 from spca_models.testing.callbacks import check_roles
-from spca_models.testing.findings import Fault, InconclusiveError
-from spca_models.testing.results import best_support, is_exact
-from spca_models.testing.truth import TOLERANCE, Truth
+from spca_models.testing.enumeration import best_solution, chosen, worth
+from spca_models.testing.findings import Fault
+from spca_models.testing.results import is_exact, require_finished, time_limit
+from spca_models.testing.truth import TOLERANCE, Truth, describe
 
 
 def check_points(formulation: Formulation, problem: Problem, counts: Counter[str]) -> None:
@@ -29,36 +30,53 @@ def check_points(formulation: Formulation, problem: Problem, counts: Counter[str
     if not all(truth.is_assigned.all() for truth in truths):
         counts["unjudged"] += 1
         return
-    for index, support in enumerate(truths[0].supports):
+    for index in truths[0].sample().tolist():
         counts["points"] += 1
         objections = [_objection(truth, index, is_exact(formulation)) for truth in truths]
         if all(objections):
             detail = f"Take the point that assign gives to {truths[0].describe(index)}.\n{objections[0]}"
-            raise Fault("point", detail, removed=support)
+            raise Fault("point", detail, removed=truths[0].supports[index])
 
 
 def check_optimum(
     formulation: Formulation, solver: str | None, problem: Problem, counts: Counter[str]
 ) -> None:
     """The model and its cuts, with no help, have the problem's optimum."""
-    scaled, settings, results = scale(problem).problem, Settings(), []
+    counts["models"] += _compare_optima(formulation, solver, problem, None)
+
+
+def check_constrained_optimum(
+    formulation: Formulation, solver: str | None, problem: Problem, counts: Counter[str]
+) -> None:
+    """They have it too when a side constraint keeps the support below its full size."""
+    most = min(problem.capacity, problem.p - len(problem.exclude)) - 1
+    counts["constrained models"] += _compare_optima(formulation, solver, problem, most)
+
+
+def _compare_optima(formulation: Formulation, solver: str | None, problem: Problem, most: int | None) -> bool:
+    """Whether there was an optimum to compare with."""
+    scaled, results = scale(problem).problem, []
+    if (best := best_solution(scaled, most)) is None:
+        return False
+    settings = Settings(constraints=None if most is None else lambda model: sum(model.z.values()) <= most)
     for piece in formulation.pieces(scaled, settings):
         model, callbacks = piece.assemble(scaled, settings)
-        results.append(result := solve_model(model, callbacks, solver=solver or str(piece.default_solver)))
+        name = solver or str(piece.default_solver)
+        results.append(result := solve_model(model, callbacks, solver=name, time_limit=time_limit(problem)))
         if result.termination is Termination.INTERRUPTED:
             raise KeyboardInterrupt
         if result.termination is Termination.TIME_LIMIT:
-            raise InconclusiveError(f"A model of {problem} reached the time limit. Pass a lower largest.")
-    counts["models"] += 1
-    support = best_support(scaled)
-    optimum, bound = scaled.value(support), max(result.bound for result in results)
+            require_finished(problem)
+    optimum, bound = worth(scaled, best), max(result.bound for result in results)
     reached = max((result.objective for result in results if result.objective is not None), default=-np.inf)
-    truth = f"the best support, {support}, explains {optimum:.9g}"
-    if bound < optimum - TOLERANCE * max(1.0, optimum):
+    subject = "The model" if most is None else f"With the side constraint sum(z) <= {most}, the model"
+    truth, unit = f"the best is {describe(scaled, best)}", max(1.0, abs(optimum))
+    if bound < optimum - TOLERANCE * unit:
         found = "is infeasible" if bound == -np.inf else f"has the bound {bound:.9g}"
-        raise Fault("tight", f"The model {found}, but {truth}.", removed=support)
-    if is_exact(formulation) and reached > optimum + DEFAULT_GAP * max(1.0, optimum):
-        raise Fault("loose", f"The model reaches {reached:.9g}, but {truth}. A constraint or cut is missing.")
+        raise Fault("tight", f"{subject} {found}, but {truth}.", removed=chosen(scaled, best))
+    if is_exact(formulation) and reached > optimum + DEFAULT_GAP * unit:
+        raise Fault("loose", f"{subject} reaches {reached:.9g}, but {truth}. A constraint or cut is missing.")
+    return True
 
 
 def _objection(truth: Truth, index: int, exact: bool) -> str | None:
@@ -66,7 +84,7 @@ def _objection(truth: Truth, index: int, exact: bool) -> str | None:
     if fault := truth.check.fault(values, TOLERANCE):
         return f"It breaks {fault}."
     objective = value(truth.objective)
-    excess = (objective - variance) / max(1.0, variance)
+    excess = (objective - variance) / max(1.0, abs(variance))
     if excess < -TOLERANCE or (exact and excess > DEFAULT_GAP):
         return f"Its objective is {objective:.9g}."
     return None

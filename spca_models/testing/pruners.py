@@ -10,7 +10,7 @@ from spca_callbacks.arrays import Floats, Indices
 from spca_models.testing.findings import Fault
 from spca_models.testing.truth import TOLERANCE, Truth
 
-_NODES = 8
+_NODES, _DEEP = 12, 100
 
 
 def check_pruner(pruner: Pruner, truth: Truth, counts: Counter[str]) -> None:
@@ -19,18 +19,24 @@ def check_pruner(pruner: Pruner, truth: Truth, counts: Counter[str]) -> None:
     if not truth.is_assigned[watched].all():
         counts["unjudged"] += 1
         return
-    for share in np.linspace(0, 1, _NODES):
-        anchor, decided = rng.choice(truth.points), watched[rng.random(len(watched)) < share]
+    for number, share in enumerate(np.linspace(0, 1, _NODES)):
+        anchor = truth.points[truth.values.argmax()] if number % 4 == 1 else rng.choice(truth.points)
+        decided = watched[rng.random(len(watched)) < share]
+        if number % 3 == 1:  # A dive takes the same branch every time.
+            decided = decided[anchor[decided] == number % 2]
+        # A solver fixes variables without branching, and branches on variables that are not watched.
+        depth = [len(decided), len(decided), 0, len(decided), _DEEP + len(decided)][number % 5]
         lower, upper = columns.lower.copy(), columns.upper.copy()
         lower[decided] = upper[decided] = anchor[decided]
         inside = np.flatnonzero((truth.points[:, decided] == anchor[decided]).all(axis=1))
         values = truth.values[inside]
-        best, margin = values.max(), TOLERANCE * max(1.0, values.max())
+        best, margin = values.max(), TOLERANCE * max(1.0, abs(values.max()))
+        place = _place(truth, decided, anchor)
         # The last cutoff gives even a weak pruner something to clear.
-        for cutoff in map(float, (best - margin, rng.choice(values) - margin, -math.inf, 2 * best + 1)):
-            node = Node(columns, lower.__getitem__, upper.__getitem__, cutoff, len(decided))
+        for cutoff in map(float, (best - margin, rng.choice(values) - margin, -math.inf, 2 * abs(best) + 1)):
+            node = Node(columns, lower.__getitem__, upper.__getitem__, cutoff, depth)
             verdict = pruner.prune(node) or Verdict()
-            origin = f"At {_place(truth, decided, anchor)} with the cutoff {cutoff:.9g}, {pruner.name}"
+            origin = f"At {place}, at depth {depth} with the cutoff {cutoff:.9g}, {pruner.name}"
             _judge(verdict, inside[values > cutoff], truth, counts, origin)
 
 
@@ -41,6 +47,8 @@ def _judge(verdict: Verdict, wanted: Indices, truth: Truth, counts: Counter[str]
         counts["unjudged"] += 1
     elif verdict.clear or len(positions):
         counts["verdicts"] += 1
+    if not (verdict.clear or len(positions)):
+        return
     for index in wanted[np.argsort(-truth.values[wanted], kind="stable")]:
         differing = np.flatnonzero(np.abs(truth.points[index] - fixed) > TOLERANCE)
         if verdict.clear or len(differing):

@@ -4,39 +4,62 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from spca_models.engine.lookup import load_method
 from spca_models.engine.method import Method
 from spca_models.engine.solve import solve
+from spca_models.modeling.settings import DEFAULT_TIME_LIMIT
 from spca_models.problem import Problem
 from spca_models.problem.scaling import scale
-from spca_models.testing.enumeration import all_supports
+from spca_models.testing.cases import SMALL
+from spca_models.testing.enumeration import best_solution, chosen, worth
 from spca_models.testing.findings import Fault, InconclusiveError
+from spca_models.testing.truth import describe
+
+_SECONDS_FOR_A_LARGE_CASE = 1.0
 
 
 def is_exact(method: Method) -> bool:
     return method.kind.startswith("exact")
 
 
-def best_support(problem: Problem) -> list[int]:
-    return max(all_supports(problem.p, problem.k, problem.include, problem.exclude), key=problem.value)
+def time_limit(problem: Problem) -> float:
+    """A large case need not finish: the bound so far must hold too."""
+    return DEFAULT_TIME_LIMIT if problem.p <= SMALL else _SECONDS_FOR_A_LARGE_CASE
+
+
+def require_finished(problem: Problem) -> None:
+    """Call it when a solve ran out of time."""
+    if problem.p <= SMALL:
+        raise InconclusiveError(f"A solve of {problem} reached the time limit. Pass a lower largest.")
 
 
 def check_result(
-    method: Method, solver: str | None, options: Mapping[str, Any], problem: Problem, counts: Counter[str]
+    plugin: type[Method],
+    solver: str | None,
+    options: Mapping[str, Any],
+    problem: Problem,
+    counts: Counter[str],
 ) -> None:
     """The bound holds and, if the method is exact, the gap closes."""
-    result = solve(problem, method=type(method), solver=solver, options=options)
+    if (best := best_solution(problem)) is None:
+        return
+    result = solve(problem, method=plugin, solver=solver, options=options, time_limit=time_limit(problem))
     if result.status == "interrupted":
         raise KeyboardInterrupt
     counts["solves"] += 1
-    support, unit = best_support(problem), scale(problem).unit
-    optimum = problem.value(support)
+    optimum, unit = worth(problem, best), scale(problem).unit
     found = (
         f"The result has the value {result.value / unit:.9g} and the bound {result.upper_bound / unit:.9g}"
     )
-    truth = f"best support, {support}, explains {optimum / unit:.9g}"
-    if result.upper_bound < optimum - 1e-10 * abs(optimum):
-        raise Fault("bound", f"{found}, but the {truth}.", removed=support)
-    if is_exact(method) and result.status == "time_limit":
-        raise InconclusiveError(f"The solve of {problem} reached the time limit. Pass a lower largest.")
-    if is_exact(method) and result.status != "optimal":
+    truth = f"best is {describe(problem, best, unit)}"
+    # A user's goal may find its values by iteration, on a matrix whose largest entry is 1.
+    slack = 1e-10 * abs(optimum) if problem.own_goal is None else 1e-8 * max(1.0, abs(optimum))
+    if result.upper_bound < optimum - slack:
+        raise Fault("bound", f"{found}, but the {truth}.", removed=chosen(problem, best))
+    if not is_exact(load_method(plugin, options, problem.goal)) or result.status == "optimal":
+        return
+    if result.status == "time_limit":
+        require_finished(problem)
+    # Near zero, a solver's absolute tolerance leaves any relative gap open.
+    elif problem.own_goal is None or result.upper_bound - result.value > 1e-5:
         raise Fault("gap", f"{found}, though an exact method must close the gap. The {truth}.")

@@ -1,21 +1,25 @@
 """Makes a failing case as small and as plain as it will go."""
 
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats
-from spca_models.errors import InputError
 from spca_models.testing.cases import Case
 from spca_models.testing.findings import Fault
 
 _MOST_DECIMALS = 6
+_MOST_CPU_SECONDS = 3
 
 
 def shrink(case: Case, fault: Fault, find_fault: Callable[[Case], Fault | None]) -> tuple[Case, Fault]:
+    deadline = time.process_time() + _MOST_CPU_SECONDS
     while True:
         for simpler in _simpler(case):
+            if time.process_time() > deadline:
+                return case, fault
             if _is_fair(simpler, case) and (found := find_fault(simpler)) and found.kind == fault.kind:
                 case, fault = simpler, found
                 break
@@ -30,8 +34,10 @@ def _simpler(case: Case) -> Iterator[Case]:
         yield replace(case, include=[], exclude=[])
     for dropped in range(p if p > 1 else 0):
         yield _without(case, dropped)
-    if case.k > 1:
-        yield replace(case, k=case.k - 1)
+    if len(case.ks) > 2:
+        yield replace(case, ks=case.ks[:-1])
+    if (k := max(case.ks)) > 1:
+        yield replace(case, ks=[min(each, k - 1) for each in case.ks])
     if (largest := np.abs(matrix).max()) not in (0, 1):
         yield replace(case, matrix=matrix / largest)
     for decimals in range(_MOST_DECIMALS + 1):
@@ -50,16 +56,13 @@ def _simpler(case: Case) -> Iterator[Case]:
 def _without(case: Case, dropped: int) -> Case:
     kept = [i for i in range(len(case.matrix)) if i != dropped]
     include, exclude = ([kept.index(i) for i in own if i != dropped] for own in (case.include, case.exclude))
-    return Case(case.matrix[np.ix_(kept, kept)], min(case.k, len(kept)), include, exclude)
+    ks = [min(k, len(kept)) for k in case.ks]
+    return replace(case, matrix=case.matrix[np.ix_(kept, kept)], ks=ks, include=include, exclude=exclude)
 
 
 def _is_fair(simpler: Case, case: Case) -> bool:
     """Whether it is valid input, and does not trade the fault for one that needs an indefinite matrix."""
-    try:
-        simpler.problem()
-    except InputError:
-        return False
-    return _is_semidefinite(simpler.matrix) or not _is_semidefinite(case.matrix)
+    return simpler.is_valid() and (_is_semidefinite(simpler.matrix) or not _is_semidefinite(case.matrix))
 
 
 def _is_semidefinite(matrix: Floats) -> bool:

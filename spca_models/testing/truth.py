@@ -7,29 +7,34 @@ from pyomo.core import Objective
 from pyomo.repn import generate_standard_repn
 
 from spca_callbacks import Point
-from spca_callbacks.arrays import Floats
+from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.columns import Columns
 from spca_callbacks.cones import declared_cones
 from spca_callbacks.feasibility import ModelCheck
 from spca_callbacks.pyomo_types import Model
-from spca_models.formulations import Formulation
+from spca_models.formulations.model_method import ModelMethod
+from spca_models.formulations.true_points import described, true_point
 from spca_models.problem import Problem
-from spca_models.testing.enumeration import supports_of_any_size
+from spca_models.testing.cases import ENUMERABLE
+from spca_models.testing.enumeration import Groups, chosen, solutions, some_solutions, worth
 
 # In the units that plugins see, where the largest variance is 1.
 TOLERANCE = 1e-8
+_MOST_SOLUTIONS, _MOST_ASKED = 256, 64
 
 
 class Truth:
-    """Row i of `points` belongs to `supports[i]`. It is NaN where the formulation assigns nothing."""
+    """Row i of `points` belongs to `solutions[i]`, which chooses `supports[i]`. It is NaN where nothing is assigned."""
 
-    def __init__(self, formulation: Formulation, model: Model, problem: Problem) -> None:
+    def __init__(self, method: ModelMethod, model: Model, problem: Problem) -> None:
         self.model, self.problem, self.columns = model, problem, Columns(model)
         self.objective = next(model.component_data_objects(Objective, active=True))
-        self.supports = supports_of_any_size(problem.p, problem.k, problem.include, problem.exclude)
-        self.values = np.array([problem.value(support) for support in self.supports])
-        self.points = np.array([self._assigned(formulation, support) for support in self.supports])
-        self.is_assigned = ~np.isnan(self.points).any(axis=0)
+        self.solutions = _witnesses(problem)
+        self.supports = [chosen(problem, groups) for groups in self.solutions]
+        self.values = np.array([worth(problem, groups) for groups in self.solutions])
+        points = [true_point(method, model, problem, self.columns, groups) for groups in self.solutions]
+        self.points = np.array(points)
+        self.is_assigned = np.asarray(~np.isnan(self.points).any(axis=0))
 
     @functools.cached_property
     def check(self) -> ModelCheck:
@@ -52,11 +57,31 @@ class Truth:
         return raised
 
     def describe(self, index: int) -> str:
-        return f"the support {self.supports[index]}, which explains {self.values[index]:.9g}"
+        return describe(self.problem, self.solutions[index])
 
-    def _assigned(self, formulation: Formulation, support: list[int]) -> Floats:
-        z = np.isin(np.arange(self.problem.p), support)
-        values = self.columns.dense(formulation.assign(self.model, self.problem, np.array(support)))
-        values[self.columns.positions(self.model.z)] = z
-        is_fixed = self.columns.lower == self.columns.upper
-        return np.where(np.isnan(values) & is_fixed, self.columns.lower, values)
+    def sample(self) -> Indices:
+        """The solutions to ask at: all of a small problem's, or else some of each size."""
+        count = len(self.solutions)
+        if count <= _MOST_ASKED:
+            return np.arange(count)
+        rng, sizes = np.random.default_rng(0), np.array([len(support) for support in self.supports])
+        shares = 1 / np.bincount(sizes)[sizes] * np.where(sizes == sizes.max(), 4, 1)
+        drawn = rng.choice(count, _MOST_ASKED // 2, replace=False, p=shares / shares.sum())
+        return np.union1d(drawn, [self.values.argmax(), self.values.argmin()])
+
+
+def describe(problem: Problem, groups: Groups, unit: float = 1.0) -> str:
+    verb = "explains" if problem.goal.explains_variance else "is worth"
+    return f"{described(groups)}, which {verb} {worth(problem, groups) / unit:.9g}"
+
+
+def _witnesses(problem: Problem) -> list[Groups]:
+    if problem.p > ENUMERABLE and len(problem.sizes) == 1:
+        return some_solutions(problem)
+    listed = solutions(problem)
+    if len(listed) <= _MOST_SOLUTIONS:
+        return listed
+    # The best are kept, since they are the ones that a bound misses.
+    best = np.argsort([-worth(problem, groups) for groups in listed], kind="stable")[: _MOST_SOLUTIONS // 4]
+    drawn = np.random.default_rng(0).choice(len(listed), _MOST_SOLUTIONS // 2, replace=False)
+    return [listed[i] for i in np.union1d(best, drawn)]

@@ -23,6 +23,10 @@ CheckpointFlag = Annotated[
     str | None,
     Option("--checkpoint", metavar="FILE", help="Save the search here as it goes, and resume from it."),
 ]
+CheckCutsFlag = Annotated[
+    bool,
+    Option("--check-cuts", help="Test each cut against the best supports known, and fail if it removes one."),
+]
 
 
 def command(
@@ -35,6 +39,7 @@ def command(
     logging: LogFlags,
     proof: ProofFlag = None,
     checkpoint: CheckpointFlag = None,
+    check_cuts: CheckCutsFlag = False,
     scheduler: SchedulerFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -46,7 +51,7 @@ def command(
     wanted.check_destinations(source.file, flags.config, proof=proof, checkpoint=checkpoint, log=logging.log)
     sizes = parse_k(k)
     settings, problem_shape = flags.over_config(shape.arguments(sizes))
-    settings |= logging.arguments()
+    settings |= logging.arguments() | given(check_cuts=check_cuts or None)
     with connected(scheduler) as client:
         problem, table = source.load(sizes, client, **problem_shape)
         wanted.check_problem(problem, has_callbacks=bool(settings.get("callbacks")))

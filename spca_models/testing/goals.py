@@ -1,0 +1,31 @@
+"""Checks a user's goal against itself. Every other check takes its values as the truth."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from spca_models.problem import Problem
+from spca_models.testing.enumeration import chosen, solutions, worth
+from spca_models.testing.findings import Fault
+from spca_models.testing.truth import TOLERANCE, describe
+
+
+def check_goal(problem: Problem, counts: Counter[str]) -> None:
+    """`value` is what `evaluate` gives for `loadings`, and no solution exceeds the cheap bound."""
+    goal = problem.goal
+    if not math.isfinite(bound := goal.cheap_bound(problem)):
+        raise Fault("cheap bound", f"The goal's cheap_bound is {bound}, and it must be finite.")
+    for groups in solutions(problem):
+        counts["goal values"] += 1
+        value = worth(problem, groups)
+        evaluated = float(
+            np.sum(goal.evaluate(problem, np.hstack([problem.loadings(each) for each in groups])))
+        )
+        slack = TOLERANCE * max(1.0, abs(value))
+        if not abs(value - evaluated) <= slack:
+            detail = f"By the goal's value, take {describe(problem, groups)}. Its loadings evaluate to {evaluated:.9g}."
+            raise Fault("value", detail)
+        if value > bound + slack:
+            detail = f"The goal's cheap_bound is {bound:.9g}. That rules out {describe(problem, groups)}."
+            raise Fault("cheap bound", detail, removed=chosen(problem, groups))
