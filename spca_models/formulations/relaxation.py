@@ -143,6 +143,8 @@ class Relaxation(ModelMethod):
                     if not is_open:
                         run.stats["relaxation_value"] = (session.best_objective or 0.0) * run.unit
             add_stats(run.stats, session)["solves"] = run.stats.get("solves", 0) + 1
+            if is_open:
+                keep()  # The time limit may cut the next round short while it is being translated.
         return keep
 
     def _offer_rounded(
