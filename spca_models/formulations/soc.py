@@ -19,7 +19,6 @@ from spca_models.runtime.memory import Size
 
 _MOST_VARIABLES_FOR_ALL_MINORS = 300
 _LEAST_VIOLATION = 1e-6
-_CUTS_PER_ROUND = 5
 
 
 class Soc(Relaxation):
@@ -33,14 +32,16 @@ class Soc(Relaxation):
     minors: bool = True
     lazy_minors: bool | None = None
     psd_cuts: int = 0
+    cuts_per_round: int = 5
     row_l1: bool = False
 
     def __post_init__(self) -> None:
         whole_number("Option 'psd_cuts'", self.psd_cuts, least=0)
+        whole_number("Option 'cuts_per_round'", self.cuts_per_round, least=1)
 
     def size(self, problem: Problem) -> Size:
         size = lifted.size(problem)
-        return size._replace(terms=size.terms + _CUTS_PER_ROUND * self.psd_cuts * problem.p**2 // 2)
+        return size._replace(terms=size.terms + self.cuts_per_round * self.psd_cuts * problem.p**2 // 2)
 
     def build(self, problem: Problem) -> Model:
         model = support_model(problem, relaxed=True)
@@ -67,7 +68,7 @@ class Soc(Relaxation):
             return False
         model.cut_rounds += 1
         values, vectors = np.linalg.eigh(upper, UPLO="U")
-        for vector in vectors.T[values < -_LEAST_VIOLATION][:_CUTS_PER_ROUND]:
+        for vector in vectors.T[values < -_LEAST_VIOLATION][:self.cuts_per_round]:
             # Any vector gives a valid cut, so dropping its tiny entries costs only a little strength.
             vector[np.abs(vector) < 1e-3] = 0
             model.eigenvector_cuts.add(lifted.inner_product(np.outer(vector, vector), model.X) >= 0)
