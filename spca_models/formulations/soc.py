@@ -68,7 +68,7 @@ class Soc(Relaxation):
             return False
         model.cut_rounds += 1
         values, vectors = np.linalg.eigh(upper, UPLO="U")
-        for vector in vectors.T[values < -_LEAST_VIOLATION][:self.cuts_per_round]:
+        for vector in vectors.T[values < -_LEAST_VIOLATION][: self.cuts_per_round]:
             # Any vector gives a valid cut, so dropping its tiny entries costs only a little strength.
             vector[np.abs(vector) < 1e-3] = 0
             model.eigenvector_cuts.add(lifted.inner_product(np.outer(vector, vector), model.X) >= 0)
