@@ -77,6 +77,9 @@ class RunStore:
 
     def entry(self, problem: Problem, arguments: Options, solver: str | None, labels: Options) -> Entry:
         settings = DEFAULTS | {key: item for key, item in arguments.items() if item not in ({}, [], ())}
+        if settings.get("keep_model"):
+            raise InputError("A store keeps no models. Leave out keep_model or store.")
+        settings.pop("verbose", None)
         for key in ("time_limit", "gap"):
             settings[key] = settings[key] and float(settings[key])
         plugins = {name: plugin for _, name, plugin in named_plugins(arguments)}

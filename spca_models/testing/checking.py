@@ -15,6 +15,7 @@ from spca_models.modeling.solver import Solver
 from spca_models.problem.goal import Goal, all_goals, goal_named
 from spca_models.problem.scaling import scale
 from spca_models.runtime.blas import blas_threads
+from spca_models.runtime.references import is_reference, resolve
 from spca_models.testing.cases import Case, GoalMaker, seeded_cases
 from spca_models.testing.findings import Counterexample, CounterexampleError, Fault, InconclusiveError
 from spca_models.testing.goals import check_goal
@@ -120,6 +121,8 @@ def _given_goal(goal: object) -> str | GoalMaker:
 def _load(plugin: object) -> Callable[..., Any]:
     if isinstance(plugin, Goal) or (isinstance(plugin, type) and issubclass(plugin, Goal)):
         raise InputError("Check a goal by its keyword, as in check(goal=lambda matrix, rng: MyGoal()).")
+    if is_reference(plugin):
+        plugin = resolve(plugin)
     if isinstance(plugin, str):
         for plugins in (registry.methods, registry.callbacks):
             if plugin in plugins.names():
