@@ -121,7 +121,7 @@ def test_option_values(text, value):
         (["solve", "absent\x1b[2J.csv", "-k", 2], r"Cannot read absent\x1b[2J.csv"),
         (["solve", ".", "-k", 2], "Cannot read"),
         ([*WINE, "table.csv"], "Keep one"),
-        ([*WINE, "-k", 0], "at least 1"),
+        (["solve", "--dataset", "wine", "-k", 0], "at least 1"),
         ([*WINE, "--method", "gredy"], "Did you mean 'greedy'"),
         ([*WINE, "--option", "swaps"], "KEY=VALUE"),
         ([*WINE, "--include", "hue", "--exclude", 10], "both list 'hue'"),
