@@ -22,6 +22,8 @@ FORMAT_VERSION = 1
 SECONDS_BETWEEN_SAVES = 1.0
 # A large file is saved less often, so that saving takes at most this share of the time.
 _MOST_TIME_SHARE = 0.05
+_UNLIMITED = dict.fromkeys(("budget", "costs", "groups"))
+_DIGESTED = {"matrix": "another matrix", "costs": "other costs", "groups": "other groups"}
 # The kind of number in each array, and its dimensions.
 _EVIDENCE_ARRAYS = {
     "tree": {"steps": ("i", 1), "numbers": ("f", 1)},
@@ -115,8 +117,8 @@ class Checkpoint:
                 f"reads up to {FORMAT_VERSION}. Upgrade spca-models."
             )
         for name, ours in self._question.items():
-            if (theirs := header["question"][name]) != ours:
-                other = "another matrix" if name == "matrix" else f"{name} = {theirs}, not {ours}"
+            if (theirs := (_UNLIMITED | header["question"])[name]) != ours:
+                other = _DIGESTED.get(name, f"{name} = {theirs}, not {ours}")
                 raise InputError(f"The checkpoint {self._path} is for {other}. {_MEND}")
 
 
@@ -129,6 +131,9 @@ def _question(problem: Problem) -> dict[str, Any]:
         "deflation": problem.deflation if problem.is_stepwise else None,
         "include": problem.include,
         "exclude": problem.exclude,
+        "budget": problem.budget,
+        "costs": None if problem.costs is None else digest([problem.costs]),
+        "groups": None if problem.groups is None else digest([problem.groups]),
     }
 
 

@@ -33,6 +33,10 @@ def prepare_extras(
     name: str, method: Method, problem: Problem, settings: Settings
 ) -> tuple[Problem, Checkpoint | None]:
     """The problem with any further notes, and the open checkpoint."""
+    if settings.proof is not None and problem.has_budget_or_groups:
+        raise InputError(
+            "A stored proof cannot cover a budget or groups. Leave out proof: the result's bound holds all the same."
+        )
     for extra in settings.extras:
         if not honours(method, extra, problem, settings):
             action, others = _WHO_CAN[extra]

@@ -12,6 +12,7 @@ from spca_models.engine import options, registry
 from spca_models.engine.method import Method
 from spca_models.errors import InputError, SolverError, SpcaError, unknown_name
 from spca_models.modeling.settings import Options
+from spca_models.problem import Problem
 from spca_models.problem.goal import DEFLATION, Goal, all_goals, goal_for, goal_named
 from spca_models.runtime.plugins import Registry, is_built_in
 from spca_models.runtime.references import is_reference
@@ -49,6 +50,25 @@ def class_for_goal(name: str, kind: type[Method], goal: str) -> type[Method]:
     raise InputError(
         f"Method {name!r} does not support {asked.words}. These do: {', '.join(fitting)}.{advice}"
     )
+
+
+def require_honoured(name: str, kind: type[Method], problem: Problem) -> None:
+    """Refuse a budget or groups that the method would ignore."""
+    if not (ignored := _ignored(kind, problem)):
+        return
+    fitting = []
+    for other in registry.methods.names():
+        with suppress(SolverError):
+            load = _variant(registry.methods.load(other), problem.goal)
+            fitting += [other] if load and not _ignored(load(), problem) else []
+    case = "" if problem.goal == "single" else f" with {problem.goal.words}"
+    others = f"These can: {', '.join(fitting)}." if fitting else "No installed method can."
+    raise InputError(f"Method {name!r} cannot honour {' or '.join(ignored)}{case}. {others}")
+
+
+def _ignored(kind: type[Method], problem: Problem) -> list[str]:
+    asked = (("a budget", problem.costs, kind.takes_budgets), ("groups", problem.groups, kind.takes_groups))
+    return [words for words, given, is_taken in asked if given is not None and not is_taken]
 
 
 def supported_goals(kind: type[Method]) -> list[str]:

@@ -21,6 +21,10 @@ class Method(ABC):
     variants: ClassVar[Mapping[str, str]] = {}
     """For other goals, the class that stands in under the same name, as "module:Class". See also `register`."""
     takes_solver: ClassVar[bool] = False
+    takes_budgets: ClassVar[bool] = False
+    """Whether it keeps to `problem.costs` and `problem.budget`. If not, such a problem is refused."""
+    takes_groups: ClassVar[bool] = False
+    """Likewise, for `problem.groups`."""
     extras: ClassVar[frozenset[str]] = frozenset()
     """Which of the settings "proof", "checkpoint" and "client" it honours."""
 

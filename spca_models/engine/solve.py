@@ -14,7 +14,7 @@ from spca_callbacks.pyomo_types import Model
 from spca_callbacks.session import FalseClaimError
 from spca_models.engine.certificate import checked_result
 from spca_models.engine.deflation import deflate
-from spca_models.engine.lookup import class_for_goal, method_class
+from spca_models.engine.lookup import class_for_goal, method_class, require_honoured
 from spca_models.engine.method import Method
 from spca_models.engine.options import with_options
 from spca_models.engine.run import Progress, Run
@@ -23,6 +23,7 @@ from spca_models.errors import InputError, SolverError
 from spca_models.modeling.claims import until_believed
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from spca_models.problem import Problem, Variables
+from spca_models.problem.budgets import Costs, Labels
 from spca_models.problem.goal import Goal
 from spca_models.problem.scaling import unscaled
 from spca_models.problem.shape import Deflation, Mode
@@ -56,6 +57,9 @@ def solve(
     feature_names: Iterable[object] | None = None,
     include: Variables = None,
     exclude: Variables = None,
+    costs: Costs = None,
+    budget: float | None = None,
+    groups: Labels = None,
     start: Variables = None,
     progress: Callable[[Progress], object] | None = None,
     proof: str | os.PathLike[str] | None = None,
@@ -71,7 +75,8 @@ def solve(
     `components`, `mode`, `deflation` and `nonnegative` override the problem's.
 
     Args:
-        problem: A `Problem`, or its matrix, with `k`, `feature_names`, `include` and `exclude`.
+        problem: A `Problem`, or its matrix, with `k`, `feature_names`, `include`, `exclude`, `costs`, `budget`
+            and `groups`.
         goal: An instance of your own `Goal`, to maximise that in place of the variance.
         method: A name from ``spca methods``, or a `Method` class. `options` go to it.
         solver: For a Pyomo method, a name from ``spca solvers``; most default to "scip".
@@ -116,10 +121,11 @@ def solve(
     name, kind = method_class(method)
     clock = Clock(settings.time_limit)
     with blas_threads(settings.threads), clock.taking_ctrl_c():
-        problem = as_problem(
-            problem, k, shape, given_arguments(feature_names=feature_names, include=include, exclude=exclude)
-        )
+        choices = given_arguments(feature_names=feature_names, include=include, exclude=exclude)
+        choices |= given_arguments(costs=costs, budget=budget, groups=groups)
+        problem = as_problem(problem, k, shape, choices)
         chosen = with_options(class_for_goal(name, kind, problem.goal), name, options)
+        require_honoured(name, type(chosen), problem)
         # Sizing a model can take an eigendecomposition. With no time for that, there is none to build it.
         with clock.running(), suppress(OutOfTime):
             chosen.check(name, problem, settings)
@@ -187,7 +193,7 @@ def _run_method(method: Method | None, name: str, run: Run, start: list[int] | N
             "The solve stopped before it found a support that satisfies the side constraints. "
             "Allow more time, or pass one as start."
         )
-    run.offer_groups(np.split(problem.largest(problem.entries.diagonal()), np.cumsum(problem.sizes)[:-1]))
+    run.offer_groups(np.split(problem.packed(problem.entries.diagonal()), np.cumsum(problem.sizes)[:-1]))
 
 
 def given_arguments(**arguments: Any) -> dict[str, Any]:
@@ -211,11 +217,14 @@ def as_problem(
 def _starting_support(problem: Problem, start: Variables) -> list[int]:
     if len(problem.sizes) > 1:
         raise InputError(f"start is one support, so it cannot be used in {problem.mode} mode.")
-    support, most = sorted({*problem.indices(start, "start"), *problem.include}), problem.ks[0]
+    support, most = problem.whole_groups({*problem.indices(start, "start"), *problem.include}), problem.ks[0]
     if barred := sorted(set(support) & set(problem.exclude)):
         raise InputError(f"start lists the excluded variable {problem.feature_names[barred[0]]!r}.")
     if not problem.rank <= len(support) <= most:
+        added = "include" if problem.groups is None else "include and whole groups"
         raise InputError(
-            f"start, with include, lists {len(support)} variables; it needs {problem.rank} to {most}."
+            f"start, with {added}, lists {len(support)} variables; it needs {problem.rank} to {most}."
         )
+    if (spent := problem.cost(support)) > problem.spending_limit:
+        raise InputError(f"start costs {spent:.15g}, but the budget is {problem.budget:.15g}.")
     return support

@@ -75,10 +75,7 @@ class Goal(str):
         return (
             len(groups) == len(sizes)
             and all(problem.rank <= len(group) <= k for group, k in zip(groups, sizes, strict=True))
-            and len(used) <= sum(sizes)
-            and 0 <= min(used) <= max(used) < problem.p
-            and used.issuperset(problem.include)
-            and used.isdisjoint(problem.exclude)
+            and problem.allows(used)
         )
 
     def loadings(self, problem: "Problem", support: Indices) -> Floats:

@@ -1,5 +1,6 @@
 """The question to answer: which k variables explain most variance?"""
 
+import math
 import os
 from collections.abc import Iterable, Iterator
 from numbers import Integral
@@ -23,6 +24,7 @@ from spca_models.matrices.covariance import (
 from spca_models.matrices.factored import Entries, Factored
 from spca_models.matrices.frames import row_place
 from spca_models.matrices.outliers import Outliers
+from spca_models.problem import budgets
 from spca_models.problem.goal import DEFLATION, Goal, goal_for, is_stepwise
 from spca_models.problem.loadings import checked_loadings
 from spca_models.problem.shape import Deflation, Mode, check_shape, goal_attributes, sparsities
@@ -43,6 +45,10 @@ class Problem:
     by name or 0-based index, variables that must or must not be chosen; included ones count towards k.
     For several `components`, `k` may list one value for each. `mode` is "deflation" (one after another),
     "shared" (on one support) or "disjoint" (no variable in common). A `goal` of your own replaces the variance.
+
+    With `costs`, the chosen variables may cost at most `budget` in all. With `groups`, a label for each variable,
+    a variable enters only with its whole group; k still counts variables. Both are sequences in the order of the
+    variables, or mappings or Series by name. In a deflation they hold for each component.
     """
 
     input_paths: tuple[str, ...] = ()
@@ -52,6 +58,10 @@ class Problem:
     own_goal: Goal | None = None
     is_unaided = False
     """Whether a model of it must do without the cheap bounds."""
+    costs: Floats | None = None
+    budget: float | None = None
+    groups: Indices | None = None
+    """For each variable, the number of its group, from 0. `include` and `exclude` list whole groups."""
 
     def __init__(
         self,
@@ -66,6 +76,9 @@ class Problem:
         feature_names: Iterable[object] | None = None,
         include: Variables = None,
         exclude: Variables = None,
+        costs: budgets.Costs = None,
+        budget: float | None = None,
+        groups: budgets.Labels = None,
     ) -> None:
         check_shape(mode, deflation, nonnegative)
         self.ks, self.mode, self.deflation = sparsities(k, components), mode, deflation
@@ -89,7 +102,10 @@ class Problem:
             self._set_matrix(matrix, feature_names)
         self.include = self.indices(include, "include")
         self.exclude = self.indices(exclude, "exclude")
+        self.costs, self.budget = budgets.checked_budget(self, costs, budget)
+        self.groups = budgets.group_codes(self, groups)
         self.check()
+        self.include, self.exclude = self.whole_groups(self.include), self.whole_groups(self.exclude)
 
     def _set_matrix(
         self, matrix: ArrayLike | Sparse | Factored, feature_names: Iterable[object] | None
@@ -128,6 +144,7 @@ class Problem:
         arguments.update(
             feature_names=problem.feature_names, include=problem.include, exclude=problem.exclude
         )
+        arguments.update(costs=problem.costs, groups=problem.groups)
         scaled = cls(to_correlation(problem.matrix), problem.ks, **arguments)
         scaled.origin["scale"] = True
         scaled.notes = list(dict.fromkeys(problem.notes + scaled.notes))
@@ -267,7 +284,17 @@ class Problem:
         state = np.full(self.p, FREE if len(self.include) < self.capacity else OUT, dtype=np.int8)
         state[self.exclude] = OUT
         state[self.include] = IN
-        return state
+        return budgets.narrowed(self, state) if self.has_budget_or_groups else state
+
+    @property
+    def has_budget_or_groups(self) -> bool:
+        """If so, a best support may have fewer than k variables."""
+        return self.costs is not None or self.groups is not None
+
+    @property
+    def spending_limit(self) -> float:
+        """The budget with room for the rounding of a sum, or infinity."""
+        return math.inf if self.budget is None else self.budget * (1 + budgets.ROUNDING)
 
     @property
     def psd_shift(self) -> float:
@@ -292,8 +319,38 @@ class Problem:
         listed = validation.limited_list(what, listed, max(self.p, validation.MOST_LISTED))
         return sorted({self._index(variable, what) for variable in listed})
 
+    def cost(self, support: Iterable[int]) -> float:
+        """What these variables cost together: 0 if there are no costs."""
+        return 0.0 if self.costs is None else math.fsum(self.costs[list(support)])
+
+    def whole_groups(self, support: Iterable[int]) -> list[int]:
+        """These variables and the others of their groups, sorted."""
+        chosen = sorted(map(int, support))
+        if self.groups is None:
+            return chosen
+        return np.flatnonzero(np.isin(self.groups, self.groups[chosen])).tolist()
+
+    def allows(self, support: Iterable[int]) -> bool:
+        """Whether a solution may use just these variables, given k, include, exclude, the budget and the groups."""
+        used = set(map(int, support))
+        return (
+            self.rank <= len(used) <= self.capacity
+            and 0 <= min(used) <= max(used) < self.p
+            and used.issuperset(self.include)
+            and used.isdisjoint(self.exclude)
+            and self.cost(used) <= self.spending_limit
+            and (self.groups is None or len(self.whole_groups(used)) == len(used))
+        )
+
+    def packed(self, scores: Floats) -> Indices:
+        """Like `largest`, but within the budget and in whole groups, which it takes greedily."""
+        return budgets.packed(self, scores) if self.has_budget_or_groups else self.largest(scores)
+
     def largest(self, scores: Floats) -> Indices:
-        """The allowed support with the largest scores, sorted; a tie goes to the lower index."""
+        """The support with the largest scores, sorted; a tie goes to the lower index.
+
+        It keeps to k and `state` only, so no allowed support has a larger sum of scores that are not negative.
+        """
         state = self.state
         ranked = np.lexsort((-scores, -state))
         return np.sort(ranked[: min(self.capacity, np.count_nonzero(state != OUT))])
@@ -314,7 +371,9 @@ class Problem:
 
     def __repr__(self) -> str:
         shape = f"k={self.k}" if self.components == 1 else f"k={self.ks}, mode={self.mode!r}"
-        return f"Problem(p={self.p}, {shape}, include={self.include}, exclude={self.exclude})"
+        more = "" if self.budget is None else f", budget={self.budget:.15g}"
+        more += "" if self.groups is None else f", {self.groups.max() + 1} groups"
+        return f"Problem(p={self.p}, {shape}, include={self.include}, exclude={self.exclude}{more})"
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """Earlier releases pickled `origin`, `memo` and `slack` with a leading underscore."""
@@ -378,6 +437,8 @@ class Problem:
             raise InputError(
                 f"The goal {self.own_goal.name!r} says what is allowed. Leave out mode and nonnegative."
             )
+        if self.has_budget_or_groups:
+            budgets.check_room(self)
         self.goal.check(self)
 
 

@@ -1,0 +1,182 @@
+"""A budget on the variables' costs, and groups of variables that enter together."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spca_callbacks.arrays import FREE, IN, OUT, Floats, Indices, States
+from spca_models.errors import InputError
+from spca_models.matrices.validation import is_real, limited_list
+from spca_models.wording import counted, quoted, shown
+
+if TYPE_CHECKING:
+    from spca_models.problem.problem import Problem
+
+Costs = Iterable[float] | Mapping[Any, float] | None
+Labels = Iterable[Hashable] | Mapping[Any, Hashable] | None
+ROUNDING = 2.0**-44
+"""The share by which a sum of costs may pass the budget, so that 0.1 + 0.2 fits 0.3."""
+
+
+def checked_budget(problem: "Problem", costs: Costs, budget: object) -> tuple[Floats | None, float | None]:
+    if costs is None and budget is None:
+        return None, None
+    if costs is None or budget is None:
+        given, missing = ("budget", "costs") if costs is None else ("costs", "budget")
+        raise InputError(f"{given} needs {missing}: give a cost for each variable, and the most to spend.")
+    most = _amount("budget", budget)
+    listed = zip(problem.feature_names, _for_each_variable(problem, costs, "costs"), strict=True)
+    amounts = [_amount(f"The cost of {quoted(name)}", cost) for name, cost in listed]
+    if not math.isfinite(2 * (sum(amounts) + most)):
+        raise InputError("The costs and the budget are too large to add up. State them in a larger unit.")
+    checked = np.array(amounts, dtype=np.float64)
+    checked.flags.writeable = False
+    return checked, most
+
+
+def group_codes(problem: "Problem", groups: Labels) -> Indices | None:
+    """Numbers from 0, in the order in which the groups first appear."""
+    if groups is None:
+        return None
+    codes: dict[object, int] = {}
+    labels = _for_each_variable(problem, groups, "groups")
+    for name, label in zip(problem.feature_names, labels, strict=True):
+        if not _is_label(label):
+            raise InputError(
+                f"The group of {quoted(name)} must be a label such as a name or a number, not {shown(label)}. "
+                "Give a variable that stands alone a label of its own."
+            )
+        codes.setdefault(label, len(codes))
+    checked = np.array([codes[label] for label in labels], dtype=np.int64)
+    checked.flags.writeable = False
+    return checked
+
+
+def narrowed(problem: "Problem", state: States) -> States:
+    """The state with whole groups fixed, and without the groups that do not fit beside the included ones."""
+    codes, sizes, costs = _units(problem)
+    is_in, is_out = (np.bincount(codes, state == side) > 0 for side in (IN, OUT))
+    is_out |= sizes > problem.capacity - sizes[is_in].sum()
+    is_out |= costs + costs[is_in].sum() > problem.spending_limit
+    return np.where(is_in, IN, np.where(is_out, OUT, FREE)).astype(np.int8)[codes]
+
+
+def packed(problem: "Problem", scores: Floats) -> Indices:
+    """The included variables, then each group that still fits, by falling mean score."""
+    codes, sizes, costs = _units(problem)
+    state = np.empty(len(sizes), dtype=np.int8)
+    state[codes] = problem.state
+    taken, free = state == IN, np.flatnonzero(state == FREE)
+    places, spent = problem.capacity - sizes[taken].sum(), costs[taken].sum()
+    for unit in free[np.argsort(-(np.bincount(codes, scores) / sizes)[free], kind="stable")]:
+        if not places:
+            break
+        if sizes[unit] <= places and spent + costs[unit] <= problem.spending_limit:
+            taken[unit], places, spent = True, places - sizes[unit], spent + costs[unit]
+    return np.flatnonzero(taken[codes])
+
+
+def check_room(problem: "Problem") -> None:
+    """Raise `InputError` if the budget or the groups leave nothing to choose."""
+    names, included = problem.feature_names, problem.whole_groups(problem.include)
+    for barred in problem.exclude if len(included) > len(problem.include) else ():
+        if barred in included:
+            wanted = next(i for i in problem.whole_groups([barred]) if i in problem.include)
+            raise InputError(
+                f"include lists {quoted(names[wanted])} and exclude lists {quoted(names[barred])}, but they are in "
+                "one group, which enters whole or not at all."
+            )
+    room = min(problem.ks) if problem.is_stepwise else problem.capacity
+    if len(included) > room:
+        raise InputError(
+            f"The groups of the included variables hold {len(included)} variables, but k is {room}. "
+            "Raise k or include fewer."
+        )
+    if (spent := problem.cost(included)) > problem.spending_limit:
+        whose = "variables" if problem.groups is None else "variables and their groups"
+        raise InputError(
+            f"The included {whose} cost {spent:.15g}, but the budget is {problem.budget:.15g}. "
+            "Raise the budget or include fewer."
+        )
+    if included:
+        return
+    codes, sizes, costs = _units(problem)
+    is_open = np.bincount(codes[problem.exclude], minlength=len(sizes)) == 0
+    if not is_open.any():
+        raise InputError("Every group has an excluded variable, so none can enter. Exclude fewer.")
+    if (smallest := sizes[is_open].min()) > room:
+        raise InputError(
+            f"No group fits: the smallest that can be chosen has {smallest} variables, and k is {room}. "
+            "k counts variables, not groups."
+        )
+    if (cheapest := costs[is_open & (sizes <= room)].min()) > problem.spending_limit:
+        what = "variable" if problem.groups is None else f"group of at most {counted(room, 'variable')}"
+        raise InputError(
+            f"Nothing fits the budget of {problem.budget:.15g}: the cheapest {what} that can be chosen "
+            f"costs {cheapest:.15g}."
+        )
+
+
+def _units(problem: "Problem") -> tuple[Indices, Indices, Floats]:
+    """Each variable's group, and each group's size and cost. Without groups, a variable is its own."""
+    codes = np.arange(problem.p) if problem.groups is None else problem.groups
+    sizes = np.bincount(codes)
+    costs = np.zeros(len(sizes)) if problem.costs is None else np.bincount(codes, problem.costs)
+    return codes, sizes, np.asarray(costs, dtype=np.float64)
+
+
+def _for_each_variable(problem: "Problem", given: object, what: str) -> list[object]:
+    if hasattr(given, "columns") or isinstance(given, str | bytes | set | frozenset):
+        given = None
+    if hasattr(given, "items"):
+        return _by_name(problem, list(given.items()), what)
+    if not isinstance(given, Iterable) or getattr(given, "ndim", 1) != 1:
+        raise InputError(f"{what} must list one value for each variable, or map each variable's name to one.")
+    values = limited_list(what, given, max(2 * problem.p, 1000))
+    if len(values) != problem.p:
+        raise InputError(
+            f"{what} lists {counted(len(values), 'value')} for {counted(problem.p, 'variable')}."
+        )
+    return values
+
+
+def _by_name(problem: "Problem", pairs: list[tuple[object, object]], what: str) -> list[object]:
+    names = problem.feature_names
+    places = {name: i for i, name in enumerate(names)}
+    # A frame's columns may be numbers. Keys that spell out all the names are names, and not positions.
+    are_names = {str(key) for key, _ in pairs} == places.keys()
+    values: dict[int, object] = {}
+    for key, value in pairs:
+        name = str(key) if are_names else key
+        is_plain = isinstance(name, str) and name in places and len(places) == len(names)
+        index = places[str(name)] if is_plain else problem.indices([name], what)[0]  # type: ignore[list-item]
+        if index in values:
+            raise InputError(f"{what} lists {quoted(names[index])} twice.")
+        values[index] = value
+    if missing := [name for i, name in enumerate(names) if i not in values]:
+        more = f" and {len(missing) - 5} more" if len(missing) > 5 else ""
+        raise InputError(
+            f"{what} has no value for {', '.join(map(quoted, missing[:5]))}{more}. Every variable needs one."
+        )
+    return [values[i] for i in range(len(names))]
+
+
+def _amount(what: str, value: Any) -> float:
+    try:
+        amount = float(value) if is_real(value) else math.nan
+    except OverflowError:
+        amount = math.inf
+    if not 0 <= amount < math.inf:
+        plain = value.item() if isinstance(value, np.generic) else value
+        raise InputError(f"{what} must be a finite number that is not negative, not {shown(plain)}.")
+    return amount + 0.0
+
+
+def _is_label(label: object) -> bool:
+    """NaN differs from itself, and pandas' NA cannot say whether it does."""
+    try:
+        return label is not None and label in {label} and bool(label == label)
+    except TypeError:
+        return False
