@@ -39,7 +39,7 @@ class ModelCheck:
             self._read(constraint)
         self._special_sets = list(model.component_data_objects(SOSConstraint, active=True))
         self._names = [constraint for constraint, rows in self.linear for _ in rows]
-        self._rows = rows = LinearRows([row for _, own in self.linear for row in own])
+        self.rows = rows = LinearRows([row for _, own in self.linear for row in own])
         self._is_continuous = ~columns.is_integer[rows.positions]
         self._lengths = rows.sums(np.ones(len(rows.positions)))
         self._units = solver_units(rows.largest(rows.coefficients))
@@ -48,7 +48,7 @@ class ModelCheck:
 
     def fault(self, values: Floats, tolerance: float) -> str | None:
         """What a point breaks by more than a solver's tolerance explains, if anything."""
-        columns, rows = self._columns, self._rows
+        columns, rows = self._columns, self.rows
         slack, whole = (
             tolerance * np.maximum(1, np.abs(values)),
             np.where(columns.is_integer, values.round(), values),
@@ -79,7 +79,7 @@ class ModelCheck:
 
     def objections(self, values: Floats, tolerance: float) -> list[Row] | None:
         """None if the point holds with its integers rounded. Otherwise the cuts, if any, that can remove it."""
-        columns, rows = self._columns, self._rows
+        columns, rows = self._columns, self.rows
         values = columns.rounded(values)
         terms = rows.coefficients * values[rows.positions]
         excess = rows.sums(terms) - rows.upper - (self._lengths + 1) * EPSILON * rows.sums(np.abs(terms))
@@ -130,7 +130,7 @@ class ModelCheck:
     def _fixing(
         self, lower: Floats, upper: Floats, where: np.ndarray, at: Floats
     ) -> tuple[Floats, Floats] | None:
-        return self._rows.tightened(
+        return self.rows.tightened(
             np.where(where, at, lower), np.where(where, at, upper), self._columns.is_integer
         )
 

@@ -1,10 +1,13 @@
 """Many linear rows as flat arrays, and what they imply for the variables' bounds."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.columns import Columns
 from spca_callbacks.rows import Row
 
 # Far above the rounding error of a row's terms, and far below any solver's tolerance.
@@ -24,7 +27,7 @@ class LinearRows:
         self.coefficients: Floats = np.concatenate([np.empty(0), *(row.coefficients for row in rows)])
         self.upper: Floats = np.array([row.upper for row in rows], dtype=np.float64)
 
-    def sums(self, terms: Floats) -> Floats:
+    def sums(self, terms: Floats | NDArray[np.bool_]) -> Floats:
         return np.bincount(self.owners, terms, len(self.rows)).astype(np.float64)
 
     def largest(self, terms: Floats) -> Floats:
@@ -56,3 +59,11 @@ class LinearRows:
                 break
             lower, upper = low, high
         return lower, upper
+
+
+class RowReader(ABC):
+    """A pruner that reasons from the model's linear rows, which the session has translated already."""
+
+    @abstractmethod
+    def read_rows(self, rows: LinearRows, columns: Columns) -> None:
+        """Called once in each solve, before the first node."""

@@ -12,6 +12,7 @@ import numpy as np
 from spca_callbacks.arrays import Floats
 from spca_callbacks.columns import Assignment, Columns, Fetch, Node, Point
 from spca_callbacks.cones import Cones
+from spca_callbacks.linear_rows import RowReader
 from spca_callbacks.protocol import (
     Brancher,
     Callback,
@@ -106,6 +107,7 @@ class Session:
         self._reached = -self.sign * math.inf
         self._discarded_up_to = -self.sign * math.inf
         self._is_best_unsent = False
+        self._row_readers = [pruner for pruner in self.pruners if isinstance(pruner, RowReader)]
 
     @functools.cached_property
     def model_check(self) -> "ModelCheck":
@@ -150,6 +152,8 @@ class Session:
 
     def prune(self, pruner: Pruner, node: Node) -> Verdict:
         """One pruner's verdict, at the best cutoff that its own proposals reach."""
+        while self._row_readers:
+            self._row_readers.pop().read_rows(self.model_check.rows, self.columns)
         while True:
             node.cutoff = self.target()
             with self.counting(pruner) as counts:

@@ -12,8 +12,10 @@ from spca_callbacks import Callback, Pruner, Session
 from spca_callbacks.arrays import OUT, Indices
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Model
+from spca_callbacks.row_search import RowSearch
 from spca_callbacks.session import FalseClaimError
 from spca_callbacks.support import MissingVariableError
+from spca_callbacks.support_rows import support_rows
 from spca_models.engine import registry
 from spca_models.engine.run import Run
 from spca_models.engine.settings import CallbackFactory, Settings
@@ -109,6 +111,17 @@ class Formulation(ModelMethod):
             starts.append(searched(run, self.warm_start_restarts).groups)
         return list(filter(None, starts))
 
+    def _within_rows(self, starts: list[Groups], session: Session, run: Run) -> list[Groups]:
+        """The starts, with the warm start replaced if it breaks the model's rows on `z`."""
+        problem = run.problem
+        if not (starts and self.warm_start and not self.unaided and problem.goal.explains_variance):
+            return starts
+        rows = support_rows(session.model_check.rows, session.columns, session.model.z, problem)
+        if rows is None or len(problem.sizes) > 1 or rows.allows(starts[-1][0]):
+            return starts
+        found = RowSearch(problem, rows, run.should_stop).best(starts[-1][0], 3 * self.warm_start_restarts)
+        return starts if found is None else [*starts[:-1], [found]]
+
     def solve_piece(
         self, problem: Problem, run: Run, starts: list[Groups], other_bound: float
     ) -> tuple[bool, float]:
@@ -125,7 +138,7 @@ class Formulation(ModelMethod):
             session.true_value = lambda: run.value
             keeper.watch(session)
             try:
-                for groups in starts:
+                for groups in self._within_rows(starts, session, run):
                     session.warm_start(link.solution_of(groups))
                 try:
                     termination = drive(solver, session, limits_of(run.settings, str(run.solver), run.clock))
