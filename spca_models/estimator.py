@@ -19,6 +19,7 @@ from spca_models.matrices.frames import column_labels, row_place
 from spca_models.matrices.validation import as_samples, require_finite, variable_names
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from spca_models.problem import Problem, Variables
+from spca_models.problem.budgets import ARGUMENTS, Costs, Labels
 from spca_models.problem.shape import Deflation, Mode
 from spca_models.wording import shown
 
@@ -27,7 +28,8 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     """Principal components of at most k variables each, with a proof of how good they are.
 
     `n_components` is how many components, and `k` the most variables in each, or a list. The other parameters
-    are those of `Problem.from_data` and `solve`; names in `include` and `exclude` refer to a frame's columns.
+    are those of `Problem.from_data` and `solve`; names in `include`, `exclude`, `costs` and `groups` refer to a frame's
+    columns. `groups` are of variables, not of samples.
 
     Attributes:
         components_: The loadings, one unit row for each component.
@@ -41,6 +43,10 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     """
 
     _labels: list[str] | None = None
+    # Earlier releases pickled none of these.
+    costs: Costs = None
+    budget: float | None = None
+    groups: Labels = None
 
     def __init__(
         self,
@@ -58,6 +64,9 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         nonnegative: bool = False,
         include: Variables = None,
         exclude: Variables = None,
+        costs: Costs = None,
+        budget: float | None = None,
+        groups: Labels = None,
         options: Options | None = None,
         threads: int = 1,
         seed: int = 0,
@@ -75,6 +84,9 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.nonnegative = nonnegative
         self.include = include
         self.exclude = exclude
+        self.costs = costs
+        self.budget = budget
+        self.groups = groups
         self.options = options
         self.threads = threads
         self.seed = seed
@@ -94,7 +106,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
             components=self.n_components,
             feature_names=self._labels,
             **self._parameters(
-                "mode", "scale", "shrinkage", "deflation", "nonnegative", "include", "exclude"
+                "mode", "scale", "shrinkage", "deflation", "nonnegative", "include", "exclude", *ARGUMENTS
             ),
         )
         problem.outliers = problem.outliers.named(lambda row: row_place(X, row))

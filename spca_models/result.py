@@ -12,7 +12,7 @@ from spca_callbacks.arrays import Floats
 from spca_callbacks.pyomo_types import Model
 from spca_models.kept import AddedCut, Duals, KeptModel
 from spca_models.matrices.stored import Record
-from spca_models.problem import Problem
+from spca_models.problem import Problem, budgets
 from spca_models.problem.goal import Goal, goal_for, is_stepwise, modes
 
 if TYPE_CHECKING:
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 Status = Literal["optimal", "bounded", "time_limit", "interrupted"]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds costs, budget and groups. A result without them is still written as version 1."""
 OURSELVES = "spca-models"
 
 
@@ -54,11 +55,14 @@ class Component:
 class Result:
     """What `solve` returns. `feature_names`, `k`, `mode` and `nonnegative` are the problem's.
 
+    So are `costs`, `budget` and `groups`, as lists over all variables, a number, or None.
+
     Attributes:
         status: "optimal" (within the gap), "bounded" (finished with a wider gap), "time_limit" or "interrupted".
         value: x'Ax, or the objective of a goal of your own, recomputed from the loadings.
         upper_bound: No support does better. It is never above the trace, Gershgorin or largest-eigenvalue bound.
         support: The chosen variables, by sorted 0-based index. One that adds nothing has loading 0.
+            Groups are listed whole.
         loadings: A p x components array of unit columns, each with its largest entry positive.
         components: A `Component` for each column.
         total_variance: The trace of A.
@@ -88,6 +92,9 @@ class Result:
     notes: list[str] = field(default_factory=list)
     history: list[list[float]] = field(default_factory=list)
     correlations: list[list[float]] = field(default_factory=list)
+    costs: list[float] | None = None
+    budget: float | None = None
+    groups: list[int] | None = None
     problem: Problem | None = None
     """The problem that was solved. It is not stored."""
     kept: tuple[KeptModel, ...] = ()
@@ -160,6 +167,11 @@ class Result:
         return [self.feature_names[i] for i in self.support]
 
     @property
+    def cost(self) -> float | None:
+        """What the chosen variables cost together, if there are costs. A deflation's budget is for each component."""
+        return None if self.costs is None else math.fsum(self.costs[i] for i in self.support)
+
+    @property
     def explained_variance(self) -> Floats:
         """What each component adds to those before it. These sum to `value`."""
         return np.array([component.value for component in self.components])
@@ -181,7 +193,10 @@ class Result:
                 "explained_variance_ratio",
             )
         }
-        return plain({"format_version": FORMAT_VERSION, **stored, **derived})
+        if self.costs is None and self.groups is None:
+            return plain({"format_version": 1, **stored, **derived})
+        added = {name: getattr(self, name) for name in (*budgets.ARGUMENTS, "cost")}
+        return plain({"format_version": FORMAT_VERSION, **stored, **derived, **added})
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
@@ -207,8 +222,10 @@ class Result:
             total_variance=record.number("total_variance", least=0),
             history=stored["history"],
             correlations=stored["correlations"],
+            **(_stored_budget(record, len(names)) if stored["format_version"] > 1 else {}),
         )
         _check_agreement(result, record)
+        _check_budget(result, record)
         return result
 
     def save(self, file: str | os.PathLike[str]) -> None:
@@ -255,7 +272,7 @@ def with_bound(result: Result, source: Result, gap: float, status_if_open: Statu
 
 
 def _stored_fields() -> list[Field[Any]]:
-    return [item for item in fields(Result) if item.name not in ("problem", "kept")]
+    return [item for item in fields(Result) if item.name not in ("problem", "kept", *budgets.ARGUMENTS)]
 
 
 def stored_outcome(record: Record) -> dict[str, Any]:
@@ -278,6 +295,28 @@ def _stored_component(stored: object, p: int, k: int) -> Component:
     status, value = record.choice("status", (*get_args(Status), None)), record.number("value")
     bound = None if status is None and record.field("upper_bound") is None else record.bound(value, status)
     return Component(support=record.indices("support", p, k), value=value, upper_bound=bound, status=status)
+
+
+def _stored_budget(record: Record, p: int) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if record.field("costs") is not None or record.field("budget") is not None:
+        costs = record.numbers("costs", p).tolist()
+        record.require(math.isfinite(2 * sum(costs)) and min(costs) >= 0, "a cost is negative or not finite")
+        found = {"costs": costs, "budget": record.number("budget", least=0)}
+    if (groups := record.field("groups", list, type(None))) is not None:
+        are_codes = len(groups) == p and all(type(code) is int and 0 <= code < p for code in groups)
+        record.require(are_codes, f"groups must be {p} whole numbers from 0 to {p - 1}")
+    return {**found, "groups": groups}
+
+
+def _check_budget(result: Result, record: Record) -> None:
+    for support in [part.support for part in result.components] if result.is_stepwise else [result.support]:
+        if result.costs is not None and result.budget is not None:
+            spent = math.fsum(result.costs[i] for i in support)
+            record.require(spent <= result.budget * (1 + budgets.ROUNDING), "its support is over the budget")
+        if result.groups is not None:
+            members = np.isin(result.groups, [result.groups[i] for i in support])
+            record.require(members.sum() == len(support), "its support splits a group")
 
 
 def _check_agreement(result: Result, record: Record) -> None:

@@ -53,6 +53,9 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         notes=list(dict.fromkeys([*problem.notes, *problem.outliers.warnings(groups), *run.notes])),
         history=[*run.history, [seconds, value, bound]],
         correlations=correlations(problem, support),
+        costs=None if problem.costs is None else problem.costs.tolist(),
+        budget=problem.budget,
+        groups=None if problem.groups is None else problem.groups.tolist(),
         problem=problem,
         kept=(run.kept,) if run.settings.keep_model else (),
     )

@@ -18,7 +18,7 @@ from spca_models.runtime.archive import read_archive, write_archive
 from spca_models.runtime.destination import check_destination
 from spca_models.runtime.digests import digest
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SECONDS_BETWEEN_SAVES = 1.0
 # A large file is saved less often, so that saving takes at most this share of the time.
 _MOST_TIME_SHARE = 0.05
@@ -86,7 +86,9 @@ class Checkpoint:
             record, own = _packed(each)
             records.append({"matrix": matrix, **record})
             arrays |= {f"{index}.{name}": array for name, array in own.items()}
-        header = {"format": "spca-checkpoint", "format_version": FORMAT_VERSION, "question": self._question}
+        # A release that knows no budgets must refuse a search that had one, and may read the others.
+        version = FORMAT_VERSION if "budget" in self._question else 1
+        header = {"format": "spca-checkpoint", "format_version": version, "question": self._question}
         try:
             write_archive(self._path, {**header, "searches": records}, arrays)
         finally:
@@ -98,9 +100,10 @@ class Checkpoint:
             self._require_same(header)
             for index, record in enumerate(header["searches"]):
                 own = _under(arrays, f"{index}.")
-                self._searches.append(
-                    (record["matrix"], _unpacked(record, own, problem.p, problem.ks[index]))
-                )
+                state = _unpacked(record, own, problem.p, problem.ks[index])
+                if problem.has_budget_or_groups and not problem.allows(state.support):
+                    raise ValueError("The support does not fit the problem.")
+                self._searches.append((record["matrix"], state))
         except (InputError, MemoryError):
             raise
         except Exception as error:
@@ -116,7 +119,7 @@ class Checkpoint:
                 f"The checkpoint {self._path} has format_version {header['format_version']!r}, and this release "
                 f"reads up to {FORMAT_VERSION}. Upgrade spca-models."
             )
-        for name, ours in self._question.items():
+        for name, ours in (_UNLIMITED | self._question).items():
             if (theirs := (_UNLIMITED | header["question"])[name]) != ours:
                 other = _DIGESTED.get(name, f"{name} = {theirs}, not {ours}")
                 raise InputError(f"The checkpoint {self._path} is for {other}. {_MEND}")
@@ -131,6 +134,12 @@ def _question(problem: Problem) -> dict[str, Any]:
         "deflation": problem.deflation if problem.is_stepwise else None,
         "include": problem.include,
         "exclude": problem.exclude,
+        **(budget_identity(problem) if problem.has_budget_or_groups else {}),
+    }
+
+
+def budget_identity(problem: Problem) -> dict[str, float | str | None]:
+    return {
         "budget": problem.budget,
         "costs": None if problem.costs is None else digest([problem.costs]),
         "groups": None if problem.groups is None else digest([problem.groups]),

@@ -27,6 +27,7 @@ from spca_models.input.choices import line_spans
 from spca_models.input.text.encoding import as_text
 from spca_models.matrices.validation import MOST_DEPTH, MOST_DIGITS, require_modest, too_deep, whole_number
 from spca_models.modeling.settings import Options
+from spca_models.problem import budgets
 from spca_models.problem.shape import MOST_COMPONENTS, SHAPE_ARGUMENTS, check_shape
 from spca_models.runtime.references import anchored
 from spca_models.wording import listed
@@ -47,10 +48,12 @@ _TYPES = {
     "callbacks": (list, 'a list of names, as in ["trace"]'),
     "nonnegative": (bool, "true or false"),
     "options": (dict, "a table"),
+    "costs": (str, "a file's path in quotes"),
+    "groups": (str, "a file's path in quotes"),
     "solver_options": (dict, "a table"),
 }
 _READING_KEYS = ("header", "skip_rows", "labels", "na_values")
-_KEYS = {"version", *_READING_KEYS, *_TYPES, *_LIMITS, *SHAPE_ARGUMENTS}
+_KEYS = {"version", *_READING_KEYS, *_TYPES, *_LIMITS, *SHAPE_ARGUMENTS, *budgets.ARGUMENTS}
 
 logger = logging.getLogger("spca_models")
 
@@ -63,7 +66,7 @@ def load_config(path: str | os.PathLike[str], *, solver: str | None = None) -> d
         notes.append(f"{path}: left out {listed(list(config.reading))}, since solve reads no file.")
     for note in notes:
         logger.warning(note)
-    return arguments
+    return {**arguments, **config.budgeting}
 
 
 def normalized(arguments: Options) -> dict[str, Any]:
@@ -81,14 +84,15 @@ def normalized(arguments: Options) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Config:
-    """A checked file. `by_solver` holds the sub-tables of `solver_options`, `reading` the reading flags, and
-    `settings` the rest.
+    """A checked file. `by_solver` holds the sub-tables of `solver_options`, `reading` the reading flags,
+    `budgeting` the costs, budget and groups, and `settings` the rest.
     """
 
     source: str = ""
     settings: Options = field(default_factory=dict)
     by_solver: Mapping[str, Options] = field(default_factory=dict)
     reading: Mapping[str, str | list[str]] = field(default_factory=dict)
+    budgeting: Options = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str] | None) -> "Config":
@@ -104,12 +108,19 @@ class Config:
         _check_version(settings.pop("version", FORMAT_VERSION))
         reading = {key: _as_flag(key, settings.pop(key)) for key in _READING_KEYS if key in settings}
         _check_settings(settings := normalized(settings))
+        budgeting = {key: settings.pop(key) for key in budgets.ARGUMENTS if key in settings}
+        # Their files are relative to the config file.
+        budgeting |= {
+            key: Path(source).parent / budgeting[key] for key in ("costs", "groups") if key in budgeting
+        }
+        if "budget" in budgeting:
+            budgets.checked_amount("budget", budgeting["budget"])
         native = settings.pop("solver_options", {})
         by_solver = {name: table for name, table in native.items() if isinstance(table, dict)}
         if common := {key: value for key, value in native.items() if key not in by_solver}:
             settings["solver_options"] = common
         _check_solver_options(common, by_solver)
-        return cls(source, settings, by_solver, reading)
+        return cls(source, settings, by_solver, reading, budgeting)
 
     @property
     def method(self) -> str:
@@ -118,7 +129,7 @@ class Config:
     def shape(self, given: Options) -> dict[str, Any]:
         """The settings that belong to the problem, in which `given` wins."""
         merged = {**self.settings, **normalized(given)}
-        return {key: merged[key] for key in SHAPE_ARGUMENTS if key in merged}
+        return {**{key: merged[key] for key in SHAPE_ARGUMENTS if key in merged}, **self.budgeting}
 
     def overridden(self, given: Options) -> tuple[dict[str, Any], list[str]]:
         """Arguments for `solve`, in which `given` wins, and a note on each part that no longer applies."""

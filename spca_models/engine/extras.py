@@ -24,9 +24,8 @@ _WHO_CAN = {
 
 
 def honours(method: Method, extra: str, problem: Problem, settings: Settings) -> bool:
-    return (
-        extra in method.extras and not settings.for_models and (extra != "proof" or problem.components == 1)
-    )
+    is_covered = extra != "proof" or (problem.components == 1 and not problem.has_budget_or_groups)
+    return extra in method.extras and not method.needing_a_model(problem, settings) and is_covered
 
 
 def prepare_extras(
@@ -40,6 +39,8 @@ def prepare_extras(
     for extra in settings.extras:
         if not honours(method, extra, problem, settings):
             action, others = _WHO_CAN[extra]
+            if problem.has_budget_or_groups and not settings.for_models:
+                others += ", if bnb honours the budget and groups in that mode"
             raise InputError(f"Method {name!r} cannot {action} for this problem: only {others}.")
     if settings.client is not None:
         require_client(settings.client)

@@ -54,19 +54,20 @@ def class_for_goal(name: str, kind: type[Method], goal: str) -> type[Method]:
 
 def require_honoured(name: str, kind: type[Method], problem: Problem) -> None:
     """Refuse a budget or groups that the method would ignore."""
-    if not (ignored := _ignored(kind, problem)):
+    if not (ignored := unhonoured(kind, problem)):
         return
     fitting = []
     for other in registry.methods.names():
         with suppress(SolverError):
             load = _variant(registry.methods.load(other), problem.goal)
-            fitting += [other] if load and not _ignored(load(), problem) else []
+            fitting += [other] if load and not unhonoured(load(), problem) else []
     case = "" if problem.goal == "single" else f" with {problem.goal.words}"
     others = f"These can: {', '.join(fitting)}." if fitting else "No installed method can."
     raise InputError(f"Method {name!r} cannot honour {' or '.join(ignored)}{case}. {others}")
 
 
-def _ignored(kind: type[Method], problem: Problem) -> list[str]:
+def unhonoured(kind: type[Method], problem: Problem) -> list[str]:
+    """Which of "a budget" and "groups" the problem has and the method would ignore."""
     asked = (("a budget", problem.costs, kind.takes_budgets), ("groups", problem.groups, kind.takes_groups))
     return [words for words, given, is_taken in asked if given is not None and not is_taken]
 

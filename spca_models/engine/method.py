@@ -40,6 +40,10 @@ class Method(ABC):
                 "Leave that out, or choose a Pyomo method such as 'benders'."
             )
 
+    def needing_a_model(self, problem: Problem, settings: Settings) -> list[str]:
+        """What in this request only a Pyomo model can honour, which rules out `extras`."""
+        return settings.for_models
+
     @abstractmethod
     def solve(self, problem: Problem, run: Run) -> None:
         """Offer supports and prove bounds to `run`. `problem` is scaled: its largest variance is 1."""

@@ -23,7 +23,7 @@ from spca_models.errors import InputError, SolverError
 from spca_models.modeling.claims import until_believed
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from spca_models.problem import Problem, Variables
-from spca_models.problem.budgets import Costs, Labels
+from spca_models.problem.budgets import Costs, Labels, plain_solution
 from spca_models.problem.goal import Goal
 from spca_models.problem.scaling import unscaled
 from spca_models.problem.shape import Deflation, Mode
@@ -193,7 +193,11 @@ def _run_method(method: Method | None, name: str, run: Run, start: list[int] | N
             "The solve stopped before it found a support that satisfies the side constraints. "
             "Allow more time, or pass one as start."
         )
-    run.offer_groups(np.split(problem.packed(problem.entries.diagonal()), np.cumsum(problem.sizes)[:-1]))
+    if not (groups := plain_solution(problem)):
+        raise SolverError(
+            "The solve stopped before it found a solution within the budget and groups. Allow more time."
+        )
+    run.offer_groups(groups)
 
 
 def given_arguments(**arguments: Any) -> dict[str, Any]:

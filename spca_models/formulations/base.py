@@ -21,6 +21,7 @@ from spca_models.engine.run import Run
 from spca_models.engine.settings import CallbackFactory, Settings
 from spca_models.errors import InfeasibleError, InputError, unknown_name
 from spca_models.formulations.agreement import require_agreement
+from spca_models.formulations.budget_rows import ExactBudget, add_budget_and_groups
 from spca_models.formulations.cut_check import checking_cuts
 from spca_models.formulations.keeping import Keeper
 from spca_models.formulations.link import Link
@@ -42,6 +43,8 @@ class Formulation(ModelMethod):
     kind: ClassVar[str] = "exact, Pyomo"
     default_solver: ClassVar[str | None] = "scip"
     needs: ClassVar[frozenset[Capability]] = frozenset({Capability.INTEGERS})
+    takes_budgets: ClassVar[bool] = True
+    takes_groups: ClassVar[bool] = True
     warm_start_restarts: ClassVar[int] = 4
     has_exact_objective: ClassVar[bool] = True
     """False if the objective may exceed the goal's value by design. Otherwise a difference is an error."""
@@ -72,8 +75,11 @@ class Formulation(ModelMethod):
             raise InputError(f"{type(self).__name__}.build must return a model with one z for each variable.")
         if settings.constraints is not None:
             add_side_constraints(model, settings.constraints)
+        add_budget_and_groups(model, problem)
         extra = [factory(model, problem) for factory in self._extra_callbacks(problem, settings)]
         callbacks = [*self.callbacks(model, problem), *extra]
+        if problem.costs is not None:
+            callbacks.append(ExactBudget(model, problem))
         make_algebraic(model)
         return model, callbacks
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from spca_callbacks import Callback
 from spca_callbacks.pyomo_types import Model
-from spca_models.engine.lookup import load_method, method_class
+from spca_models.engine.lookup import load_method, method_class, require_honoured
 from spca_models.engine.method import Method
 from spca_models.engine.settings import CallbackFactory, Settings
 from spca_models.engine.solve import as_problem, given_arguments
@@ -64,6 +64,7 @@ def build(
     name, formulation = method_class(method)[0], load_method(method, options, problem.goal)
     if not isinstance(formulation, ModelMethod):
         raise InputError(f"Method {name!r} has no model to build. Choose a Pyomo method such as 'benders'.")
+    require_honoured(name, type(formulation), problem)
     if problem.is_stepwise:
         problem = problem.derived(ks=problem.ks[:1])
     require_room(f"The model of {name!r}", formulation.size(problem).model_bytes, "Choose a smaller one.")

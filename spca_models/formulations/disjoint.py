@@ -110,8 +110,8 @@ class DisjointMio(DisjointFormulation):
 
 
 def _alone(problem: Problem) -> list[Problem]:
-    """Each component's own problem. An included variable may go to any of them."""
-    return [problem.derived(ks=[k], include=[]) for k in problem.ks]
+    """Each component's own problem. An included variable, or any of a group, may go to any of them."""
+    return [problem.without_budget_or_groups().derived(ks=[k], include=[]) for k in problem.ks]
 
 
 def _interchangeable(problem: Problem) -> list[tuple[int, int]]:

@@ -41,7 +41,7 @@ class Link(Heuristic, Monitor):
     def propose(self, point: Point) -> Assignment | None:
         """Round z and refit the other variables. So even a rejected candidate gives a solution."""
         problem, z = self._run.problem, point.values(self._model.z).round(6)
-        support = self._support(point) if (z == z.round()).all() else problem.largest(z)
+        support = self._support(point) if (z == z.round()).all() else problem.packed(z)
         if len(support) < problem.rank or support.tobytes() in self._tried:
             return None
         self._tried.add(support.tobytes())

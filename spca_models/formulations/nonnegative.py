@@ -54,8 +54,9 @@ class _PositiveLink(Link):
     """For each support that was offered, a z around it that the model accepted."""
 
     def solution(self, support: Indices) -> Assignment:
-        z = np.zeros(self._run.problem.p)
-        z[[*support, *self._run.problem.include]] = 1
+        problem = self._run.problem
+        z = np.zeros(problem.p)
+        z[list(problem.goal.used(problem, [support]))] = 1
         return [(self._model.z, z), *self._assign(support)]
 
     def on_solution(self, point: Point) -> None:
@@ -86,6 +87,6 @@ class NonnegativeDnn(SdpStrong):
         )
         heaviest = problem.largest(rows.diagonal().round(8))
         for scores in (rows.diagonal(), *rows[heaviest]):
-            chosen, start = problem.largest(scores.round(8)), np.zeros(problem.p)
+            chosen, start = problem.packed(scores.round(8)), np.zeros(problem.p)
             start[chosen] = scores[chosen].clip(1e-12)
             yield np.flatnonzero(climb(problem.matrix, start))

@@ -13,11 +13,12 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from spca_callbacks import Assignment, Callback, LazyCuts, Monitor, Point, SearchState, UserCuts
 from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.pyomo_types import Model, Variable
-from spca_models.engine.lookup import load_method
+from spca_models.engine.lookup import load_method, unhonoured
 from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError
 from spca_models.formulations.admission import Admission, SideRules
+from spca_models.formulations.budget_rows import add_budget_and_groups
 from spca_models.formulations.cut_check import checking_cuts
 from spca_models.formulations.keeping import Keeper
 from spca_models.formulations.model_method import ModelMethod, callback_factories, note_termination, solver_of
@@ -41,12 +42,14 @@ class Relaxation(ModelMethod):
     kind: ClassVar[str] = "relaxation, Pyomo"
     needs: ClassVar[frozenset[Capability]] = frozenset({Capability.CONES, Capability.PSD})
     lighter_method: ClassVar[str] = "first-order"
+    takes_budgets: ClassVar[bool] = True
+    takes_groups: ClassVar[bool] = True
 
     local_search: bool = False
 
     def round(self, model: Model, run: Run, point: Point) -> Iterable[Indices]:
         """Supports to try. By default the k largest z (Bertsimas, Cory-Wright and Pauphilet 2022, Algorithm 2)."""
-        yield run.problem.largest(point.values(model.z).round(6))
+        yield run.problem.packed(point.values(model.z).round(6))
 
     def build_for_cuts(self, problem: Problem) -> tuple[Model, list[Callback]]:
         """An equivalent model, with its lazy cuts, for solvers that hold a PSD cone by cuts."""
@@ -99,10 +102,12 @@ class Relaxation(ModelMethod):
             if rival.value > run.bound + 1e-9:
                 run.offer_groups(rival.groups)  # The check of the result then names the fault.
         try:
-            if self.local_search and admission is not None:
-                admission.climb()
-            elif self.local_search:
-                load_method("local-search", {}, problem.goal).solve(problem, run)
+            if self.local_search:
+                search = load_method("local-search", {}, problem.goal)
+                if admission and (run.settings.may_forbid_supports or unhonoured(type(search), problem)):
+                    admission.climb()
+                else:
+                    search.solve(problem, run)
         finally:
             keep()
 
@@ -164,17 +169,20 @@ class Relaxation(ModelMethod):
 def _extend(model: Model, problem: Problem, settings: Settings) -> tuple[list[Callback], SideRules | None]:
     """Adds the side constraints, and builds the user's callbacks."""
     given: list[Callback] = []
-    if not settings.may_forbid_supports:
+    if not (settings.may_forbid_supports or problem.has_budget_or_groups):
         make_algebraic(model)
         return given, None
     if len(getattr(model, "z", ())) != problem.p:
-        raise InputError("Side constraints and callbacks need a model with one z for each variable.")
+        raise InputError(
+            "Side constraints, budgets, groups and callbacks need a model with one z for each variable."
+        )
     if not hasattr(model, "w"):
         _add_w(model, problem)
 
     def add() -> None:
         if settings.constraints is not None:
             add_side_constraints(model, settings.constraints)
+        add_budget_and_groups(model, problem)
         given.extend(factory(model, problem) for factory in callback_factories(settings.callbacks, problem))
 
     rules = SideRules(model, add)

@@ -8,9 +8,10 @@ from itertools import chain, combinations, islice, permutations, product
 import numpy as np
 
 from spca_callbacks.arrays import OUT, Indices
-from spca_models.engine.lookup import load_method
+from spca_models.engine.lookup import load_method, unhonoured
 from spca_models.engine.run import Run
 from spca_models.problem import Problem
+from spca_models.problem.budgets import plain_solution
 
 _MOST_OF_EACH_KIND = 250
 _MOST_SECONDS = 0.3
@@ -23,7 +24,11 @@ def searched(run: Run, restarts: int = 4) -> Run:
     draft = run.draft()
     draft.retract()
     draft.value, draft.support = -math.inf, np.empty(0, dtype=np.int64)
-    load_method("local-search", {"restarts": restarts}, run.problem.goal).solve(run.problem, draft)
+    search = load_method("local-search", {"restarts": restarts}, run.problem.goal)
+    if not unhonoured(type(search), run.problem):
+        search.solve(run.problem, draft)
+    elif groups := plain_solution(run.problem):
+        draft.offer_groups(groups)
     return draft
 
 

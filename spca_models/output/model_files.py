@@ -90,6 +90,10 @@ def _shape(problem: Problem) -> str:
 
 
 def _omissions(model: Model, callbacks: Sequence[Callback]) -> list[str]:
+    from spca_models.formulations.budget_rows import ExactBudget
+
+    # It only tightens a tolerance: the budget itself is a row of the model.
+    callbacks = [item for item in callbacks if not isinstance(item, ExactBudget)]
     needed = [f"the PSD cone {name!r}" for name, cone in declared_cones(model) if isinstance(cone, PsdCone)]
     needed += [f"the lazy cuts of {item.name}" for item in callbacks if isinstance(item, LazyCuts)]
     notes = [

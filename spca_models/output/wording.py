@@ -27,3 +27,17 @@ def voucher_text(result: Result) -> str:
     if result.vouched_by == OURSELVES:
         return f"a certificate that {OURSELVES} computed itself"
     return f"the word of {result.vouched_by}, within its tolerances"
+
+
+def budget_facts(result: Result) -> list[tuple[str, str]]:
+    """What the answer costs and how many groups it takes, where the problem has those."""
+    facts = []
+    if result.costs is not None:
+        supports = [each.support for each in result.components] if result.is_stepwise else [result.support]
+        spent = ", ".join(f"{sum(result.costs[i] for i in support):.10g}" for support in supports)
+        each = " for each component" if result.is_stepwise else ""
+        facts.append(("Cost", f"{spent} of a budget of {result.budget:.10g}{each}"))
+    if result.groups is not None:
+        taken = len({result.groups[i] for i in result.support})
+        facts.append(("Whole groups", f"{taken:,} of {len(set(result.groups)):,}"))
+    return facts

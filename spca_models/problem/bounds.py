@@ -70,7 +70,8 @@ def one_component_bound(problem: Problem, sizes: EntrySizes = np.abs) -> float:
 
 def joint_bound(problem: Problem) -> float:
     """The same three bounds, for orthonormal components."""
-    discs = {k: gershgorin_bound(problem.derived(ks=[k], include=[])) for k in set(problem.ks)}
+    plain = problem.without_budget_or_groups()
+    discs = {k: gershgorin_bound(plain.derived(ks=[k], include=[])) for k in set(problem.ks)}
     bound, matrix, count = sum(discs[k] for k in problem.ks), _allowed_block(problem), problem.components
     # Without a slack, the trace bound costs a factorisation, which is wasted unless the variances are small.
     if problem.slack is not None or _trace(problem) < bound:

@@ -1,6 +1,7 @@
 """A budget on the variables' costs, and groups of variables that enter together."""
 
 import math
+import os
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +15,9 @@ from spca_models.wording import counted, quoted, shown
 if TYPE_CHECKING:
     from spca_models.problem.problem import Problem
 
-Costs = Iterable[float] | Mapping[Any, float] | None
-Labels = Iterable[Hashable] | Mapping[Any, Hashable] | None
+Costs = Iterable[float] | Mapping[Any, float] | str | os.PathLike[str] | None
+Labels = Iterable[Hashable] | Mapping[Any, Hashable] | os.PathLike[str] | None
+ARGUMENTS = ("costs", "budget", "groups")
 ROUNDING = 2.0**-44
 """The share by which a sum of costs may pass the budget, so that 0.1 + 0.2 fits 0.3."""
 
@@ -26,9 +28,9 @@ def checked_budget(problem: "Problem", costs: Costs, budget: object) -> tuple[Fl
     if costs is None or budget is None:
         given, missing = ("budget", "costs") if costs is None else ("costs", "budget")
         raise InputError(f"{given} needs {missing}: give a cost for each variable, and the most to spend.")
-    most = _amount("budget", budget)
+    most = checked_amount("budget", budget)
     listed = zip(problem.feature_names, _for_each_variable(problem, costs, "costs"), strict=True)
-    amounts = [_amount(f"The cost of {quoted(name)}", cost) for name, cost in listed]
+    amounts = [checked_amount(f"The cost of {quoted(name)}", cost) for name, cost in listed]
     if not math.isfinite(2 * (sum(amounts) + most)):
         raise InputError("The costs and the budget are too large to add up. State them in a larger unit.")
     checked = np.array(amounts, dtype=np.float64)
@@ -78,6 +80,22 @@ def packed(problem: "Problem", scores: Floats) -> Indices:
     return np.flatnonzero(taken[codes])
 
 
+def plain_solution(problem: "Problem") -> list[Indices]:
+    """The variables of largest variance, or else the cheapest, as a solution. Empty if neither makes one."""
+    variances, count = problem.entries.diagonal(), len(problem.sizes)
+    if not problem.has_budget_or_groups:
+        return np.split(problem.largest(variances), np.cumsum(problem.sizes)[:-1])
+    # One place in each support, then a second in each that has one, and so on.
+    owners = np.nonzero(np.arange(min(problem.k, problem.p))[:, None] < problem.sizes)[1]
+    codes, sizes, costs = _units(problem)
+    for scores in (variances, -(costs / sizes)[codes], sizes[codes]):
+        support = packed(problem, scores)
+        groups = [support[owners[: len(support)] == index] for index in range(count)]
+        if problem.goal.allows(problem, groups):
+            return groups
+    return []
+
+
 def check_room(problem: "Problem") -> None:
     """Raise `InputError` if the budget or the groups leave nothing to choose."""
     names, included = problem.feature_names, problem.whole_groups(problem.include)
@@ -100,8 +118,20 @@ def check_room(problem: "Problem") -> None:
             f"The included {whose} cost {spent:.15g}, but the budget is {problem.budget:.15g}. "
             "Raise the budget or include fewer."
         )
-    if included:
+    if not included:
+        _require_one_to_fit(problem, room)
+    if problem.is_stepwise or problem.components == 1:
         return
+    is_exact = problem.groups is None and problem.costs is not None
+    most = len(packed(problem, -_units(problem)[2])) if is_exact else np.count_nonzero(problem.state != OUT)
+    if most < problem.components:
+        raise InputError(
+            f"{problem.components} components need as many variables, and the "
+            f"{'budget leaves' if is_exact else 'groups that fit leave'} room for only {most}."
+        )
+
+
+def _require_one_to_fit(problem: "Problem", room: int) -> None:
     codes, sizes, costs = _units(problem)
     is_open = np.bincount(codes[problem.exclude], minlength=len(sizes)) == 0
     if not is_open.any():
@@ -128,7 +158,13 @@ def _units(problem: "Problem") -> tuple[Indices, Indices, Floats]:
 
 
 def _for_each_variable(problem: "Problem", given: object, what: str) -> list[object]:
-    if hasattr(given, "columns") or isinstance(given, str | bytes | set | frozenset):
+    if isinstance(given, str | os.PathLike):
+        from spca_models.input.text.named_values import read_named_values
+
+        problem.input_paths += (os.path.realpath(given),)
+        pairs = read_named_values(given, problem.feature_names, problem.notes, are_numbers=what == "costs")
+        return _by_name(problem, list(pairs.items()), os.fspath(given))
+    if hasattr(given, "columns") or isinstance(given, bytes | set | frozenset):
         given = None
     if hasattr(given, "items"):
         return _by_name(problem, list(given.items()), what)
@@ -163,7 +199,7 @@ def _by_name(problem: "Problem", pairs: list[tuple[object, object]], what: str) 
     return [values[i] for i in range(len(names))]
 
 
-def _amount(what: str, value: Any) -> float:
+def checked_amount(what: str, value: Any) -> float:
     try:
         amount = float(value) if is_real(value) else math.nan
     except OverflowError:

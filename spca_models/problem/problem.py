@@ -48,11 +48,12 @@ class Problem:
 
     With `costs`, the chosen variables may cost at most `budget` in all. With `groups`, a label for each variable,
     a variable enters only with its whole group; k still counts variables. Both are sequences in the order of the
-    variables, or mappings or Series by name. In a deflation they hold for each component.
+    variables, mappings or Series by name, or the paths of two-column text files. In a deflation they hold for each
+    component, and otherwise for all the variables that the components use.
     """
 
     input_paths: tuple[str, ...] = ()
-    """The folder that the data came from, if any. No output may replace its files."""
+    """The folder that the data came from, and the files of costs and groups. No output may replace these."""
     outliers = Outliers()
     """The rows that dominate some variable, if the samples were in memory."""
     own_goal: Goal | None = None
@@ -146,7 +147,7 @@ class Problem:
         )
         arguments.update(costs=problem.costs, groups=problem.groups)
         scaled = cls(to_correlation(problem.matrix), problem.ks, **arguments)
-        scaled.origin["scale"] = True
+        scaled.origin["scale"], scaled.input_paths = True, problem.input_paths
         scaled.notes = list(dict.fromkeys(problem.notes + scaled.notes))
         return scaled
 
@@ -203,7 +204,7 @@ class Problem:
         problem = cls.from_covariance(covariance, k, standardizer, samples.names, scale, weight, **arguments)
         problem.notes[:0] = samples.notes
         if isinstance(data, str | os.PathLike):
-            problem.input_paths = (os.path.realpath(data),)
+            problem.input_paths += (os.path.realpath(data),)
         return problem
 
     @classmethod
@@ -400,6 +401,10 @@ class Problem:
         vars(changed).update(vars(self), **attributes)
         return changed
 
+    def without_budget_or_groups(self) -> Self:
+        """A copy that allows more, so that its bounds hold here."""
+        return self.derived(costs=None, budget=None, groups=None)
+
     def _index(self, variable: object, what: str) -> int:
         if isinstance(variable, str):
             matches = [i for i, name in enumerate(self.feature_names) if name == variable]
@@ -437,9 +442,9 @@ class Problem:
             raise InputError(
                 f"The goal {self.own_goal.name!r} says what is allowed. Leave out mode and nonnegative."
             )
+        self.goal.check(self)
         if self.has_budget_or_groups:
             budgets.check_room(self)
-        self.goal.check(self)
 
 
 def rehearse(names: list[str], k: int | Iterable[int], arguments: dict[str, Any]) -> None:

@@ -11,7 +11,7 @@ from spca_models.engine.config import Config, naming, parse_toml, with_anchored_
 from spca_models.errors import InputError, unknown_name
 from spca_models.matrices.validation import whole_number
 from spca_models.modeling.settings import Options
-from spca_models.problem import Problem
+from spca_models.problem import Problem, budgets
 from spca_models.problem.goal import Goal
 from spca_models.problem.loaded import read_table
 from spca_models.problem.shape import SHAPE_ARGUMENTS
@@ -21,11 +21,12 @@ from spca_models.studies.rows import Pairing
 
 FORMAT_VERSION = 1
 _SOURCES = ("file", "dataset", "function")
+_FILES = ("costs", "groups")
 _READING = (
     "kind", "sheet", "header", "skip_rows", "labels", "na_values", "columns", "drop", "transpose", "missing",
     "real_values", "summaries",
 )  # fmt: skip
-_OF_PROBLEM = ("scale", "include", "exclude", *SHAPE_ARGUMENTS)
+_OF_PROBLEM = ("scale", "include", "exclude", *budgets.ARGUMENTS, *SHAPE_ARGUMENTS)
 _OF_INPUT = ("k", *_OF_PROBLEM, *_READING)
 _OF_VARIANT = ("method", "solver", "options", "solver_options", "callbacks", "time_limit", "gap", "threads")
 
@@ -98,6 +99,9 @@ class ExperimentFile:
         arguments, reading = (
             {key: table[key] for key in keys if key in table} for keys in (_OF_PROBLEM, _READING)
         )
+        arguments |= {
+            key: self._located(key, table[key]) for key in _FILES if isinstance(table.get(key), str)
+        }
         if "arguments" in table and "function" not in table:
             raise InputError("arguments goes with function.")
         if "file" in table:

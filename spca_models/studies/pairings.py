@@ -29,7 +29,7 @@ from spca_models.studies.rows import Pairing
 # The arguments of `solve` that belong to an input or to the comparison, or name a file that runs would share.
 _NOT_OF_A_VARIANT = {
     "problem", "k", "goal", "feature_names", "include", "exclude", "seed", "progress", "client", "proof", "checkpoint",
-    *SHAPE_ARGUMENTS,
+    "costs", "budget", "groups", *SHAPE_ARGUMENTS,
 }  # fmt: skip
 
 

@@ -16,6 +16,7 @@ from spca_models.matrices.factored import Factored, leading_eigenpairs
 from spca_models.matrices.stored import Record
 from spca_models.matrices.validation import Tabular, is_real, limited_list, whole_number
 from spca_models.problem import Problem
+from spca_models.problem.budgets import plain_solution
 from spca_models.result import Result
 from spca_models.runtime.blas import blas_threads
 from spca_models.runtime.clock import Clock
@@ -100,7 +101,16 @@ class Path:
         are_near = all(abs(each.value) <= 1e6 * found.dense_value for each in results)
         record.require(are_near or found.dense_value <= 0, "dense_value is far below its results' values")
         questions = {
-            (*each.feature_names, len(each.components), each.mode, each.nonnegative) for each in results
+            (
+                *each.feature_names,
+                len(each.components),
+                each.mode,
+                each.nonnegative,
+                each.budget,
+                *(each.costs or ()),
+                *(each.groups or ()),
+            )
+            for each in results
         }
         record.require(len(questions) <= 1, "its results are for different problems")
         return found
@@ -177,8 +187,12 @@ def require_few_beyond(problem: Problem, sizes: Iterable[int]) -> None:
 
 
 def least_k(problem: Problem) -> int:
-    """The smallest k that has room for the included variables and the components."""
-    return max(-(-len(problem.include) // len(problem.sizes)), problem.rank)
+    """The smallest k that has room for the included variables, the components and a whole group."""
+    least = max(-(-len(problem.include) // len(problem.sizes)), problem.rank)
+    if problem.groups is None:
+        return least
+    smaller = (problem.derived(ks=[k] * problem.components) for k in range(least, min(problem.k, problem.p)))
+    return next((each.k for each in smaller if plain_solution(each)), min(problem.k, problem.p))
 
 
 def most_k(problem: Problem) -> int:

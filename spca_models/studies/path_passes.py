@@ -6,6 +6,8 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from spca_models.engine.run import Progress
 from spca_models.engine.solve import solve
 from spca_models.problem import Problem
@@ -95,6 +97,9 @@ def _start(problem: Problem, neighbour: Result) -> list[int] | None:
         neighbour.components[0].support,
         (neighbour.loadings[:, : problem.rank] ** 2).sum(axis=1),
     )
+    if problem.has_budget_or_groups:
+        start = problem.packed(weights.round(12) + np.isin(np.arange(problem.p), support)).tolist()
+        return start if problem.allows(start) else None
     return sorted(support, key=lambda i: (i not in problem.include, -round(weights[i], 12)))[: problem.k]
 
 

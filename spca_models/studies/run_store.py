@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from spca_models.engine.checkpoints import matrix_digest
+from spca_models.engine.checkpoints import budget_identity, matrix_digest
 from spca_models.engine.lookup import class_for_goal, method_class, named_plugins
 from spca_models.engine.solve import solve
 from spca_models.errors import InputError, SpcaError
@@ -94,6 +94,8 @@ class RunStore:
                 for key in ("ks", "mode", "deflation", "nonnegative", "include", "exclude")
             },
         }
+        if problem.has_budget_or_groups:
+            question |= budget_identity(problem)
         identity = {
             "problem": described(question),
             "settings": {key: self._as_at_first(item) for key, item in settings.items()},

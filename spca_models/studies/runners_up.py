@@ -26,6 +26,10 @@ def best_supports(
         raise InputError("Supports are ranked for one component, or for a shared support, with free signs.")
     if unsupported := [name for name in ("constraints", "callbacks", "start") if arguments.get(name)]:
         raise InputError(f"Supports cannot be ranked with {' or '.join(unsupported)}.")
+    if problem.has_budget_or_groups:
+        raise InputError(
+            "Supports cannot be ranked with a budget or groups: the ranking is of k variables each."
+        )
     series, ranked, size = (
         Series(arguments, clock),
         list[Result](),

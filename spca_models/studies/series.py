@@ -11,13 +11,13 @@ from spca_models.engine.solve import as_problem, given_arguments, solve
 from spca_models.errors import InputError
 from spca_models.matrices.validation import Tabular
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
-from spca_models.problem import Problem
+from spca_models.problem import Problem, budgets
 from spca_models.problem.shape import SHAPE_ARGUMENTS
 from spca_models.result import Result
 from spca_models.runtime.blas import blas_threads
 from spca_models.runtime.clock import Clock
 
-_CHOICES = ("feature_names", "include", "exclude")
+_CHOICES = ("feature_names", "include", "exclude", *budgets.ARGUMENTS)
 
 
 def take_problem(source: Problem | Tabular, k: int | None, arguments: dict[str, Any]) -> Problem:

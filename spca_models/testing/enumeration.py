@@ -69,7 +69,7 @@ def chosen(problem: Problem, groups: Groups) -> list[int]:
 
 def best_solution(problem: Problem, most: int | None = None) -> Groups | None:
     """The best of those that choose at most `most` variables, if there is one."""
-    if problem.goal.ranks_supports and most is None:
+    if problem.goal.ranks_supports and most is None and not problem.has_budget_or_groups:
         listed = [
             [np.array(each)] for each in all_supports(problem.p, problem.k, problem.include, problem.exclude)
         ]

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import ClassVar
 
 from spca_models import Method, Problem, Run
-from spca_models.engine.lookup import load_method
+from spca_models.engine.lookup import load_method, unhonoured
 from spca_models.engine.settings import Settings
 from spca_models.runtime.clock import OutOfTime
 from spca_models.runtime.overrun import has_time_for
@@ -27,20 +27,27 @@ class DefaultMethod(Method):
 
     kind: ClassVar[str] = "default"
     takes_solver: ClassVar[bool] = True
+    takes_budgets: ClassVar[bool] = True
+    takes_groups: ClassVar[bool] = True
     formulation: ClassVar[str] = "benders"
+    search_class: ClassVar[type[Method]] = Method  # type: ignore[type-abstract]
+    """The search that says whether a budget and groups can do without a solver."""
 
     warm_start: bool = True
 
     def check(self, name: str, problem: Problem, settings: Settings) -> None:
-        if settings.for_models:
+        if self.needing_a_model(problem, settings):
             self._model_method(problem).check(name, problem, settings)
 
     def solve(self, problem: Problem, run: Run) -> None:
-        if needs := run.settings.for_models:
+        if needs := self.needing_a_model(problem, run.settings):
             run.notes.append(f"auto ran {self.formulation}, to honour {' and '.join(needs)}.")
             self._model_method(problem).solve(problem, run)
         else:
             self.solve_without_solver(problem, run)
+
+    def needing_a_model(self, problem: Problem, settings: Settings) -> list[str]:
+        return [*settings.for_models, *unhonoured(self.search_class, problem)]
 
     @abstractmethod
     def solve_without_solver(self, problem: Problem, run: Run) -> None: ...

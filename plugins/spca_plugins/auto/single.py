@@ -5,6 +5,7 @@ from contextlib import closing
 from typing import ClassVar
 
 from spca_models import Problem, Run
+from spca_models.engine.lookup import unhonoured
 from spca_models.matrices.factored import Factored
 from spca_models.runtime import memory
 from spca_plugins.auto.base import DefaultMethod, optional_relaxation
@@ -44,5 +45,7 @@ def _relaxation_steps(problem: Problem, run: Run) -> Iterator[int]:
     """Imported only when its turn comes, to keep short solves short."""
     from spca_plugins.first_order.method import FirstOrder, needed_bytes
 
+    if unhonoured(FirstOrder, problem):
+        return
     if not isinstance(problem.entries, Factored) and memory.fits(needed_bytes(problem)):
         yield from FirstOrder(tolerance=_RELAXATION_TOLERANCE).steps(problem, run)

@@ -149,6 +149,9 @@ def command(
                 for name, each in sources.items()
             }
             experiment = Experiment(inputs, pairings, seeds, store)
+        _check_outputs(
+            csv, outputs, [name for each, _ in experiment.inputs.values() for name in each.input_paths]
+        )
         told = [note for problem, _ in experiment.inputs.values() for note in problem.notes]
         tell(*notes, *told)
         numbers, total, label = itertools.count(1), len(experiment), partial(_label, experiment)

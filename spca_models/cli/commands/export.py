@@ -55,7 +55,7 @@ def command(
     exported = model_files.export(problem, name, arguments.get("options", {}), settings, file_format)
     paths = _numbered(path, len(exported.texts))
     for piece in paths:
-        check_destination(piece, [source.file, flags.config])
+        check_destination(piece, [source.file, flags.config, *problem.input_paths])
     for piece, text in zip(paths, exported.texts, strict=True):
         write_whole(piece, text)
     show(*problem.notes, "", *(f"Wrote {piece}" for piece in paths), *exported.notes)

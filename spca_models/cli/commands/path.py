@@ -57,7 +57,7 @@ def command(
     settings |= logging.arguments()
     with connected(scheduler) as client:
         problem, table = source.load(max(sizes), client, **problem_shape)
-        wanted.check_problem(problem, has_callbacks=bool(settings.get("callbacks")))
+        wanted.check_problem(problem, has_callbacks=bool(settings.get("callbacks")), log=logging.log)
         sizes = _fitting(sizes, problem, up_to=_is_single(k))
         with live_progress() as progress:
             found = path(problem, sizes, progress=progress, client=client, **settings)

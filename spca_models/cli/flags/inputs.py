@@ -169,6 +169,24 @@ class InputFlags(TableFlags):
     exclude: Annotated[
         list[str] | None, Option("--exclude", metavar="V", help=f"Variables not to choose: {_VARIABLES}")
     ] = None
+    costs: Annotated[
+        str | None,
+        Option(
+            "--costs", metavar="FILE", help="A text file with each variable's name and cost, for --budget."
+        ),
+    ] = None
+    budget: Annotated[
+        float | None,
+        Option("--budget", metavar="B", help="The most that the chosen variables may cost together."),
+    ] = None
+    groups: Annotated[
+        str | None,
+        Option(
+            "--groups",
+            metavar="FILE",
+            help="A text file with each variable's name and group. A group enters whole; k counts variables.",
+        ),
+    ] = None
 
     def problem(
         self,
@@ -197,6 +215,7 @@ class InputFlags(TableFlags):
             raise InputError("-k is missing. Say how many variables to choose, as in -k 5.")
         variables = {"include": self.include or [], "exclude": self.exclude or []}
         arguments: Arguments = {"scale": bool(self.scale), **variables, **shape}
+        arguments |= given(costs=self.costs, budget=self.budget, groups=self.groups)
         if is_folder(self.file):
             table = None
             problem = problem_from_folder(str(self.file), self.choices(), k, client=client, **arguments)

@@ -89,13 +89,20 @@ class OutputFlags:
                     f"--{first} and --{second} both name {files[first]}. Give each its own file."
                 )
 
-    def check_problem(self, problem: Problem, has_callbacks: bool) -> None:
+    def check_problem(self, problem: Problem, has_callbacks: bool, **others: str | None) -> None:
+        """Only now are all inputs known, since a config file may name those of costs and groups."""
+        for name in filter(None, [*(getattr(self, flag) for flag in _EXTENSIONS), *others.values()]):
+            check_destination(Path(name), problem.input_paths)
         if self.scores is not None and problem.standardizer is None:
             raise InputError(
                 "--scores needs samples, and the input is a matrix. Give the data, or drop --scores."
             )
         if self.best is not None:
             whole_number("--best", self.best, least=1)
+            if problem.has_budget_or_groups:
+                raise InputError(
+                    "--best ranks supports of k variables each, so it takes no budget or groups."
+                )
             if problem.is_stepwise or not problem.goal.ranks_supports or has_callbacks:
                 raise InputError(
                     "--best ranks the supports of one component, or of --mode shared, "

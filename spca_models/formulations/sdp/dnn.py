@@ -66,7 +66,7 @@ class SdpDoublyNonnegative(Relaxation):
         values, vectors = np.linalg.eigh(moments - np.outer(mean, mean))
         root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
         for noise in np.random.default_rng(run.settings.seed).standard_normal((self.samples, len(mean))):
-            yield run.problem.largest(mean + root @ noise)
+            yield run.problem.packed(mean + root @ noise)
 
 
 def _moment_row(model: Model, i: int) -> list[Expression]:

@@ -52,7 +52,7 @@ class SdpL1(_OneCone):
 
     def round(self, model: Model, run: Run, point: Point) -> Iterable[Indices]:
         """Nothing ties z to X here, so the diagonal of X takes its place."""
-        yield run.problem.largest(point.values([model.X[i, i] for i in model.features]).round(8))
+        yield run.problem.packed(point.values([model.X[i, i] for i in model.features]).round(8))
 
 
 class SdpBoolean(_OneCone):

@@ -19,8 +19,8 @@ class Nonnegative(VarianceGoal):
     default_pruner = "schur"
 
     def used(self, problem: Problem, groups: Sequence[Indices]) -> set[int]:
-        """An included variable takes its place even if its loading is zero."""
-        return super().used(problem, groups) | set(problem.include)
+        """An included variable, or one of a chosen group, takes its place even if its loading is zero."""
+        return set(problem.whole_groups(super().used(problem, groups) | set(problem.include)))
 
     def loadings(self, problem: Problem, support: Indices) -> Floats:
         return nonnegative_vector(problem.entries, support)
