@@ -101,18 +101,10 @@ class Path:
         are_near = all(abs(each.value) <= 1e6 * found.dense_value for each in results)
         record.require(are_near or found.dense_value <= 0, "dense_value is far below its results' values")
         questions = {
-            (
-                *each.feature_names,
-                len(each.components),
-                each.mode,
-                each.nonnegative,
-                each.budget,
-                *(each.costs or ()),
-                *(each.groups or ()),
-            )
-            for each in results
+            (*each.feature_names, len(each.components), each.mode, each.nonnegative) for each in results
         }
-        record.require(len(questions) <= 1, "its results are for different problems")
+        limits = {repr((each.costs, each.budget, each.groups)) for each in results}
+        record.require(max(len(questions), len(limits)) <= 1, "its results are for different problems")
         return found
 
     def save(self, file: str | os.PathLike[str], *, share: float = DEFAULT_SHARE) -> None:

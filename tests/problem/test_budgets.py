@@ -107,14 +107,17 @@ def test_a_wrong_or_impossible_request_names_its_cause(changes, message):
 def test_exact_methods_match_enumeration(method, seed, family):
     matrix, limits = make_matrix(family, 7, seed), random_limits(7, seed)
     result, best = spca.solve(matrix, 4, method=method, **limits), optimum(matrix, 4, **limits)
-    assert result.status == "optimal" and fits(result.support, **limits)
-    assert result.value == pytest.approx(best, rel=1e-4) and result.upper_bound >= best * (1 - 1e-9)
+    assert result.status == "optimal"
+    assert fits(result.support, **limits)
+    assert result.value == pytest.approx(best, rel=1e-4)
+    assert result.upper_bound >= best * (1 - 1e-9)
 
 
 @pytest.mark.parametrize("method", ["mio", "misdp", "outer-approx", "soc", "sdp-l1", "sdp-strong", "sdp-dnn"])
 def test_other_models_keep_to_them(method):
     result, best = spca.solve(MATRIX, 4, method=method, **LIMITS), optimum(MATRIX, 4, **LIMITS)
-    assert fits(result.support, **LIMITS) and result.upper_bound >= best * (1 - 1e-7)
+    assert fits(result.support, **LIMITS)
+    assert result.upper_bound >= best * (1 - 1e-7)
     assert method.startswith("s") or result.value == pytest.approx(best, rel=1e-4)
 
 
@@ -125,7 +128,8 @@ def test_other_models_keep_to_them(method):
 def test_other_goals_match_enumeration(shape):
     problem = spca.Problem(MATRIX, 2 if "disjoint" in shape.values() else 4, **shape, **LIMITS)
     result = spca.solve(problem)
-    assert result.status == "optimal" and fits(result.support, **LIMITS)
+    assert result.status == "optimal"
+    assert fits(result.support, **LIMITS)
     assert result.value == pytest.approx(worth(problem, best_solution(problem)), rel=1e-4)
     assert problem.goal.allows(problem, plain_solution(problem))
     assert spca.Result.from_dict(result.to_dict()).support == result.support
@@ -141,12 +145,14 @@ def test_a_solvers_tolerance_buys_nothing(unit):
 def test_they_combine_with_side_constraints():
     for method in ("auto", "soc"):
         result = spca.solve(MATRIX, 4, method=method, constraints=lambda m: m.z[5] == 1, **LIMITS)
-        assert 5 in result.support and fits(result.support, **LIMITS)
+        assert 5 in result.support
+        assert fits(result.support, **LIMITS)
 
 
 def test_a_group_is_listed_whole_even_where_a_loading_is_zero():
     result = spca.solve(np.diag([3.0, 1, 2]), 2, groups=["a", "a", "b"])
-    assert result.support == [0, 1] and result.loadings[1, 0] == 0
+    assert result.support == [0, 1]
+    assert result.loadings[1, 0] == 0
 
 
 @pytest.mark.parametrize("arguments", [{"time_limit": 0}, {"components": 2}, {"start": "b"}])
