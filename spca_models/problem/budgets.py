@@ -88,7 +88,7 @@ def plain_solution(problem: "Problem") -> list[Indices]:
     # One place in each support, then a second in each that has one, and so on.
     owners = np.nonzero(np.arange(min(problem.k, problem.p))[:, None] < problem.sizes)[1]
     codes, sizes, costs = _units(problem)
-    for scores in (variances, -(costs / sizes)[codes], sizes[codes]):
+    for scores in (variances, -(costs / sizes)[codes], sizes[codes].astype(float)):
         support = packed(problem, scores)
         groups = [support[owners[: len(support)] == index] for index in range(count)]
         if problem.goal.allows(problem, groups):
