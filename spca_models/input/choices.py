@@ -107,12 +107,18 @@ class Choices:
         if self.header is not None:
             raise InputError("--header picks a line of a text file or sheet, and this input has no lines.")
 
+    def annotations(self, names: list[str], numeric: list[int]) -> set[int]:
+        """The columns that are left out as annotations, and not at the user's request."""
+        if self.columns:
+            return set()
+        return annotation_columns(names, numeric) - self._positions(self.drop, names, "--drop")
+
     def pick(self, names: list[str], numeric: list[int]) -> list[int]:
         """The columns to read, in the file's order. One that is asked for is read even if it looks like text."""
         if self.columns:
             wanted = self._positions(self.columns, names, "--columns")
         else:
-            wanted = set(numeric) - annotation_columns(names, numeric)
+            wanted = set(numeric) - self.annotations(names, numeric)
         picked = sorted(wanted - self._positions(self.drop, names, "--drop") - {self.label_column(names)})
         if picked:
             return picked

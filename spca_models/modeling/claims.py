@@ -68,13 +68,14 @@ def challenge(session: Session) -> None:
     """Dive to a solution along the objective's linear part, and hand it in if it would refute the bound."""
     if session.bound == session.unknown_bound:
         return
-    values = session.model_check.completed(np.full(len(session.columns), np.nan), _best_corner(session))
-    if values is not None:
-        session.columns.load(values)
-        if (objective := session.objective(exception=False)) is not None and session.sign * (
-            objective - session.bound
-        ) > 0:
-            session.submit(values)
+    unknown = np.full(len(session.columns), np.nan)
+    # A corner can break a row by rounding, and any solution will do against "infeasible".
+    for preferred in [_best_corner(session), *([np.zeros(len(unknown))] if session.best is None else [])]:
+        if (values := session.model_check.completed(unknown, preferred)) is not None:
+            session.columns.load(values)
+            objective = session.objective(exception=False)
+            if objective is not None and session.sign * (objective - session.bound) > 0:
+                session.submit(values)
 
 
 def box_bound(session: Session) -> float:

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from spca_models.errors import InputError
-from spca_models.input.annotations import annotation_columns
 from spca_models.input.choices import Choices
 from spca_models.input.table import default_name
 from spca_models.input.text.cells import (
@@ -65,7 +64,7 @@ class Survey:
         self.names = list(layout.names)
         for position, index in enumerate(self.numeric):
             self.names[index] = self.names[index] or default_name(position)
-        self._annotations = annotation_columns(self.names, self.numeric)
+        self._annotations = self.choices.annotations(self.names, self.numeric)
         self.chosen = self.choices.pick(self.names, self.numeric)
         texts = [i for i in range(self.chosen[0]) if self._is_text(i)]
         labels = texts if layout.index is None else [layout.index]

@@ -20,8 +20,9 @@ from spca_plugins.solvers.programs.program import MODEL_FILE, Answer, Program
 _SHORTEST = {"ratiogap": 5, "allowablegap": 5, "increment": 3, "seconds": 3, "cutoff": 4}
 _CAUTIONS: tuple[dict[str, str], ...] = (
     {},
-    {"presolve": "off", "cuts": "off"},
-    {"presolve": "off", "cuts": "off", "heuristics": "off", "scaling": "automatic"},
+    # Each scaling calls some feasible models infeasible, so the confirming run has the other one.
+    {"presolve": "off", "cuts": "off", "scaling": "automatic"},
+    {"presolve": "off", "cuts": "off", "heuristics": "off"},
 )
 _ERROR = 1e-7
 
