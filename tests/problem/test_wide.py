@@ -116,7 +116,7 @@ def test_a_wide_nodes_row_sums_are_never_below_the_exact_ones(seed):
         rng.permutation(30),
     )
     fixed, free, weights = order[:taken], order[taken:26], rng.uniform(0.01, 1, 26 - taken)
-    node = wide_node.WideNode(problem, Subtree(fixed, free), level, None)
+    node = wide_node.WideNode(problem, Subtree(fixed, free), problem.k - len(fixed), level, None)
     node._eliminate_fixed()
     node._list_entries()
     node._choose_heavy(weights)

@@ -24,12 +24,12 @@ NONE = -1
 # In place of a position to branch on: the rule that cleared the node.
 BY_NORM, BY_DISCS, BY_SPECTRUM = -1, -2, -3
 
-_LEAST_WEIGHT = 1e-12
-_MOST_SWEEPS = 8
-_HOPELESS_GROWTH = 1.01
+LEAST_WEIGHT = 1e-12
+MOST_SWEEPS = 8
+HOPELESS_GROWTH = 1.01
 # The spectral bound repays its cost only when a good share of the variables still fits.
-_SPECTRAL_LEAST_PLACES = 6
-_SPECTRAL_MOST_PER_PLACE = 4
+SPECTRAL_LEAST_PLACES = 6
+SPECTRAL_MOST_PER_PLACE = 4
 
 
 def rounding_error(k: int, p: int) -> float:
@@ -123,7 +123,11 @@ def take_last(block: Floats, size: int, child: Floats, scratch: Floats) -> tuple
 @kernel
 def move_last(block: Floats, size: int, ids: Indices, marks: Floats, position: int) -> None:
     """Exchange a position with the last one; to drop it, then lower `size`."""
-    last = size - 1
+    exchange(block, size, ids, marks, position, size - 1)
+
+
+@kernel
+def exchange(block: Floats, size: int, ids: Indices, marks: Floats, position: int, last: int) -> None:
     for b in range(size):
         block[position, b], block[last, b] = block[last, b], block[position, b]
     for a in range(size):
@@ -169,7 +173,7 @@ def weigh(block: Floats, size: int, places: int, marks: Floats, scratch: Floats)
     """Look for weights whose Gershgorin discs clear the node. Returns NONE if so, else where to branch."""
     values, sums, weights = scratch[0], scratch[1], marks[WEIGHT]
     heaviest = 0
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(MOST_SWEEPS):
         if size >= LANES and places - 1 <= MOST_KEPT:
             for first in range(0, size, LANES):
                 column_top_sums(block, size, min(first, size - LANES), places - 1, weights, sums)
@@ -190,9 +194,9 @@ def weigh(block: Floats, size: int, places: int, marks: Floats, scratch: Floats)
                 heaviest = a
         growth, inverse = sums[heaviest] / weights[heaviest], 1.0 / sums[heaviest]
         for a in range(size):
-            weights[a] = sums[a] * inverse + _LEAST_WEIGHT
+            weights[a] = sums[a] * inverse + LEAST_WEIGHT
             marks[WEIGHT_THRESHOLD, a] /= growth
-        if growth > _HOPELESS_GROWTH:
+        if growth > HOPELESS_GROWTH:
             break
     return heaviest
 
@@ -222,8 +226,8 @@ def bound_node(
     if position == NONE:
         return size, BY_DISCS
     if (
-        places >= _SPECTRAL_LEAST_PLACES
-        and size <= _SPECTRAL_MOST_PER_PLACE * places
+        places >= SPECTRAL_LEAST_PLACES
+        and size <= SPECTRAL_MOST_PER_PLACE * places
         and clears_spectrally(
             block, size, places, marks[FIRST_VECTOR], marks[SECOND_VECTOR], scratch[0], spare
         )

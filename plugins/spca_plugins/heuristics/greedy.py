@@ -1,15 +1,21 @@
 """The `greedy` heuristic."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from spca_callbacks.arrays import FREE, IN, Indices
 from spca_models import Method, Problem, Run
 from spca_models.engine.run import TIE
+from spca_plugins.heuristics.packing import Packing
 from spca_plugins.heuristics.vectors import spectrum
 
 
 class Greedy(Method):
     """Add the variable that raises the value most, k times (Li and Xie, Algorithm 1)."""
+
+    takes_budgets: ClassVar = True
+    takes_groups: ClassVar = True
 
     def solve(self, problem: Problem, run: Run) -> None:
         run.offer(fill_greedily(problem, run, np.array(problem.include, dtype=np.int64)))
@@ -17,6 +23,8 @@ class Greedy(Method):
 
 def fill_greedily(problem: Problem, run: Run, support: Indices) -> Indices:
     """Grow `support` to k variables. Once the run must stop, the rest are taken in one step."""
+    if problem.has_budget_or_groups:
+        return Packing(problem, run).filled(support)
     while len(support) < problem.k:
         if len(support) and run.should_stop():
             scores = np.abs(problem.loadings(support)[support, 0] @ problem.entries[support])

@@ -1,13 +1,16 @@
 """The `local-search` heuristic."""
 
 from itertools import combinations, islice
+from typing import ClassVar
 
 import numpy as np
 
 from spca_callbacks.arrays import FREE, IN, Floats, Indices
-from spca_models import Method, Problem, Run
+from spca_models import InputError, Method, Problem, Run
+from spca_models.engine.settings import Settings
 from spca_models.matrices.validation import whole_number
 from spca_plugins.heuristics.greedy import fill_greedily
+from spca_plugins.heuristics.packing import Packing
 from spca_plugins.heuristics.truncated_power import power_supports
 from spca_plugins.heuristics.vectors import spectrum
 
@@ -23,12 +26,20 @@ class LocalSearch(Method):
     the truncated power method.
     """
 
+    takes_budgets: ClassVar = True
+    takes_groups: ClassVar = True
+
     swaps: int = 1
     restarts: int = 0
 
     def __post_init__(self) -> None:
         whole_number("Option 'swaps'", self.swaps, least=1)
         whole_number("Option 'restarts'", self.restarts, least=0)
+
+    def check(self, name: str, problem: Problem, settings: Settings) -> None:
+        super().check(name, problem, settings)
+        if self.swaps > 1 and problem.has_budget_or_groups:
+            raise InputError(f"With a budget or groups, method {name!r} needs swaps=1, not {self.swaps}.")
 
     def solve(self, problem: Problem, run: Run) -> None:
         first = run.support if len(run.support) else np.array(problem.include, dtype=np.int64)
@@ -41,6 +52,8 @@ class LocalSearch(Method):
 
 def swap_to_local_optimum(problem: Problem, run: Run, support: Indices, swaps: int = 1) -> Indices:
     """A support of the same size that no exchange of up to `swaps` variables improves."""
+    if problem.has_budget_or_groups:
+        return Packing(problem, run).exchanged(support, _LEAST_GAIN)
     if len(support) == problem.p or run.should_stop():
         return np.sort(support)
     values, vectors = spectrum(problem.entries, support)

@@ -1,11 +1,14 @@
 """The `truncated-power` heuristic."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from spca_callbacks.arrays import IN, OUT, Floats, Indices
 from spca_models import Method, Problem, Run
 from spca_models.matrices.factored import Factored
 from spca_models.matrices.validation import whole_number
+from spca_plugins.heuristics.packing import Packing
 from spca_plugins.neighbours import has_lists, neighbours
 
 _CELLS_PER_BATCH = 2_000_000
@@ -13,6 +16,9 @@ _CELLS_PER_BATCH = 2_000_000
 
 class TruncatedPower(Method):
     """Power iteration that keeps the k largest entries, from many starts (Yuan and Zhang 2013)."""
+
+    takes_budgets: ClassVar = True
+    takes_groups: ClassVar = True
 
     starts: int = 64
     iterations: int = 100
@@ -29,6 +35,10 @@ class TruncatedPower(Method):
 def power_supports(problem: Problem, run: Run, starts: int, iterations: int) -> list[Indices]:
     """The distinct supports reached from the rows with the heaviest k entries, best first."""
     chosen, step = heaviest_rows(problem, run)[:starts], max(_CELLS_PER_BATCH // problem.p, 1)
+    if problem.has_budget_or_groups:
+        return Packing(problem, run).power_supports(
+            np.split(chosen, range(step, len(chosen), step)), iterations
+        )
     batches = [_iterate(problem, run, chosen[:step], iterations)]
     for start in range(step, len(chosen), step):
         if not run.should_stop():

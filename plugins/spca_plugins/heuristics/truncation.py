@@ -1,6 +1,7 @@
 """The `truncation` heuristic."""
 
 from collections.abc import Iterable
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,12 +14,15 @@ from spca_plugins.neighbours import has_lists
 class Truncation(Method):
     """The best truncation of the leading eigenvector or of a column (Chan et al. 2016)."""
 
+    takes_budgets: ClassVar = True
+    takes_groups: ClassVar = True
+
     def solve(self, problem: Problem, run: Run) -> None:
-        run.offer(problem.largest(np.abs(leading_eigenvector(problem.entries)).round(12)))
+        run.offer(problem.packed(np.abs(leading_eigenvector(problem.entries)).round(12)))
         for variable in _order(problem, run):
             if run.should_stop():
                 return
-            run.offer(problem.largest(np.abs(problem.entries[variable])))
+            run.offer(problem.packed(np.abs(problem.entries[variable])))
 
 
 def _order(problem: Problem, run: Run) -> Iterable[int]:

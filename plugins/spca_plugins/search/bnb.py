@@ -33,6 +33,8 @@ class BranchAndBound(Method):
 
     kind: ClassVar[str] = "exact"
     extras: ClassVar = frozenset({"proof", "checkpoint", "client"})
+    takes_budgets: ClassVar = True
+    takes_groups: ClassVar = True
 
     search_class: ClassVar[type[LevelSearch]] = LevelSearch
 
@@ -55,9 +57,16 @@ class BranchAndBound(Method):
         if self.warm_start:
             self._start_from_rows(problem, run, starts=16, polished=1)
         elif not len(run.support):
-            run.offer(problem.largest(np.zeros(problem.p)))
-        with closing(Searches(problem, run, self.search_class)) as searches:
+            run.offer(problem.packed(np.zeros(problem.p)))
+        with closing(Searches(problem, run, self._search_class_for(problem))) as searches:
             yield from self._search(problem, run, searches)
+
+    def _search_class_for(self, problem: Problem) -> type[LevelSearch]:
+        if not problem.has_budget_or_groups:
+            return self.search_class
+        from spca_plugins.search.budget_search import BudgetSearch
+
+        return BudgetSearch
 
     def _search(self, problem: Problem, run: Run, searches: Searches) -> Generator[int, None, None]:
         search: Search = resuming.resumed_search(run, searches)
@@ -73,7 +82,7 @@ class BranchAndBound(Method):
             on_ladder = ladder.work < ladders_due
             reached = (ladder if on_ladder else search).advance(_SLICE)
             if reached is not None:
-                run.offer(self.polished(problem, run, reached))
+                self._take_hit(problem, run, search, reached)
                 if not on_ladder:
                     # Rounding may call a support just under the level a hit; this step gets past it.
                     search.raise_level(search.bound)
@@ -88,6 +97,15 @@ class BranchAndBound(Method):
             run.stats["tasks"] = search.tasks
         if run.checkpoint is not None:
             resuming.save(run, search)
+
+    def _take_hit(self, problem: Problem, run: Run, search: Search, reached: Indices) -> None:
+        if problem.has_budget_or_groups:
+            reached = np.unique(problem.whole_groups(reached))
+            if not problem.allows(reached):
+                # It passes the budget by less than the search's margin for rounding, so the bound must cover it.
+                search.raise_level(problem.value(reached))
+                return
+        run.offer(self.polished(problem, run, reached))
 
     def starting_supports(self, problem: Problem, run: Run, starts: int) -> list[Indices]:
         return power_supports(problem, run, starts, iterations=8)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spca_callbacks.arrays import Indices
+from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.kernels import schur
 from spca_models import Problem
 from spca_models.matrices.factored import Factored
@@ -91,18 +91,15 @@ class LevelSearch:
         fixed, free, _ = self._waiting[-1]
         if len(free) > self._largest:
             return self._judge_wide()
-        size, places = len(free), self._problem.k - len(fixed)
+        size = len(free)
         self._counters[WORK] += size * size
         block = self._arena[: size * size].reshape(size, size)
-        factor = np.empty((len(fixed) + 1, len(fixed) + size))
-        names, local = np.concatenate([fixed, free]), np.arange(len(fixed) + size)
+        names = np.concatenate([fixed, free])
         matrix = np.ascontiguousarray(self._problem.entries[names[:, None], names])
         if isinstance(self._problem.entries, Factored):
             matrix = matrix / 2 + matrix.T / 2
         matrix.flags.writeable = False  # As the pruner's is, so that one compiled kernel serves both.
-        *pair, reached = schur.open_node(
-            matrix, self.level, local[: len(fixed)], places, local[len(fixed) :], block, factor
-        )
+        *pair, reached = self._open_block(matrix, self._waiting[-1], block)
         if reached:
             return np.concatenate([fixed, names[[each for each in pair if each != schur.NONE]]])
         self._waiting.pop()
@@ -115,19 +112,32 @@ class LevelSearch:
         schur.reset_marks(self._marks[0], size)
         return None
 
+    def _places(self, subtree: Subtree) -> int:
+        return self._problem.k - len(subtree.fixed)
+
+    def _open_block(self, matrix: Floats, subtree: Subtree, block: Floats) -> tuple[int, int, bool]:
+        """`matrix` has the fixed variables and then the free ones."""
+        taken, local = len(subtree.fixed), np.arange(len(matrix))
+        factor, places = np.empty((taken + 1, len(matrix))), self._places(subtree)
+        return schur.open_node(matrix, self.level, local[:taken], places, local[taken:], block, factor)
+
     def _judge_wide(self) -> Indices | None:
         from spca_plugins.search.wide_node import WideNode
 
-        node = WideNode(self._problem, self._waiting[-1], self.level, self.journal)
+        subtree = self._waiting[-1]
+        node = WideNode(self._problem, subtree, self._places(subtree), self.level, self.journal)
         reached, left = node.judge()
         self._counters[[NODES, WORK]] += 1, node.work
         if reached is None:
             self._waiting[-1:] = left
         return reached
 
-    def _descend(self, fixed: Indices, limit: int) -> Indices | None:
+    def _run_kernel(self, fixed: Indices, limit: int) -> int:
         stack = self._arena, self._levels, self._ids, self._marks, self._scratch, self._counters
-        outcome = descent.descend(*stack, self._steps, self._numbers, self._problem.k - len(fixed), limit)
+        return descent.descend(*stack, self._steps, self._numbers, self._problem.k - len(fixed), limit)
+
+    def _descend(self, fixed: Indices, limit: int) -> Indices | None:
+        outcome = self._run_kernel(fixed, limit)
         if self.journal is not None:
             self.journal.append(
                 self._steps[: self._counters[STEPS]], self._numbers[: self._counters[NUMBERS]]
@@ -145,6 +155,10 @@ class LevelSearch:
             return np.concatenate([fixed, path, self._counters[[FIRST, SECOND]]])
         return None
 
+    def _has_other_branch(self, depth: int, fixed: Indices) -> bool:
+        """Whether leaving out this level's variable could do better than taking it in."""
+        return bool(len(fixed) + self._levels[depth, SIZE] > self._problem.k)
+
     def open_subtrees(self) -> list[Subtree]:
         """What is not yet cleared, with the next to search last. Unlike the stack, it does not depend on the level."""
         subtrees = list(self._waiting)
@@ -153,7 +167,7 @@ class LevelSearch:
         fixed, deepest = self._fixed, self._counters[DEPTH]
         for depth in range(deepest):
             ids = self._ids[depth, : self._levels[depth, SIZE]]
-            if len(fixed) + len(ids) > self._problem.k:
+            if self._has_other_branch(depth, fixed):
                 subtrees.append(Subtree(fixed, ids[:-1].copy()))
             fixed = np.append(fixed, ids[-1])
         return [*subtrees, Subtree(fixed, self._ids[deepest, : self._levels[deepest, SIZE]].copy())]

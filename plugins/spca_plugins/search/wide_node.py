@@ -11,6 +11,7 @@ import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.kernels.jit import kernel
+from spca_callbacks.kernels.schur import HOPELESS_GROWTH, LEAST_WEIGHT, MOST_SWEEPS
 from spca_callbacks.kernels.top_sums import top_sum
 from spca_models import Problem
 from spca_models.proofs.evidence import DISCS, DROP, NORM, START, TAKE, Journal
@@ -18,9 +19,6 @@ from spca_plugins.neighbours import neighbours
 from spca_plugins.search.subtree import Subtree
 
 LEAST_HEAVY = 64
-_MOST_SWEEPS = 8
-_HOPELESS_GROWTH = 1.01
-_LEAST_WEIGHT = 1e-12
 _WORK_PER_ENTRY = 15
 _WORK_PER_STEP = 200_000
 
@@ -33,9 +31,11 @@ class Outcome(NamedTuple):
 
 
 class WideNode:
-    def __init__(self, problem: Problem, subtree: Subtree, level: float, journal: Journal | None) -> None:
+    def __init__(
+        self, problem: Problem, subtree: Subtree, places: int, level: float, journal: Journal | None
+    ) -> None:
         self._problem, self._subtree, self._level, self._journal = problem, subtree, level, journal
-        self._places = problem.k - len(subtree.fixed)
+        self._places = places
         self._lists = neighbours(problem)
         self.work = _WORK_PER_STEP
 
@@ -49,7 +49,7 @@ class WideNode:
             return Outcome(None, [])
         self._list_entries()
         if weights is None:
-            weights = np.abs(self._listed).max(axis=1) + self._inverse * self._coupling + _LEAST_WEIGHT
+            weights = np.abs(self._listed).max(axis=1) + self._inverse * self._coupling + LEAST_WEIGHT
         self._choose_heavy(weights)
         kept = self._survivors()
         if 8 * (len(free) - len(kept)) >= len(free):
@@ -117,7 +117,7 @@ class WideNode:
 
     def _weigh(self, weights: Floats) -> list[Subtree]:
         fixed, free, _ = self._subtree
-        for sweep in range(_MOST_SWEEPS):
+        for sweep in range(MOST_SWEEPS):
             if sweep:
                 self._choose_heavy(weights)
             sums = self._row_sums(weights, squared=False)
@@ -125,8 +125,8 @@ class WideNode:
                 self._record(DISCS, free, weights)
                 return []
             heaviest = int(sums.argmax())
-            growth, weights = sums[heaviest] / weights[heaviest], sums / sums[heaviest] + _LEAST_WEIGHT
-            if growth > _HOPELESS_GROWTH and (sweep or self._subtree.weights is not None):
+            growth, weights = sums[heaviest] / weights[heaviest], sums / sums[heaviest] + LEAST_WEIGHT
+            if growth > HOPELESS_GROWTH and (sweep or self._subtree.weights is not None):
                 break
         self._record(TAKE, free[[heaviest]])
         rest = Subtree(fixed, np.delete(free, heaviest), np.delete(weights, heaviest))

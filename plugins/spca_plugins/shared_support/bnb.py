@@ -13,6 +13,8 @@ class SharedBranchAndBound(BranchAndBound):
     """Exact search for the support whose leading eigenvalues have the largest sum."""
 
     goals: ClassVar = frozenset({"shared"})
+    takes_budgets: ClassVar = False
+    takes_groups: ClassVar = False
     search_class: ClassVar = SubspaceSearch
 
     def starting_supports(self, problem: Problem, run: Run, starts: int) -> list[Indices]:
