@@ -1,0 +1,190 @@
+"""The search and the heuristics under a budget and groups, against enumeration."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import spca_models as spca
+from matrices import FAMILIES, make_matrix
+from spca_callbacks.kernels.knapsack import knapsack_sum
+from spca_models.engine import checkpoints
+from spca_models.matrices import covariance
+from spca_models.problem.scaling import scale
+from spca_plugins import neighbours
+from spca_plugins.search import bnb, level_search, searches, wide_node
+from spca_plugins.search.budget_search import BudgetSearch
+
+COLD = {"method": "bnb", "options": {"warm_start": False}}
+HEURISTICS = ["sorting", "truncation", "truncated-power", "greedy", "local-search"]
+
+
+def random_request(p, seed, most=9):
+    """By turns a budget, groups and both; some costs are zero, and some requests include and exclude."""
+    rng = np.random.default_rng([seed, p])
+    while True:
+        costs = rng.integers(0, 6, p) / 10 if rng.random() < 0.6 else rng.random(p) ** 3
+        budget = {"costs": costs, "budget": round(costs.sum() * rng.uniform(0, 0.7), 1)}
+        groups = {"groups": rng.integers(0, 2 * p // 3, p)}
+        request = {"k": int(rng.integers(2, min(most, p) + 1)), **[budget, groups, budget | groups][seed % 3]}
+        if rng.random() < 0.3:
+            request |= {"include": [int(rng.integers(p))], "exclude": [int(rng.integers(p))]}
+        try:
+            spca.Problem(np.eye(p), **request)
+        except spca.InputError:
+            continue
+        return request
+
+
+def allowed_masks(p, k, costs=None, budget=None, groups=None, include=(), exclude=()):
+    codes = np.arange(p) if groups is None else np.unique(groups, return_inverse=True)[1]
+    masks = (np.arange(1, 2 << codes.max())[:, None] >> codes & 1).astype(bool)
+    masks = masks[(masks.sum(axis=1) <= k) & masks[:, include].all(axis=1) & ~masks[:, exclude].any(axis=1)]
+    return masks if costs is None else masks[masks @ costs <= budget + 1e-14]
+
+
+def values_of(matrix, masks):
+    return np.linalg.eigvalsh(matrix * masks[:, None] * masks[:, :, None])[:, -1]
+
+
+def optimum(matrix, request):
+    return values_of(matrix, allowed_masks(len(matrix), **request)).max()
+
+
+def assert_sound(result, matrix, request, is_optimal=True):
+    best, chosen = optimum(matrix, request), np.isin(np.arange(len(matrix)), result.support)
+    assert (allowed_masks(len(matrix), **request) == chosen).all(axis=1).any()
+    assert result.value <= best * (1 + 1e-11) and best * (1 - 1e-11) <= result.upper_bound
+    assert not is_optimal or (result.status == "optimal" and result.value >= best * (1 - 1e-4))
+
+
+def assert_separates(matrix, request):
+    """Any bound or elimination that is too strong loses the optimum, and with it the hit."""
+    problem = scale(spca.Problem(matrix, **request)).problem
+    best = optimum(problem.matrix, request)
+    assert BudgetSearch(problem, best + 1e-10).advance(10**15) is None
+    search = BudgetSearch(problem, best - 1e-9)
+    while (reached := search.advance(2500)) is None:
+        assert not search.finished
+        search.raise_level(search.level + 1e-14)
+    for hit in (reached, BudgetSearch(problem, best - 1e-9).advance(10**15)):
+        support = problem.whole_groups(hit)
+        assert problem.allows(support) and problem.value(support) >= best - 2e-9
+
+
+@pytest.fixture
+def small_is_large(monkeypatch):
+    monkeypatch.setattr(covariance, "MOST_NARROW", 0)
+    monkeypatch.setattr(neighbours, "MOST_WITHOUT_LISTS", 0)
+    monkeypatch.setattr(neighbours, "LEAST_LENGTH", 3)
+    monkeypatch.setattr(level_search, "LARGEST_BLOCK", 0)
+    monkeypatch.setattr(wide_node, "LEAST_HEAVY", -3)
+
+
+@given(
+    items=st.lists(st.tuples(st.floats(0, 1), st.sampled_from([0, 0.25, 0.3, 1.0])), min_size=1, max_size=7),
+    room=st.floats(0, 2),
+    price=st.floats(0, 9),
+)
+def test_a_knapsack_sum_never_understates(items, room, price):
+    values, needs = np.array(items).T.copy()
+    choices = np.array(list(itertools.product([0, 1], repeat=len(items))))
+    best = (choices @ values)[choices @ needs <= room].max()
+    assert knapsack_sum(values, needs, len(items), room, price)[0] >= best * (1 - 1e-14) - 1e-300
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_search_separates_levels_just_below_and_above_the_optimum(family):
+    for seed in range(12):
+        assert_separates(
+            make_matrix(family, 10, seed), random_request(10, seed + 12 * FAMILIES.index(family))
+        )
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_bnb_is_exact_from_any_start_and_the_heuristics_are_sound(family):
+    for seed in range(3):
+        matrix, request = make_matrix(family, 8, seed), random_request(8, seed + 3 * FAMILIES.index(family))
+        for arguments in (COLD, {}):
+            assert_sound(spca.solve(matrix, **request, **arguments), matrix, request)
+        for method in HEURISTICS:
+            assert_sound(spca.solve(matrix, **request, method=method), matrix, request, is_optimal=False)
+
+
+@pytest.mark.usefixtures("small_is_large")
+@pytest.mark.parametrize("seed", range(12))
+def test_wide_nodes_keep_to_them(seed):
+    data, request = np.random.default_rng(seed).standard_normal((6, 11)), random_request(11, seed, most=4)
+    matrix = np.cov(data, rowvar=False)
+    assert_separates(matrix, request)
+    for arguments in (COLD, {}):
+        assert_sound(spca.solve(spca.Problem.from_data(data, **request), **arguments), matrix, request)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_threads_resume_from_any_save(seed, tmp_path, monkeypatch):
+    saves, write, file = [], checkpoints.write_archive, tmp_path / "search.checkpoint"
+    monkeypatch.setattr(checkpoints.Checkpoint, "is_due", True)
+    monkeypatch.setattr(bnb, "_SLICE", 1500)
+    monkeypatch.setattr(bnb, "_WORK_BEFORE_LADDER", 3000)
+    monkeypatch.setattr(searches, "WORK_BEFORE_THREADS", 0)
+    monkeypatch.setattr(searches, "MOST_WORK_ON_THREADS", 1500)
+    monkeypatch.setattr("os.fsync", lambda _: None)
+    monkeypatch.setattr(
+        checkpoints,
+        "write_archive",
+        lambda path, *parts: (write(path, *parts), saves.append(path.read_bytes())),
+    )
+    matrix, request = make_matrix("noise", 11, seed), random_request(11, seed) | {"k": 6}
+    assert_sound(
+        spca.solve(matrix, **request, checkpoint=file, threads=1 + seed % 2, **COLD), matrix, request
+    )
+    for content in saves[:: max(len(saves) // 3, 1)]:
+        file.write_bytes(content)
+        assert_sound(spca.solve(matrix, **request, checkpoint=file, **COLD), matrix, request)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_exchange_of_one_group_improves_local_search(seed):
+    matrix, request = make_matrix("noise", 10, seed), random_request(10, seed)
+    result, masks = spca.solve(matrix, **request, method="local-search"), allowed_masks(10, **request)
+    chosen, groups = np.isin(np.arange(10), result.support), request.get("groups", np.arange(10))
+    near = [len({*groups[mask & ~chosen]}) <= 1 and len({*groups[chosen & ~mask]}) <= 1 for mask in masks]
+    assert values_of(matrix, masks[near]).max() <= result.value * (1 + 1e-8)
+
+
+@pytest.mark.parametrize("unit", [1e-300, 1, 1e300])
+def test_a_support_just_past_the_budget_is_never_the_answer(unit):
+    matrix = np.full((4, 4), 0.9) + 0.1 * np.eye(4)
+    for excess in np.r_[0, 250:300:4, 1000] * 2.0**-52:
+        problem = spca.Problem(matrix, 4, costs=np.array([0.25, 0.25, 0.5 + excess, 1]) * unit, budget=unit)
+        result = spca.solve(problem, **COLD)
+        assert problem.allows(result.support)
+        assert result.upper_bound >= (2.8 if problem.allows([0, 1, 2]) else 1.9) * (1 - 1e-12)
+
+
+def test_free_variables_are_taken_without_branching():
+    costs = np.r_[np.zeros(36), np.ones(4)]
+    matrix = make_matrix("noise", 40, 0)
+    for budget in (0, 2):
+        result = spca.solve(matrix, 40, costs=costs, budget=budget, **COLD)
+        supports = ([*range(36), *more] for more in itertools.combinations(range(36, 40), budget))
+        assert result.value == pytest.approx(
+            max(np.linalg.eigvalsh(matrix[s][:, s])[-1] for s in supports), 1e-4
+        )
+        assert result.status == "optimal" and result.stats["nodes"] < 200
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"method": "local-search", "options": {"swaps": 2}},
+        {"method": "row-swap"},
+        *({"method": name, "components": 2, "mode": "shared"} for name in ("bnb", "local-search", "sorting")),
+    ],
+)
+def test_what_cannot_keep_to_them_says_so(arguments):
+    with pytest.raises(spca.InputError, match="groups"):
+        spca.solve(np.eye(4), 2, groups=[0, 0, 1, 2], **arguments)
