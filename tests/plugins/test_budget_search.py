@@ -56,7 +56,8 @@ def optimum(matrix, request):
 def assert_sound(result, matrix, request, is_optimal=True):
     best, chosen = optimum(matrix, request), np.isin(np.arange(len(matrix)), result.support)
     assert (allowed_masks(len(matrix), **request) == chosen).all(axis=1).any()
-    assert result.value <= best * (1 + 1e-11) and best * (1 - 1e-11) <= result.upper_bound
+    assert result.value <= best * (1 + 1e-11)
+    assert best * (1 - 1e-11) <= result.upper_bound
     assert not is_optimal or (result.status == "optimal" and result.value >= best * (1 - 1e-4))
 
 
@@ -71,7 +72,8 @@ def assert_separates(matrix, request):
         search.raise_level(search.level + 1e-14)
     for hit in (reached, BudgetSearch(problem, best - 1e-9).advance(10**15)):
         support = problem.whole_groups(hit)
-        assert problem.allows(support) and problem.value(support) >= best - 2e-9
+        assert problem.allows(support)
+        assert problem.value(support) >= best - 2e-9
 
 
 @pytest.fixture
@@ -174,7 +176,8 @@ def test_free_variables_are_taken_without_branching():
         assert result.value == pytest.approx(
             max(np.linalg.eigvalsh(matrix[s][:, s])[-1] for s in supports), 1e-4
         )
-        assert result.status == "optimal" and result.stats["nodes"] < 200
+        assert result.status == "optimal"
+        assert result.stats["nodes"] < 200
 
 
 @pytest.mark.parametrize(

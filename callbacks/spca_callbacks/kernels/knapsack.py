@@ -64,7 +64,7 @@ class Limits(NamedTuple):
         return self._replace(room=self.room - self.needs[:, members].sum(axis=1))
 
     def fits(self, variables: Indices) -> np.ndarray:
-        return (self.needs[:, variables] <= self.room[:, None]).all(axis=0)
+        return np.logical_and(*(self.needs[:, variables] <= self.room[:, None]))
 
     def most_variables(self, free: Indices) -> int:
         """At least as many of `free` as fit together."""
@@ -105,9 +105,10 @@ def knapsack_sum(values: Floats, needs: Floats, size: int, room: float, price: f
     for _ in range(_MOST_PASSES):
         need, excess = 0.0, 0.0
         for i in range(size):
-            own = needs[i]
-            difference = values[i] - price * own
-            need += 0.0 if difference <= 0.0 else own
+            difference = values[i] - price * needs[i]
+            need += needs[i] * (
+                difference > 0.0
+            )  # A second conditional would keep the loop from vectorising.
             excess += 0.0 if difference <= 0.0 else difference
         if excess + price * room < best:
             best = excess + price * room
