@@ -89,3 +89,12 @@ def test_a_file_may_be_saved_in_many_ways(tmp_path, content):
 def test_a_wrong_file_is_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         costs_in(tmp_path, content)
+
+
+def test_accents_match_however_they_are_encoded_and_near_labels_get_a_note(tmp_path):
+    (file := tmp_path / "groups.csv").write_text(
+        "name,site\ne\u0301,su\u0308d\nb,s\xfcd\nc,S\xfcd\n", "utf-8"
+    )
+    problem = spca.Problem(MATRIX, 2, feature_names=["\xe9", "b", "c"], groups=file)
+    assert problem.groups.tolist() == [0, 0, 1]
+    assert "are read as two groups" in problem.notes[-1]

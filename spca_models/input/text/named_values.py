@@ -4,6 +4,7 @@ import io
 import os
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from unicodedata import normalize
 
 from spca_models.errors import InputError, unknown_name
 from spca_models.input.choices import Choices
@@ -25,18 +26,18 @@ def read_named_values(
     path: str | os.PathLike[str], names: Sequence[str], notes: list[str], are_numbers: bool
 ) -> dict[str, float | str]:
     """The values by name. Titles, comments and one header may come before the first of `names`."""
-    known, remarks = {trimmed(name): name for name in names}, list[str]()
+    known, remarks = {normalize("NFC", trimmed(name)): name for name in names}, list[str]()
     with naming(os.fspath(path)):
         with open(path, "rb") as file:
             content = file.read(_LARGEST_FILE + 1)
         if len(content) > _LARGEST_FILE:
             raise InputError(f"The file is larger than the limit of {_LARGEST_FILE // 10**6} MB.")
-        lines = list(as_text(io.BytesIO(content), remarks))
+        lines = [normalize("NFC", line) for line in as_text(io.BytesIO(content), remarks)]
         delimiter = max(_DELIMITERS, key=lambda each: _named_rows(lines, each, known))
         rows = [row for row in split_rows(lines, delimiter) if row.cells[0] in known or not row.is_comment]
         rows = _body(rows, known, are_numbers, remarks)
         _check_rows(rows, known)
-        values = _numbers(rows, delimiter, remarks) if are_numbers else [row.cells[1] for row in rows]
+        values = _numbers(rows, delimiter, remarks) if are_numbers else _labels(rows, remarks)
     notes += [f"{os.fspath(path)}: {remark}" for remark in remarks]
     return {known[row.cells[0]]: value for row, value in zip(rows, values, strict=True)}
 
@@ -79,6 +80,21 @@ def _check_rows(rows: list[Row], known: Collection[str]) -> None:
             shown = f", only {quoted(value)}" if value else ""
             raise InputError(f"Line {row.line} has no value for {quoted(name)}{shown}. {_FORM}")
         lines[name] = row.line
+
+
+def _labels(rows: list[Row], notes: list[str]) -> list[float | str]:
+    """Warns of the first two that differ only in case, width, spaces or a full stop."""
+    first: dict[str, str] = {}
+    for row in rows:
+        label = row.cells[1]
+        other = first.setdefault("".join(normalize("NFKC", label).casefold().split()).rstrip("."), label)
+        if other != label:
+            notes.append(
+                f"{quoted(label)} on line {row.line} and {quoted(other)} are read as two groups. "
+                "If they are one, spell them alike."
+            )
+            break
+    return [row.cells[1] for row in rows]
 
 
 def _numbers(rows: list[Row], delimiter: str, notes: list[str]) -> list[float | str]:
