@@ -1,5 +1,6 @@
 """What a model's linear rows say about the support alone: budgets, conflicts, groups and the like."""
 
+from collections.abc import Collection
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,10 +27,6 @@ class Knapsack(NamedTuple):
     costs: Floats
     room: float
 
-    def places(self, free: Indices) -> int:
-        """The most of these variables that fit."""
-        return int(np.searchsorted(np.sort(self.costs[free]).cumsum(), self.room, side="right"))
-
 
 class SupportRows:
     """Rows over the p entries of z that every feasible support satisfies. The last one is sum(z) <= k."""
@@ -38,8 +35,8 @@ class SupportRows:
         self._p = p = problem.p
         self.linear = LinearRows([*rows, Row(np.arange(p), np.ones(p), float(problem.k))])
 
-    def allows(self, support: Indices) -> bool:
-        return bool((self.excess(np.isin(np.arange(self._p), support)) <= 0).all())
+    def allows(self, support: Collection[int]) -> bool:
+        return bool((self.excess(np.isin(np.arange(self._p), list(support))) <= 0).all())
 
     def excess(self, is_chosen: Mask) -> Floats:
         """By how much each row is broken."""
@@ -62,10 +59,8 @@ class SupportRows:
         binds = (np.minimum(totals, places * rows.largest(costs)) > rooms) & (rows.sums(costs > 0) > 2)
         binding = np.flatnonzero(binds & (rooms > 0))
         tightest = binding[np.argsort(rooms[binding] / totals[binding], kind="stable")[:_MOST_KNAPSACKS]]
-        return [
-            Knapsack(np.bincount(rows.positions, costs * (rows.owners == row), self._p) / rooms[row], 1.0)
-            for row in tightest
-        ]
+        spread = (np.bincount(rows.positions, costs * (rows.owners == row), self._p) for row in tightest)
+        return [Knapsack(own.astype(float), room) for own, room in zip(spread, rooms[tightest], strict=True)]
 
     @cached_property
     def conflicts(self) -> Mask:

@@ -123,7 +123,7 @@ class Formulation(ModelMethod):
         if not (starts and self.warm_start and not self.unaided and problem.goal.explains_variance):
             return starts
         rows = support_rows(session.model_check.rows, session.columns, session.model.z, problem)
-        if rows is None or len(problem.sizes) > 1 or rows.allows(starts[-1][0]):
+        if rows is None or len(problem.sizes) > 1 or rows.allows(problem.goal.used(problem, starts[-1])):
             return starts
         found = RowSearch(problem, rows, run.should_stop).best(starts[-1][0], 3 * self.warm_start_restarts)
         return starts if found is None else [*starts[:-1], [found]]
