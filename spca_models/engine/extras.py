@@ -40,7 +40,7 @@ def prepare_extras(
         if not honours(method, extra, problem, settings):
             action, others = _WHO_CAN[extra]
             if problem.has_budget_or_groups and not settings.for_models:
-                others += ", if bnb honours the budget and groups in that mode"
+                others = "auto and bnb can with a budget or groups, for one component or deflation, with free signs"
             raise InputError(f"Method {name!r} cannot {action} for this problem: only {others}.")
     if settings.client is not None:
         require_client(settings.client)

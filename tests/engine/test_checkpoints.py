@@ -212,3 +212,21 @@ def test_version_1_still_resumes(file):
     result = spca.solve(SAMPLE, 6, checkpoint=file)
     assert_optimal(result, SAMPLE, 6)
     assert result.stats["resumed_nodes"] > 0 < result.stats["nodes"]
+
+
+BUDGET = {"costs": np.arange(18) % 3 + 1, "budget": 12, "groups": np.arange(18).clip(1)}
+
+
+def test_version_2_resumes_only_with_its_own_budget_and_groups(file):
+    shutil.copy(Path(__file__).parents[1] / "samples" / "checkpoint-v2.npz", file)
+    for other, message in [
+        ({}, "budget = 12.0, not None"),
+        (BUDGET | {"costs": np.ones(18)}, "other costs"),
+        (BUDGET | {"groups": None}, "other groups"),
+    ]:
+        with pytest.raises(spca.InputError, match=message):
+            spca.solve(SAMPLE, 6, checkpoint=file, **other)
+    result = spca.solve(SAMPLE, 6, checkpoint=file, **BUDGET)
+    assert result.value == pytest.approx(spca.solve(SAMPLE, 6, **BUDGET).value)
+    assert result.stats["resumed_nodes"] > 0 < result.stats["nodes"]
+    assert read_archive(file)[0]["format_version"] == 2

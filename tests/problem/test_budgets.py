@@ -10,6 +10,7 @@ import pytest
 
 import spca_models as spca
 from spca_models.errors import InputError
+from spca_models.matrices.covariance import sample_factors
 from spca_models.problem.budgets import plain_solution
 from spca_models.testing.enumeration import best_solution, worth
 from spca_models.testing.matrices import FAMILIES, make_matrix
@@ -213,3 +214,11 @@ def test_the_estimator_takes_them_by_name():
     costs = pd.Series(COSTS, index=NAMES)[::-1]
     fitted = spca.SparsePCA(k=3, costs=costs, budget=5, groups=GROUPS).fit(frame)
     assert fitted.result_.value == pytest.approx(optimum(frame.cov().to_numpy(), 3, **LIMITS), rel=1e-4)
+
+
+def test_wide_data_keeps_to_them_in_each_step():
+    data = np.random.default_rng(0).standard_normal((4, 6))
+    factors = sample_factors(data, NAMES, False)[0]
+    result = spca.solve(factors, 3, components=2, **LIMITS)
+    assert all(fits(component.support, **LIMITS) for component in result.components)
+    assert result.components[0].value == pytest.approx(optimum(np.cov(data.T), 3, **LIMITS), rel=1e-4)
