@@ -34,6 +34,8 @@ from spca_callbacks.kernels.spectral import clears_spectrally
 COST, PLACES = range(2)
 
 _MOST_PASSES = 24
+# A price at which the room is this nearly filled gives a bound that is off only in the second order.
+_NEAR = 0.15
 # A smaller share of the budget counts as free, so that no value for each unit of cost overflows.
 _LEAST_COST = 1e-100
 _SURELY = 1e-9
@@ -94,7 +96,7 @@ def open_node(
 
 @summing_kernel
 def knapsack_sum(values: Floats, needs: Floats, size: int, room: float, price: float) -> tuple[float, float]:
-    """An upper bound on the sum of `values[:size]` whose `needs` fit in `room`: the fractional knapsack.
+    """An upper bound on the sum of `values[:size]` whose `needs` fit in `room`: about the fractional knapsack.
 
     Any price t >= 0 gives the bound t room + sum(max(value - t need, 0)). The search for the best one starts at
     `price`, and returns where it ended as the start for a similar row.
@@ -112,7 +114,7 @@ def knapsack_sum(values: Floats, needs: Floats, size: int, room: float, price: f
             excess += 0.0 if difference <= 0.0 else difference
         if excess + price * room < best:
             best = excess + price * room
-        if need == room or (need < room and price == 0.0):
+        if abs(need - room) <= _NEAR * room or (need < room and price == 0.0):
             break
         is_repeat = need in (low_need, high_need)
         if is_repeat and low_need >= 0.0 and high_need >= 0.0:
@@ -157,7 +159,7 @@ def _list_groups(
 
     Returns their count, the most variables that fit together, and whether the budget and the places can bind.
     """
-    numbers, count, cost = np.empty(len(limits.groups), np.int64), 0, 0.0
+    numbers, count, cost = np.empty(len(limits.groups), np.int64), np.int64(0), 0.0
     for a in range(size):
         numbers[limits.groups[ids[a]]] = NONE
     for a in range(size):

@@ -173,8 +173,11 @@ class Packing:
         ]
         choices = np.zeros(scores.shape, dtype=bool)
         places, money = np.full(len(rows), self._places), np.full(len(rows), self._money)
-        for groups in candidates.T:
-            choices[rows, groups] = fits = (self._sizes[groups] <= places) & (self._costs[groups] <= money)
-            places -= fits * self._sizes[groups]
-            money -= fits * self._costs[groups]
+        by_rank = np.ascontiguousarray(candidates.T)
+        taken = np.empty(by_rank.shape, dtype=bool)
+        for fits, sizes, costs in zip(taken, self._sizes[by_rank], self._costs[by_rank], strict=True):
+            np.logical_and(sizes <= places, costs <= money, out=fits)
+            places -= fits * sizes
+            money -= fits * costs
+        choices[rows, by_rank] = taken
         return choices

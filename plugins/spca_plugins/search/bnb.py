@@ -23,6 +23,8 @@ from spca_plugins.search.spread_search import SpreadSearch
 _SLICE = 1_000_000
 # After so much work, the heuristics try so many starts and polish the best few.
 _MORE_STARTS = [(2 * _SLICE, 256, 8), (120 * _SLICE, 1024, 32)]
+# With a budget or groups, a start costs about this many times as much.
+_PACKING_COST = 4
 _WORK_PER_START_AND_VARIABLE = 400
 _WORK_BEFORE_LADDER = 10 * _SLICE
 _LADDERS_EARLY_SHARE = 0.1
@@ -114,6 +116,8 @@ class BranchAndBound(Method):
         return swap_to_local_optimum(problem, run, fill_greedily(problem, run, support))
 
     def _start_from_rows(self, problem: Problem, run: Run, starts: int, polished: int) -> None:
+        if problem.has_budget_or_groups and polished > 1:
+            starts, polished = starts // _PACKING_COST, polished // _PACKING_COST
         for support in self.starting_supports(problem, run, starts)[:polished]:
             run.offer(self.polished(problem, run, support))
 

@@ -4,6 +4,8 @@ Level d of the stack is a node with d variables taken in. While a deeper level i
 in is the last of level d's ids.
 """
 
+import numpy as np
+
 from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.kernels.jit import kernel
 from spca_callbacks.kernels.schur import (
@@ -44,7 +46,8 @@ def descend(
     On REACHED, the path, the last id of the deepest level, FIRST and SECOND together reach the level.
     Unless `steps` is empty, the proof is written to it and to `numbers`, and the search pauses when they are full.
     """
-    depth, is_new = counters[DEPTH], True
+    # For a literal True, Numba would compile the node's bounds a second time.
+    depth, is_new = counters[DEPTH], np.bool_(True)
     while counters[WORK] < work_limit:
         size, stride, offset = levels[depth, SIZE], levels[depth, STRIDE], levels[depth, OFFSET]
         block = arena[offset : offset + stride * stride].reshape(stride, stride)
