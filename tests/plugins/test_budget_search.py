@@ -14,7 +14,7 @@ from spca_models.engine import checkpoints
 from spca_models.matrices import covariance
 from spca_models.problem.scaling import scale
 from spca_plugins import neighbours
-from spca_plugins.search import bnb, level_search, searches, wide_node
+from spca_plugins.search import bnb, budget_search, searches, wide_node
 from spca_plugins.search.budget_search import BudgetSearch
 
 COLD = {"method": "bnb", "options": {"warm_start": False}}
@@ -81,7 +81,7 @@ def small_is_large(monkeypatch):
     monkeypatch.setattr(covariance, "MOST_NARROW", 0)
     monkeypatch.setattr(neighbours, "MOST_WITHOUT_LISTS", 0)
     monkeypatch.setattr(neighbours, "LEAST_LENGTH", 3)
-    monkeypatch.setattr(level_search, "LARGEST_BLOCK", 0)
+    monkeypatch.setattr(budget_search, "LARGEST_BLOCK", 0)
     monkeypatch.setattr(wide_node, "LEAST_HEAVY", -3)
 
 

@@ -1,5 +1,8 @@
 """The level search under a budget and groups. A level of its stack takes in one whole group."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
@@ -7,6 +10,8 @@ from spca_callbacks.kernels import knapsack
 from spca_callbacks.kernels.jit import kernel
 from spca_callbacks.kernels.knapsack import COST, PLACES, Limits
 from spca_callbacks.kernels.schur import MARKS, NONE, exchange
+from spca_models import Problem
+from spca_models.proofs.evidence import Journal
 from spca_plugins.search.descent import (
     CLEARED,
     DEPTH,
@@ -24,6 +29,9 @@ from spca_plugins.search.descent import (
 from spca_plugins.search.level_search import LevelSearch
 from spca_plugins.search.subtree import Subtree
 
+# A wide node sees neither costs nor groups, so blocks are larger here, while a full stack of them stays within 2 GB.
+LARGEST_BLOCK = 3000
+_MOST_STACKED_ENTRIES = 1 << 28
 # In the plain search's units, so that slices and tasks take about as long.
 _WORK_PER_ENTRY = 3
 _WORK_PER_NODE = 600
@@ -32,12 +40,21 @@ _WORK_PER_NODE = 600
 class BudgetSearch(LevelSearch):
     """In a subtree, a fixed variable stands for its group, and a group counts as free only if all of it is."""
 
-    def _allocate(self, size: int) -> None:
-        super()._allocate(size)
-        problem = self._problem
+    def __init__(
+        self,
+        problem: Problem,
+        level: float,
+        subtrees: Sequence[Subtree] | None = None,
+        journal: Journal | None = None,
+    ) -> None:
         self._limits = Limits.of(problem.p, problem.k, problem.costs, problem.spending_limit, problem.groups)
         self._rooms = np.empty((problem.k + 1, 2))
         self._is_forced = np.zeros(problem.k + 1, dtype=np.bool_)
+        super().__init__(problem, level, subtrees, journal)
+
+    def _largest_block(self) -> int:
+        depth = self._places(Subtree.root(self._problem)) // int(self._limits.needs[PLACES].min())
+        return min(LARGEST_BLOCK, math.isqrt(_MOST_STACKED_ENTRIES // (depth + 1)))
 
     def _open_next(self) -> Indices | None:
         fixed, free, weights = self._waiting[-1]

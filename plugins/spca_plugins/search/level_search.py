@@ -42,7 +42,7 @@ class LevelSearch:
         self._fixed: Indices | None = None
         size, depth = max((len(subtree.free) for subtree in self._waiting), default=0), problem.k + 1
         if self.has_wide_nodes and neighbours.has_lists(problem):
-            size = min(size, max(LARGEST_BLOCK, 2 * problem.k))
+            size = min(size, max(self._largest_block(), 2 * problem.k))
         self._largest = size
         self._levels = np.zeros((depth, 3), dtype=np.int64)
         self._ids = np.empty((depth, size), dtype=np.int64)
@@ -51,6 +51,9 @@ class LevelSearch:
         buffer = 0 if journal is None else _JOURNAL_BUFFER + size
         self._steps, self._numbers = np.empty(buffer, dtype=np.int64), np.empty(buffer)
         self._allocate(size)
+
+    def _largest_block(self) -> int:
+        return LARGEST_BLOCK
 
     def _allocate(self, size: int) -> None:
         self._arena = np.empty(2 * size * size)

@@ -1,0 +1,34 @@
+"""The default call under a cost budget and groups."""
+
+from functools import partial
+
+import numpy as np
+
+import spca_models as spca
+from benchmarks.common import load_matrix, print_header, print_machine, print_row, seconds_text, timed
+
+# With k = 40 and a budget of 40.
+OPTIMA = {"communities": 9.195573, "arrhythmia": 7.622410}
+# k, the budget, and the size of a group of consecutive variables.
+REQUESTS = [(40, 40, None), (15, 40, None), (20, None, 4), (20, 60, 2)]
+
+
+def main() -> None:
+    matrices = {name: load_matrix(name) for name in OPTIMA}
+    print_machine()
+    print_header("matrix", "p", "k", "budget", "group size", "status", "value", "nodes", "time")
+    for name, matrix in matrices.items():
+        p = len(matrix)
+        for k, budget, size in REQUESTS:
+            costs = None if budget is None else np.random.default_rng(0).integers(1, 10, p)
+            groups = None if size is None else np.arange(p) // size
+            solve = partial(spca.solve, matrix, k, costs=costs, budget=budget, groups=groups)
+            result, seconds = timed(solve, repeats=5)
+            if (k, budget, size) == REQUESTS[0] and abs(result.value - OPTIMA[name]) > 1e-6:
+                raise AssertionError(f"{result} contradicts the optimum of {name}")
+            found = result.status, f"{result.value:.6f}", result.stats["nodes"], seconds_text(seconds)
+            print_row(name, p, k, budget or "-", size or "-", *found)
+
+
+if __name__ == "__main__":
+    main()
