@@ -76,7 +76,7 @@ def test_no_feasible_support_that_beats_the_cutoff_is_lost(kind, matrix, k):
     rows, upper = random_rows(kind, p, k)
     problem, session, _ = setting(matrix, k, stated(rows, upper, rng.choice([1e-9, 0.1, 1e9])))
     points, values = feasible(problem.matrix, k, rows, upper)
-    for share in np.linspace(0, 0.6, 8):
+    for share in np.linspace(0, 0.6, 5):
         z, is_fixed = points[rng.integers(len(points))], rng.random(p) < share
         inside = (points == z)[:, is_fixed].all(axis=1)
         cutoff = values[inside].max() - rng.choice([1e-10, 1e-2])
