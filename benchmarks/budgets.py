@@ -1,5 +1,6 @@
 """The default call under a cost budget and groups."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -16,14 +17,14 @@ REQUESTS = [(40, 40, None), (15, 40, None), (20, None, 4), (20, 60, 2)]
 def main() -> None:
     matrices = {name: load_matrix(name) for name in OPTIMA}
     print_machine()
-    print_header("matrix", "p", "k", "budget", "group size", "status", "value", "nodes", "time")
+    print_header("matrix", "p", "k", "budget", "group size", "status", "value", "nodes", "CPU time")
     for name, matrix in matrices.items():
         p = len(matrix)
         for k, budget, size in REQUESTS:
             costs = None if budget is None else np.random.default_rng(0).integers(1, 10, p)
             groups = None if size is None else np.arange(p) // size
             solve = partial(spca.solve, matrix, k, costs=costs, budget=budget, groups=groups)
-            result, seconds = timed(solve, repeats=5)
+            result, seconds = timed(solve, repeats=5, clock=time.process_time)
             if (k, budget, size) == REQUESTS[0] and abs(result.value - OPTIMA[name]) > 1e-6:
                 raise AssertionError(f"{result} contradicts the optimum of {name}")
             found = result.status, f"{result.value:.6f}", result.stats["nodes"], seconds_text(seconds)

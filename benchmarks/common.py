@@ -50,13 +50,15 @@ def _data_file(name: str) -> Path:
     return DATA / name
 
 
-def timed(action: Callable[[], Answer], repeats: int = 1) -> tuple[Answer, float]:
-    """The last answer and the median wall time."""
+def timed(
+    action: Callable[[], Answer], repeats: int = 1, clock: Callable[[], float] = time.perf_counter
+) -> tuple[Answer, float]:
+    """The last answer and the median time."""
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         answer = action()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return answer, statistics.median(times)
 
 

@@ -167,6 +167,11 @@ def test_a_support_just_past_the_budget_is_never_the_answer(unit):
         assert result.upper_bound >= (2.8 if problem.allows([0, 1, 2]) else 1.9) * (1 - 1e-12)
 
 
+def test_k_is_cut_to_what_the_budget_buys():
+    problem = spca.Problem(np.eye(6), 6, costs=[5, 0.1, 0.2, 0, 0.2, 9], budget=5.3, include=[0])
+    assert budget_search.with_least_k(problem).k == 4
+
+
 def test_free_variables_are_taken_without_branching():
     costs = np.r_[np.zeros(36), np.ones(4)]
     matrix = make_matrix("noise", 40, 0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from spca_callbacks.arrays import Indices
 from spca_models import Method, Problem, Run
+from spca_models.problem.bounds import cheap_bound
 from spca_models.runtime import memory
 from spca_plugins.heuristics.greedy import fill_greedily
 from spca_plugins.heuristics.local_search import swap_to_local_optimum
@@ -54,6 +55,12 @@ class BranchAndBound(Method):
         if run.resumed is not None and run.closed:
             run.notes.append("The checkpoint already proves the result.")
             return
+        if problem.has_budget_or_groups:
+            from spca_plugins.search.budget_search import with_least_k
+
+            problem = with_least_k(problem)
+            if problem.k < run.problem.k:
+                run.prove(cheap_bound(problem))
         if self.search_class.has_wide_nodes and has_lists(problem):
             neighbours(problem, run.should_stop)
         if self.warm_start:

@@ -37,6 +37,16 @@ _WORK_PER_ENTRY = 3
 _WORK_PER_NODE = 600
 
 
+def with_least_k(problem: Problem) -> Problem:
+    """The same supports, with k cut to what the budget can buy. The search's memory grows with k."""
+    fixed, free, _ = Subtree.root(problem)
+    return problem.derived(ks=[len(fixed) + _limits_of(problem).after(fixed).most_variables(free)])
+
+
+def _limits_of(problem: Problem) -> Limits:
+    return Limits.of(problem.p, problem.k, problem.costs, problem.spending_limit, problem.groups)
+
+
 class BudgetSearch(LevelSearch):
     """In a subtree, a fixed variable stands for its group, and a group counts as free only if all of it is."""
 
@@ -47,7 +57,7 @@ class BudgetSearch(LevelSearch):
         subtrees: Sequence[Subtree] | None = None,
         journal: Journal | None = None,
     ) -> None:
-        self._limits = Limits.of(problem.p, problem.k, problem.costs, problem.spending_limit, problem.groups)
+        self._limits = _limits_of(problem)
         self._rooms = np.empty((problem.k + 1, 2))
         self._is_forced = np.zeros(problem.k + 1, dtype=np.bool_)
         super().__init__(problem, level, subtrees, journal)
