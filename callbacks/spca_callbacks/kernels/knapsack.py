@@ -159,7 +159,7 @@ def _list_groups(
 
     Returns their count, the most variables that fit together, and whether the budget and the places can bind.
     """
-    numbers, count, cost = np.empty(len(limits.groups), np.int64), np.int64(0), 0.0
+    numbers, count, cost = np.empty(len(limits.groups), np.int64), int(np.int64(0)), 0.0
     for a in range(size):
         numbers[limits.groups[ids[a]]] = NONE
     for a in range(size):

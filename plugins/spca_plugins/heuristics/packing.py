@@ -166,7 +166,7 @@ class Packing:
     def _pack(self, scores: Floats) -> np.ndarray:
         """For each row, the groups that fit when taken by falling score for their share of the room."""
         ranks, rows = -scores / self._shares, np.arange(len(scores))
-        affordable = np.count_nonzero(np.sort(self._costs).cumsum() <= self._money)
+        affordable = int(np.count_nonzero(np.sort(self._costs).cumsum() <= self._money))
         count = min(_CANDIDATES_PER_PLACE * min(self._places, affordable + 1), ranks.shape[1])
         candidates = ranks.argpartition(count - 1, axis=1)[:, :count]
         candidates = candidates[

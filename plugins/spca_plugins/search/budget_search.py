@@ -108,7 +108,7 @@ def _descend(
     work_limit: int,
 ) -> int:
     """As `descent.descend`. While a deeper level is open, the group that it took in ends this level's ids."""
-    depth, is_new, kept = counters[DEPTH], np.bool_(True), np.empty(ids.shape[1], np.int64)
+    depth, is_new, kept = counters[DEPTH], bool(np.bool_(True)), np.empty(ids.shape[1], np.int64)
     while counters[WORK] < work_limit:
         size, stride, offset = levels[depth, SIZE], levels[depth, STRIDE], levels[depth, OFFSET]
         block, own = arena[offset : offset + stride * stride].reshape(stride, stride), ids[depth]

@@ -47,7 +47,7 @@ def descend(
     Unless `steps` is empty, the proof is written to it and to `numbers`, and the search pauses when they are full.
     """
     # For a literal True, Numba would compile the node's bounds a second time.
-    depth, is_new = counters[DEPTH], np.bool_(True)
+    depth, is_new = counters[DEPTH], bool(np.bool_(True))
     while counters[WORK] < work_limit:
         size, stride, offset = levels[depth, SIZE], levels[depth, STRIDE], levels[depth, OFFSET]
         block = arena[offset : offset + stride * stride].reshape(stride, stride)
