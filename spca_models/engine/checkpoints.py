@@ -29,6 +29,7 @@ _EVIDENCE_ARRAYS = {
     "tree": {"steps": ("i", 1), "numbers": ("f", 1)},
     "dual": {"w": ("f", 2), "mu": ("f", 1)},
     "direct": {"weights": ("f", 1)},
+    "branched": {"steps": ("i", 1), "members": ("i", 1), "w": ("f", 2), "mu": ("f", 1), "levels": ("f", 1)},
 }
 _MEND = "Delete it to start again, or name another file."
 
@@ -205,7 +206,9 @@ def _unpacked(record: dict[str, Any], arrays: dict[str, Any], p: int, k: int) ->
 def _evidence(kind: Any, arrays: dict[str, Any]) -> Evidence | None:
     if kind is None:
         return None
-    if {name: (array.dtype.kind, array.ndim) for name, array in arrays.items()} != _EVIDENCE_ARRAYS[kind]:
+    # The arrays of a leaf have its number in front.
+    found = {(name.split(".")[-1], (array.dtype.kind, array.ndim)) for name, array in arrays.items()}
+    if found != set(_EVIDENCE_ARRAYS[kind].items()):
         raise ValueError("The evidence has other arrays than its kind.")
     return Evidence(kind, arrays)
 

@@ -49,7 +49,9 @@ def scale(problem: Problem) -> Scaled:
     if isinstance(problem.entries, Factored) and problem.goal.takes_factors:
         each = _shared_scaling(problem, problem.entries)
         shared = {name: vars(each.problem)[name] for name in ("entries", "slack", "memo")}
-        return Scaled(problem.derived(**shared, **shape), each.unit, _round_up(k * each.error, bits=4))
+        return Scaled(
+            problem.derived(**shared, **shape), each.unit, _round_up(k * problem.rank * each.error, bits=4)
+        )
     matrix = np.array(problem.matrix)
     matrix[barred] = 0
     matrix[:, np.flatnonzero(barred)] = 0

@@ -24,8 +24,9 @@ Arrays = dict[str, np.ndarray]
 Data = Any  # A float64 array, or a SciPy sparse array, whose type would need SciPy.
 Json = Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 START, TAKE, DROP, NORM, DISCS, SPECTRAL = range(6)
+LEAF = ("members", "w", "mu", "levels")
 EPSILON = sys.float_info.epsilon
 MOST_NARROW = 2000
 LARGEST_GRAM = 10_000
@@ -80,8 +81,8 @@ def read(path: str | os.PathLike[str]) -> tuple[Claim, Arrays]:
     except Exception as error:  # NumPy, zipfile and json fail in many ways on a damaged file.
         raise Unreadable(getattr(error, "strerror", None) or "it is damaged, or is not a proof") from error
     require(name == "spca-proof" and type(version) is int, "it is not a proof", Unreadable)
-    known = f"it has format version {version}, and this release reads version {FORMAT_VERSION}"
-    require(version == FORMAT_VERSION, known, Unreadable)
+    known = f"it has format version {version}, and this release reads versions 1 to {FORMAT_VERSION}"
+    require(1 <= version <= FORMAT_VERSION, known, Unreadable)
 
     def field(source: Json, key: str, valid: Callable[[Json], bool]) -> Json:
         require(key in source and valid(source[key]), f"its header has no valid {key!r}", Unreadable)
@@ -98,7 +99,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Claim, Arrays]:
     p, k = (field(header, key, lambda x: type(x) is int and 1 <= x < 1e100) for key in ("p", "k"))
     source = {"reading": {}, "rounded_constants": False, **field(header, "input", lambda x: type(x) is dict)}
     return Claim(
-        kind=field(header, "kind", lambda x: x in ("tree", "dual", "direct")),
+        kind=field(header, "kind", lambda x: x in ("tree", "dual", "direct", "branched")[: 2 + version]),
         p=p,
         k=k,
         include=field(header, "include", lists_variables),
@@ -164,7 +165,8 @@ def check(claim: Claim, arrays: Arrays, data: Data) -> list[int]:
         bound = claim.upper_bound / claim.unit
         bound -= matrix.error + 4 * EPSILON * abs(bound)
         require(math.isfinite(bound), "its bound is out of range")
-        {"direct": check_direct, "dual": check_dual, "tree": check_tree}[claim.kind](matrix, arrays, bound)
+        checks = {"direct": check_direct, "dual": check_dual, "tree": check_tree, "branched": check_branched}
+        checks[claim.kind](matrix, arrays, bound)
     return support.tolist()
 
 
@@ -300,10 +302,72 @@ def check_dual(matrix: Matrix, arrays: Arrays, bound: float) -> None:
     require(_eigenvalue_bound(lifted) + price + rounding <= bound, "W and mu do not prove its bound")
 
 
+def check_branched(matrix: Matrix, arrays: Arrays, bound: float) -> None:
+    stack, ceilings = [(matrix.included, matrix.free)], dict[float, Floats]()
+    for step in _integers(arrays, "steps").tolist():
+        require(stack, "there is no node to act on")
+        fixed, free = stack.pop()
+        if step < 0:
+            _check_leaf(
+                matrix, {name: arrays.get(f"{~step}.{name}") for name in LEAF}, fixed, free, ceilings, bound
+            )
+            continue
+        require(step in free and len(fixed) < matrix.k, "the branch does not fit")
+        rest = free[free != step]
+        stack += [(fixed, rest), (np.append(fixed, step), rest if len(fixed) + 1 < matrix.k else rest[:0])]
+    require(not stack, "its tree leaves some supports unchecked")
+
+
+def _check_leaf(
+    matrix: Matrix, leaf: dict[str, Any], fixed: Ids, free: Ids, ceilings: dict[float, Floats], bound: float
+) -> None:
+    members, k = _integers(leaf, "members").astype(np.int64), matrix.k
+    is_set = (
+        len(members) == len(np.intersect1d(members, matrix.allowed)) > 0 and np.isin(fixed, members).all()
+    )
+    require(is_set, "a working set repeats a variable, has one that is not allowed, or lacks a fixed one")
+    size, w = len(members), leaf["w"]
+    leaf["w"] = w.astype(np.float64) if isinstance(w, np.ndarray) and w.dtype == np.float32 else w
+    w, mu, (floor, level) = (
+        _floats(leaf, "w", size, size),
+        _floats(leaf, "mu", size),
+        _floats(leaf, "levels", 2),
+    )
+    require(min(mu.min(), floor, level) >= 0, "a multiplier is negative")
+    sizes = np.maximum(np.pad(np.abs(w), ((0, 0), (0, max(k - size, 0)))), floor)
+    sizes = np.partition(sizes, -k, axis=1)[:, -k:]
+    lift = (np.where(sizes == 0, 0.0, sizes / (2 * np.sqrt(mu))[:, None]) ** 2).sum(axis=1)
+    top = _eigenvalue_bound(matrix.block(members, members) - (w + w.T) / 2 + np.diag(lift))
+    is_fixed, places, outside = np.isin(members, fixed), k - len(fixed), np.setdiff1d(free, members)
+    prices = mu[~is_fixed]
+    if places and len(outside):
+        require(level >= 1e-100, "the level of the outside variables is not positive")
+        if floor not in ceilings:
+            ceilings[floor] = _row_ceilings(matrix, floor)
+        # A row that costs no more than the least price that is paid changes nothing.
+        paid = np.sort(prices)[-places] if places <= len(prices) else 0.0
+        doubtful = outside[~(ceilings[floor][outside] <= 4 * level * paid)]
+        for at in _strips(doubtful, len(matrix.allowed)):
+            rows = np.abs(matrix.block(doubtful[at], np.concatenate([members, outside])))
+            rows[:, :size] = np.maximum(2 * rows[:, :size] - sizes.min(axis=1), 0)
+            prices = np.append(prices, _top(rows * rows, k) / (4 * level))
+        top = max(top, level)
+    price = mu[is_fixed].sum() + _top(prices, places)
+    rounding = 2 * (size + k + 4) * EPSILON * (4 + sizes.max() + lift.max() + price)
+    require(top + price + rounding <= bound, "a leaf's W and mu do not prove its bound")
+
+
+def _row_ceilings(matrix: Matrix, floor: float) -> Floats:
+    """For each variable, the most that top_k(W^2) can be on its row when it is outside a working set."""
+    ceilings, allowed = np.zeros(len(matrix.diagonal)), matrix.allowed
+    for at in _strips(allowed):
+        rows = np.abs(matrix.block(allowed[at], allowed))
+        ceilings[allowed[at]] = _top(np.maximum(rows, 2 * rows - floor) ** 2, matrix.k)
+    return ceilings
+
+
 def check_tree(matrix: Matrix, arrays: Arrays, bound: float) -> None:
-    steps, numbers = arrays.get("steps"), _floats(arrays, "numbers", np.size(arrays.get("numbers", 0)))
-    if not (isinstance(steps, np.ndarray) and steps.ndim == 1 and steps.dtype.kind == "i"):
-        raise Rejected("its steps are not a list of integers")
+    steps, numbers = _integers(arrays, "steps"), _floats(arrays, "numbers", np.size(arrays.get("numbers", 0)))
     tree, at, used = Tree(matrix, bound), 0, 0
     while at < len(steps):
         require(at + 1 < len(steps) and 0 <= steps[at + 1] <= len(steps) - at - 2, "a step is cut short")
@@ -419,6 +483,13 @@ def _floats(arrays: Arrays, name: str, *shape: int) -> Floats:
     return array
 
 
+def _integers(arrays: Arrays, name: str) -> Ids:
+    array: Any = arrays.get(name)
+    is_list = isinstance(array, np.ndarray) and array.ndim == 1 and array.dtype.kind == "i"
+    require(is_list, f"its {name} are not a list of integers")
+    return array
+
+
 def _weights(weights: Floats) -> Floats:
     """In this range, what underflows in a product stays negligible when it is divided by a weight."""
     require(weights.min() >= 1e-280 and weights.max() < math.inf, "a weight is not positive, or out of range")
@@ -447,8 +518,8 @@ def _eigenvalue_bound(symmetric: Floats) -> float:
     return float(values[-1] + 4 * (len(values) + 4) * EPSILON * max(values[-1], -values[0]))
 
 
-def _strips(ids: Ids) -> list[slice]:
-    height = CELLS_PER_BLOCK // len(ids) + 1
+def _strips(ids: Ids, width: int = 0) -> list[slice]:
+    height = CELLS_PER_BLOCK // (width or len(ids)) + 1
     return [slice(start, start + height) for start in range(0, len(ids), height)]
 
 

@@ -17,7 +17,7 @@ START, TAKE, DROP, NORM, DISCS, SPECTRAL = range(6)
 class Evidence:
     """Its arrays are in the units of the scaled problem."""
 
-    kind: Literal["tree", "dual", "direct"]
+    kind: Literal["tree", "dual", "direct", "branched"]
     arrays: Mapping[str, np.ndarray]
 
 

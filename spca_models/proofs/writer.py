@@ -9,7 +9,8 @@ from spca_models.proofs.evidence import Evidence
 from spca_models.result import Result
 from spca_models.runtime.archive import write_archive
 
-FORMAT_VERSION = 1
+# A proof has the lowest version that knows its kind, so that earlier checkers can read as much as possible.
+_FORMAT_VERSIONS = {"direct": 1, "dual": 1, "tree": 1, "branched": 2}
 
 
 def write_proof(
@@ -19,7 +20,7 @@ def write_proof(
     evidence = evidence or Evidence("direct", {"weights": disc_weights(scaled.problem)})
     header = {
         "format": "spca-proof",
-        "format_version": FORMAT_VERSION,
+        "format_version": _FORMAT_VERSIONS[evidence.kind],
         "kind": evidence.kind,
         "p": problem.p,
         "k": problem.k,

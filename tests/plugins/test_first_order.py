@@ -10,8 +10,9 @@ from spca_models.datasets import load
 from spca_models.testing.matrices import overcorrelated
 from spca_plugins.first_order.certificate import Certificate, certified_bound
 from spca_plugins.first_order.engine import StrongRelaxation
-from spca_plugins.first_order.projections import Fantope, capped_simplex
-from spca_plugins.first_order.row_cones import project_rows
+from spca_plugins.first_order.projections import capped_simplex, fantope_factor
+from spca_plugins.first_order.row_cones import update_rows
+from spca_plugins.first_order.splitting import Iterate
 
 
 def arguments(matrix, k, components=1, include=(), exclude=()):
@@ -134,12 +135,13 @@ def test_more_components_than_variables_are_refused():
 def test_row_projection_splits_a_point_into_the_cone_and_its_polar(k):
     rng = np.random.default_rng(k)
     before = rng.standard_normal((30, 30)).round(1), *(8 * rng.standard_normal((2, 30)))
-    w, a, mu = (part.copy() for part in before)
-    project_rows(w, a, mu, k, 2.0, 0.3)
-    assert (np.sort(w**2)[:, -k:].sum(axis=1) <= 4 * a * mu + 1e-9).all()
+    a, mu, start = before[1].copy(), before[2].copy(), Iterate.zero(30, False)
+    start.w[:], w = before[0], np.empty_like(start.w)
+    update_rows(0, 1, start.x, start.w, w, start.x[:0], a, mu, start.hints, k, 1e-8, (1.0, 2.0, 0.3, 1.0))
+    assert (np.sort(w**2)[:, -k:].sum(axis=1) <= 4.004 * a * mu + 1e-5).all()
     x, d, z = before[0] - w, (a - before[1]) / 2.0, (mu - before[2]) / 0.3
-    assert (x * w).sum(axis=1) - d * a - z * mu == pytest.approx(0, abs=1e-5)
-    assert (np.maximum((x**2).sum(axis=1), np.abs(x).sum(axis=1) ** 2 / k) <= d * z + 1e-5).all()
+    assert (x * w).sum(axis=1) - d * a - z * mu == pytest.approx(0, abs=0.02)
+    assert (np.maximum((x**2).sum(axis=1), np.abs(x).sum(axis=1) ** 2 / k) <= 1.002 * d * z + 1e-3).all()
 
 
 @pytest.mark.parametrize("family", ["noise", "diagonal", "zero"])
@@ -148,7 +150,8 @@ def test_partial_eigendecompositions_project_exactly(family):
     values, vectors = np.linalg.eigh(matrix)
     expected = (vectors * capped_simplex(values, 2)) @ vectors.T
     assert expected.trace() == pytest.approx(2)
-    assert Fantope(60, 2).project(matrix, afresh=True) == pytest.approx(expected, abs=1e-9)
+    factor, _ = fantope_factor(matrix, 2, np.empty((60, 0)), afresh=True)
+    assert factor @ factor.T == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize(("matrix", "k"), random_cases(2))
@@ -173,7 +176,9 @@ def test_wine_is_bounded_at_least_as_well_as_by_sdp_strong(k, sdp_strong):
     assert result.value <= result.stats["relaxation_value"] <= 7 * sdp_strong
 
 
-@pytest.mark.parametrize("options", [{"tolerance": 0}, {"tolerance": 1}, {"iterations": 0}])
+@pytest.mark.parametrize(
+    "options", [{"tolerance": 0}, {"tolerance": 1}, {"iterations": 0}, {"working_set": 0}]
+)
 def test_bad_options_are_refused(options):
     with pytest.raises(spca.InputError, match="must be"):
         spca.solve(np.eye(3), 2, method="first-order", options=options)

@@ -24,10 +24,11 @@ from spca_plugins import neighbours
 from spca_plugins.search import bnb, level_search, searches, wide_node
 
 SAMPLES = Path(__file__).parents[1] / "samples"
-KINDS = ["tree", "dual", "direct"]
+KINDS = ["tree", "dual", "direct", "branched"]
 WINE = datasets.load("wine")
 COLD = {"method": "bnb", "options": {"warm_start": False}}
 METHODS = [{"method": "bnb"}, COLD, {"method": "first-order", "options": {"iterations": 60}}, {}]
+BRANCHED = {"method": "first-order", "options": {"working_set": 1, "branch": True}}
 NOISE = make_matrix("noise", 30, 0)
 
 
@@ -37,7 +38,7 @@ def file(tmp_path):
 
 
 def sample(kind):
-    return SAMPLES / f"proof-v1-{kind}.npz"
+    return SAMPLES / f"proof-v{2 if kind == 'branched' else 1}-{kind}.npz"
 
 
 def proved(file, problem, data, **settings):
@@ -295,6 +296,26 @@ def test_no_evidence_proves_a_bound_just_below_the_optimum(file, matrix, k):
                 assert not holds(claim, loadings | changed, matrix)
 
 
+@pytest.mark.parametrize(("matrix", "k"), random_cases(1, smallest=8, largest=12))
+def test_no_working_set_proves_a_bound_just_below_the_optimum(file, matrix, k):
+    rng, bound = np.random.default_rng(k), enumerate_optimum(matrix, k) * (1 - 1e-9) - 1e-300
+    spca.solve(matrix, k, proof=file, gap=1e-3, **BRANCHED)
+    genuine, evidence = checker.read(file)
+    claim, loadings = understated(matrix, k, bound, genuine.kind)
+    evidence |= loadings
+    assert holds(replace(claim, upper_bound=genuine.upper_bound), evidence, matrix)
+    assert not holds(claim, evidence, matrix)
+    for _ in range(30):
+        # A tight certificate for a poor working set, with any floor and level.
+        members = rng.permutation(len(matrix))[: rng.integers(1, len(matrix))]
+        w = matrix[np.ix_(members, members)] / claim.unit
+        levels = np.array([rng.choice([0, 0.1, 1, 10]), rng.choice([0, 1e-90, 0.5, bound / claim.unit / 2])])
+        leaf = {"0.members": members, "0.w": w, "0.mu": np.abs(w).max(axis=1) / 2, "0.levels": levels}
+        steps = [[-1], [members[0], -1], [members[0], -1, -1], []][rng.integers(4)]
+        forged = {"steps": np.array(steps, dtype=np.int32), **leaf, **loadings}
+        assert not holds(replace(claim, kind="branched"), forged, matrix)
+
+
 @pytest.mark.parametrize("leaf", [NORM, DROP, DISCS, SPECTRAL])
 @pytest.mark.parametrize("taken", [0, 1, 2])
 @pytest.mark.parametrize("slack", [1e-11, 1e-3])
@@ -413,6 +434,7 @@ def test_a_spoilt_array_is_rejected(file, spoil):
         ("dual", "w"),
         ("dual", "mu"),
         ("direct", "weights"),
+        *(("branched", name) for name in ("0.members", "0.w", "0.mu", "0.levels")),
     ]:
         with pytest.raises(spca.CertificateError):
             spca.verify(altered(file, kind, **{name: spoil}), WINE.data)
@@ -459,7 +481,8 @@ def test_an_altered_tree_is_rejected(file):
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        ({"format_version": 2}, "version 2"),
+        ({"format_version": 3}, "version 3"),
+        ({"kind": "branched"}, "'kind'"),
         ({"format": "spca-checkpoint"}, "not a proof"),
         ({"kind": []}, "'kind'"),
         ({"k": 0}, "'k'"),

@@ -15,9 +15,9 @@ from spca_models.runtime.overrun import has_time_for
 _DECOMPOSITIONS_TO_PAY_OFF = 20
 
 
-def optional_relaxation(problem: Problem, steps: Iterator[int]) -> Iterator[int]:
+def optional_relaxation(size: int, steps: Iterator[int]) -> Iterator[int]:
     """The steps of a relaxation, for as long as there is time for them. The search then goes on alone."""
-    if has_time_for(problem.p, _DECOMPOSITIONS_TO_PAY_OFF):
+    if has_time_for(size, _DECOMPOSITIONS_TO_PAY_OFF):
         with suppress(OutOfTime):
             yield from steps
 

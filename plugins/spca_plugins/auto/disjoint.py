@@ -26,7 +26,7 @@ class DisjointAuto(DefaultMethod):
         work = {
             separate_bound(problem, run): 0,
             tree: 0,
-            optional_relaxation(problem, shared_bound(problem, run)): _RELAXATION_WAITS,
+            optional_relaxation(problem.p, shared_bound(problem, run)): _RELAXATION_WAITS,
         }
         if self.warm_start:
             work[DisjointLocalSearch().steps(problem, run)] = -_HEURISTIC_LEADS
@@ -57,14 +57,15 @@ def separate_bound(problem: Problem, run: Run) -> Iterator[int]:
 def shared_bound(problem: Problem, run: Run) -> Iterator[int]:
     """Let every component use all the chosen variables, and relax that. Yields each step's work."""
     from spca_plugins.first_order.engine import StrongRelaxation
-    from spca_plugins.first_order.method import needed_bytes
+    from spca_plugins.first_order.working_set import needed_bytes
 
-    if not memory.fits(needed_bytes(problem)):
+    if not memory.fits(needed_bytes(problem.p)):
         return
     relaxation = StrongRelaxation(
         problem.matrix, problem.capacity, problem.components, problem.state, problem.psd_shift, capped=True
     )
     while not relaxation.converged:
+        before = relaxation.work
         dense_step(problem.p, relaxation.advance, 1)
         run.prove(relaxation.bound)
-        yield relaxation.work_per_iteration
+        yield relaxation.work - before

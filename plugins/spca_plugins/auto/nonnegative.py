@@ -32,7 +32,7 @@ class NonnegativeAuto(DefaultMethod):
     formulation: ClassVar = "mio"
 
     def solve_without_solver(self, problem: Problem, run: Run) -> None:
-        relaxation, relaxation_work = optional_relaxation(problem, _first_order_steps(problem, run)), 0.0
+        relaxation, relaxation_work = optional_relaxation(problem.p, _first_order_steps(problem, run)), 0.0
         is_dnn_due = problem.p <= _MOST_VARIABLES_FOR_DNN
         work_before_dnn = _WORK_BEFORE_DNN_PER_CUBED_VARIABLE * max(problem.p, 30) ** 3
         for search_work in NonnegativeBranchAndBound(warm_start=self.warm_start).slices(problem, run):
@@ -57,9 +57,10 @@ def _relax_in_half_the_time(problem: Problem, run: Run) -> None:
 
 def _first_order_steps(problem: Problem, run: Run) -> Iterator[int]:
     """The strong relaxation of the plain problem on max(A, 0)."""
-    from spca_plugins.first_order.method import FirstOrder, needed_bytes
+    from spca_plugins.first_order.method import FirstOrder
+    from spca_plugins.first_order.working_set import needed_bytes
 
-    if run.should_stop() or not memory.fits(needed_bytes(problem)):
+    if run.should_stop() or not memory.fits(needed_bytes(problem.p)):
         return
     clipped = problem.matrix.clip(0)
     shift = max(dense_step(problem.p, largest_eigenvalue_bound, -clipped), 0.0) + 8 * problem.p**2 * EPSILON

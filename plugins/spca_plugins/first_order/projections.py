@@ -2,10 +2,12 @@
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.linalg.lapack import dgeqrf, dorgqr
 
 from spca_callbacks.arrays import Floats
+from spca_plugins.first_order.row_cones import Singles
 
-_SPARE_VECTORS = 4
+_SPARE_VECTORS = 3
 _KRYLOV_BLOCKS = 3
 # SciPy's LAPACK holds the GIL, which keeps Ctrl-C and the time limit waiting. NumPy's does not.
 _LARGEST_UNDER_THE_GIL = 2000
@@ -25,32 +27,27 @@ def capped_simplex(values: Floats, total: int) -> Floats:
     return (values - shift).clip(0, 1)
 
 
-class Fantope:
-    """Projects a slowly changing matrix onto 0 <= X <= I, tr X = r, from its leading eigenvectors only."""
+def fantope_factor(
+    matrix: Singles | Floats, components: int, tracked: Floats, afresh: bool
+) -> tuple[Floats, Floats]:
+    """F such that FF' is nearest to `matrix` with 0 <= FF' <= I and trace r, and the eigenvectors to track next.
 
-    def __init__(self, size: int, components: int) -> None:
-        self._components = components
-        self._vectors = np.empty((size, 0))
-        self.rank = components
-
-    def project(self, matrix: Floats, afresh: bool) -> Floats:
-        """Unless `afresh`, the last call's eigenvectors are only refined, so the result is approximate."""
-        size, tracked = self._vectors.shape
-        count = min(self.rank + _SPARE_VECTORS, size)
-        if not afresh and 0 < 3 * _KRYLOV_BLOCKS * tracked < size:
-            values, vectors = _refined(matrix, self._vectors)
-            weights = capped_simplex(values, self._components)
-        else:
-            while True:
-                values, vectors = _leading(matrix, count)
-                weights = capped_simplex(values, self._components)
-                if weights[0] == 0 or len(values) == size:
-                    break
-                count *= 3
-        self.rank = int(np.count_nonzero(weights))
-        self._vectors = vectors[:, -self.rank - _SPARE_VECTORS :]
-        used = vectors[:, -self.rank :]
-        return (used * weights[-self.rank :]) @ used.T
+    Unless `afresh`, the `tracked` vectors of a slowly changing matrix are only refined, so F is approximate.
+    """
+    size, count = tracked.shape
+    if not afresh and 0 < 3 * _KRYLOV_BLOCKS * count < size:
+        values, vectors = ritz_pairs(matrix, tracked, _KRYLOV_BLOCKS)
+        weights = capped_simplex(values, components)
+    else:
+        count = min(max(count, components + _SPARE_VECTORS), size)
+        while True:
+            values, vectors = _leading(matrix.astype(np.float64), count)
+            weights = capped_simplex(values, components)
+            if weights[0] == 0 or len(values) == size:
+                break
+            count *= 3
+    rank = int(np.count_nonzero(weights))
+    return vectors[:, -rank:] * np.sqrt(weights[-rank:]), vectors[:, -rank - _SPARE_VECTORS :]
 
 
 def _leading(matrix: Floats, count: int) -> tuple[Floats, Floats]:
@@ -63,11 +60,20 @@ def _leading(matrix: Floats, count: int) -> tuple[Floats, Floats]:
     return np.linalg.eigh(matrix)
 
 
-def _refined(matrix: Floats, vectors: Floats) -> tuple[Floats, Floats]:
-    """Ritz pairs from a short block Krylov space."""
-    blocks = [vectors]
-    for _ in range(_KRYLOV_BLOCKS - 1):
-        blocks.append(matrix @ blocks[-1])
-    basis = np.linalg.qr(np.hstack(blocks))[0]
-    values, rotation = np.linalg.eigh(basis.T @ (matrix @ basis))
+def ritz_pairs(matrix: Singles | Floats, start: Floats, blocks: int) -> tuple[Floats, Floats]:
+    """Estimates of the leading eigenpairs, rising, from a block Krylov space."""
+    basis, images = np.empty((len(matrix), 0)), list[Floats]()
+    for _ in range(blocks):
+        block = images[-1] if images else start
+        # Once is not enough where the block lies almost within the basis.
+        for _ in range(2 if images else 1):
+            block = _orthonormal(block - basis @ (basis.T @ block))
+        basis = np.hstack([basis, block])
+        images.append((matrix @ block.astype(np.float32)).astype(np.float64))
+    values, rotation = np.linalg.eigh(basis.T @ np.hstack(images))
     return values, basis @ rotation
+
+
+def _orthonormal(block: Floats) -> Floats:
+    """By LAPACK directly, since NumPy's wrapper costs more than the work on a thin block."""
+    return dorgqr(*dgeqrf(block)[:2])[0]

@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, minimize
 from spca_callbacks.arrays import EPSILON, FREE, Floats, States
 from spca_callbacks.cuts.benders_root import dual_terms
 from spca_models.runtime.overrun import dense_step
-from spca_plugins.first_order.projections import Fantope, capped_simplex
+from spca_plugins.first_order.projections import capped_simplex, fantope_factor
 
 _STEPS_PER_ROUND = 20
 _GROWTH, _MOST_SHARPNESS = 1.5, 100.0
@@ -37,7 +37,7 @@ class ShareSearch:
         factor = vectors[:, used] * np.sqrt(values[used])
         self._variances = np.maximum(np.einsum("ij,ij->i", factor, factor), 1e-100)
         self._directions = factor / np.sqrt(self._variances)[:, None]
-        self._fantope = Fantope(factor.shape[1], 1)
+        self._tracked = np.empty((factor.shape[1], 0))
         self._x, self._z = np.zeros((factor.shape[1],) * 2), np.zeros(len(matrix))
         # The unknowns are t_i A_ii, whose slopes lie in [-1, 1] however the variances differ.
         self._weights = self._variances / 2
@@ -86,8 +86,10 @@ class ShareSearch:
     def _maximisers(self, weights: Floats) -> tuple[float, Floats, Floats]:
         weighted = (self._directions.T * weights) @ self._directions
         gains = self._variances - weights
-        x = self._fantope.project(self._x + self._sharpness * weighted, afresh=True)
-        z = np.ones(len(weights))
+        root, self._tracked = fantope_factor(
+            self._x + self._sharpness * weighted, 1, self._tracked, afresh=True
+        )
+        x, z = root @ root.T, np.ones(len(weights))
         z[self._free] = capped_simplex((self._z + self._sharpness * gains)[self._free], self._places)
         moved = ((x - self._x) ** 2).sum() + ((z - self._z) ** 2).sum()
         return float(np.vdot(weighted, x) + gains @ z - moved / (2 * self._sharpness)), x, z

@@ -1,12 +1,15 @@
 """An over-relaxed primal-dual hybrid gradient iteration on the strong relaxation."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from spca_callbacks.arrays import FREE, Floats, States
-from spca_plugins.first_order.projections import Fantope, capped_simplex
-from spca_plugins.first_order.row_cones import project_rows
+from spca_callbacks.arrays import FREE, Floats, Indices, States
+from spca_plugins.first_order.projections import capped_simplex, fantope_factor, ritz_pairs
+from spca_plugins.first_order.row_cones import LEVEL, SHARE, Singles, fill_target, update_rows
 
 # Any positive steps converge, as does any over-relaxation below 2. These did well on real matrices.
 _OVER_RELAXATION = 1.8
@@ -15,86 +18,182 @@ _BALANCE, _ADAPTATION = 0.5, 0.3
 # The steps of z relative to that of x, and of the other multipliers relative to that of w.
 _Z_STEP_PER_PLACE, _Z_STEP_IF_CAPPED = 3.0, 1.5
 _A_STEP, _CUT_STEP, _CAP_STEP = 2.0, 0.5, 2.0
+# These keep 32-bit entries from decaying into the subnormal range, where arithmetic is slow.
+_LEAST_FLOOR, _LEAST_LOADING = 1e-8, 1e-9
+_LEAST_SIZE_FOR_THREADS = 400
+_ESTIMATE_BLOCKS = 7
 
 
-class Point(NamedTuple):
-    """The relaxation's (x, z), and the multipliers of its row cones, variance cuts and cap."""
+@dataclass
+class Iterate:
+    """All that the iteration needs to go on: the over-relaxed (x, z), the multipliers, and its hints."""
 
-    x: Floats
+    x: Singles
+    w: Singles
+    cap: Floats
     z: Floats
-    w: Floats
     a: Floats
     mu: Floats
     nu: Floats
-    cap: Floats
+    hints: Floats
+    vectors: Floats
+    step: float = _FIRST_STEP
+
+    @classmethod
+    def zero(cls, size: int, capped: bool) -> Self:
+        x, w = np.zeros((2, size, size), dtype=np.float32)
+        hints = np.zeros((3, size))
+        hints[LEVEL], hints[SHARE] = 1 / size, 0.5
+        return cls(x, w, np.zeros((size * capped,) * 2), *np.zeros((4, size)), hints, np.empty((size, 0)))
+
+    def restricted(self, kept: Indices) -> Self:
+        """A copy on some of the variables."""
+        x, w, cap = (
+            part[kept].take(kept, axis=1) if len(part) else part for part in (self.x, self.w, self.cap)
+        )
+        z, a, mu, nu = (part[kept] for part in (self.z, self.a, self.mu, self.nu))
+        hints = self.hints.take(kept, axis=1)
+        return replace(
+            self, x=x, w=w, cap=cap, z=z, a=a, mu=mu, nu=nu, hints=hints, vectors=self.vectors[kept]
+        )
+
+    def extended(self, matrix: Floats) -> Self:
+        """On further variables, which come last in `matrix`. Their multipliers are those that they had outside."""
+        old, new = len(self.x), self.zero(len(matrix), len(self.cap) > 0)
+        new.w[:], new.a[:], new.mu[:], new.step = matrix, self.a.max(), np.median(self.mu), self.step
+        new.hints[LEVEL] = self.hints[LEVEL].min()
+        levels, both = self.hints[LEVEL][:, None], (2 - self.nu[:, None]) * matrix[:old, old:]
+        new.w[:old, old:] = both.clip(-levels, levels)
+        new.w[old:, :old] = (both - new.w[:old, old:]).T
+        new.x[:old, :old], new.w[:old, :old], new.cap[:old, :old] = self.x, self.w, self.cap
+        for name in ("z", "a", "mu", "nu", "hints"):
+            getattr(new, name)[..., :old] = getattr(self, name)
+        new.vectors = np.pad(self.vectors, ((0, len(matrix) - old), (0, 0)))
+        return new
+
+
+class Point(NamedTuple):
+    """The projected point: x = FF' for the `factor` F, z, and the multipliers. The cap's is GG' for `cap_factor` G."""
+
+    factor: Floats
+    z: Floats
+    w: Singles
+    a: Floats
+    mu: Floats
+    nu: Floats
+    cap_factor: Floats
 
 
 class Splitting:
     """Iterates on a matrix whose sparse eigenvalues are near 1. `state` has no excluded variable."""
 
     def __init__(
-        self, matrix: Floats, k: int, components: int, state: States, psd_shift: float, capped: bool
+        self,
+        matrix: Floats,
+        k: int,
+        components: int,
+        state: States,
+        psd_shift: float,
+        iterate: Iterate,
+        floor: float = 0.0,
+        threads: int = 1,
     ) -> None:
-        size = len(matrix)
-        self._matrix, self._k, self._free = matrix, k, state == FREE
+        size, self._k, self._free = len(matrix), k, state == FREE
+        self._matrix = np.where(np.abs(matrix) < _LEAST_LOADING**2, 0, matrix).astype(np.float32)
         self._places = k - int(np.count_nonzero(~self._free))
-        self._has_cuts, self._capped = components > 1, capped
-        self._shift = psd_shift
+        self._components, self._has_cuts, self._capped = components, components > 1, len(iterate.cap) > 0
+        self._shift, self._floor = psd_shift, max(floor, _LEAST_FLOOR)
         self._variances = matrix.diagonal() + psd_shift
         self._row_squares = np.maximum(np.einsum("ij,ij->i", matrix, matrix), 1e-12)
-        self._fantope = Fantope(size, components)
-        self._step = _FIRST_STEP
-        self.factor = np.empty((size, 0))
-        zeros, square = np.zeros(size), np.zeros((size, size))
-        cap = square if capped else np.empty((0, 0))
-        self.point = Point(square, self._nearest_z(zeros), square, zeros, zeros, zeros, cap)
-        self._anchor = self.point
-        self._relaxed = Point(*(part.copy() for part in self.point))
+        self._target = np.empty_like(self._matrix)
+        self._threads = threads if size >= _LEAST_SIZE_FOR_THREADS else 1
+        self._pool = ThreadPoolExecutor(self._threads - 1, "spca") if self._threads > 1 else None
+        self._rng = np.random.default_rng(0)
+        self.iterate = iterate
+        if not iterate.z.any():
+            iterate.z[:] = self._nearest_z(iterate.z)
+        nothing = np.empty((size, 0))
+        self.point = Point(nothing, iterate.z, np.zeros_like(iterate.w), *np.zeros((3, size)), nothing)
+        self._anchor: Point | None = None
 
-    def iterate(self, afresh: bool) -> None:
-        """Move `point`. With `afresh`, the eigenvectors owe nothing to earlier iterations."""
-        old = self._relaxed
-        z_step = self._step * (_Z_STEP_IF_CAPPED if self._capped else _Z_STEP_PER_PLACE * self._k)
-        rows = old.w + old.nu[:, None] * self._matrix if self._has_cuts else old.w
-        target = old.x + self._step * (self._matrix - (rows + rows.T) / 2)
-        target.flat[:: len(target) + 1] += self._step * (old.a - self._shift * old.nu)
-        prices = old.mu + old.nu * self._variances
-        if self._capped:
-            target -= self._step * old.cap
-            prices += old.cap.diagonal()
-        x = self._fantope.project(target, afresh)
+    def advance(self, afresh: bool, keeps_w: bool) -> None:
+        """Move `point`; its w only if `keeps_w`. With `afresh`, the eigenvectors owe nothing to earlier iterations."""
+        old, step = self.iterate, self.iterate.step
+        z_step = step * (_Z_STEP_IF_CAPPED if self._capped else _Z_STEP_PER_PLACE * self._k)
+        target = self._reduced(1.0, step, old.w, old.a, old.nu, old.cap)
+        factor, old.vectors = fantope_factor(target, self._components, old.vectors, afresh)
+        prices = old.mu + old.nu * self._variances + (old.cap.diagonal() if self._capped else 0)
         z = self._nearest_z(old.z + z_step * prices)
-        self.point = Point(x, z, *self._multipliers(2 * x - old.x, 2 * z - old.z, z_step))
-        for relaxed, new in zip(old, self.point, strict=True):
-            relaxed *= 1 - _OVER_RELAXATION
-            relaxed += _OVER_RELAXATION * new
+        # The iteration converges if the dual steps that act on x add up to 1 / step, and likewise for z.
+        on_x = 1 / (step * (1 + _A_STEP + self._has_cuts * _CUT_STEP + self._capped * _CAP_STEP))
+        on_z = 1 / (z_step * (1 + self._has_cuts + self._capped))
+        diagonal, ahead = 2 * np.einsum("ij,ij->i", factor, factor) - old.x.diagonal(), 2 * z - old.z
+        a, mu, nu = old.a - on_x * _A_STEP * diagonal, old.mu - on_z * ahead, old.nu
+        cap_factor = self.point.cap_factor
+        if self._has_cuts:
+            rows = 2 * ((self._matrix @ factor) * factor).sum(axis=1) - np.einsum(
+                "ij,ij->i", self._matrix, old.x
+            )
+            excess = rows + self._shift * diagonal - self._variances * ahead
+            nu = np.maximum(
+                nu + excess / (self._row_squares / (on_x * _CUT_STEP) + self._variances**2 / on_z), 0
+            )
+        if self._capped:
+            over = 2 * factor @ factor.T - old.x - np.diag(ahead)
+            values, vectors = np.linalg.eigh(old.cap + over / (1 / (on_x * _CAP_STEP) + 1 / on_z))
+            cap_factor = vectors[:, values > 0] * np.sqrt(values[values > 0])
+            old.cap = old.cap + _OVER_RELAXATION * (cap_factor @ cap_factor.T - old.cap)
+        columns = np.where(np.abs(factor.T) < _LEAST_LOADING, _LEAST_LOADING, factor.T).astype(
+            np.float32, order="C"
+        )
+        w, steps = np.empty_like(old.w[: len(z) * keeps_w]), (on_x, _A_STEP, on_z / on_x, _OVER_RELAXATION)
+        self._on_threads(update_rows, old.x, old.w, w, columns, a, mu, old.hints, self._k, self._floor, steps)
+        for relaxed, new in ((old.z, z), (old.a, a), (old.mu, mu), (old.nu, nu)):
+            relaxed += _OVER_RELAXATION * (new - relaxed)
+        self.point = Point(factor, z, w if keeps_w else self.point.w, a, mu, nu, cap_factor)
+
+    def leading_estimate(self, lift: Floats) -> float:
+        """About the top eigenvalue of the point's reduced matrix, for one component. Its vector is tracked."""
+        point, tracked = self.point, self.iterate.vectors
+        start = np.column_stack([self._rng.standard_normal(len(lift)), tracked[:, -3:]])
+        reduced = self._reduced(0.0, 1.0, point.w, lift, point.nu, self.iterate.cap)
+        values, vectors = ritz_pairs(reduced, start, _ESTIMATE_BLOCKS)
+        self.iterate.vectors = np.column_stack([vectors[:, -1], tracked])
+        return float(values[-1])
 
     def rebalance(self, damping: float) -> None:
         """Move the step towards the ratio of how far x and w have gone since the last call."""
-        primal = float(np.linalg.norm(self.point.x - self._anchor.x))
-        dual = float(np.linalg.norm(self.point.w - self._anchor.w))
-        self._anchor = self.point
-        if min(primal, dual) > 1e-12:
+        now, then, self._anchor = self.point, self._anchor, self.point
+        if then is None:
+            return
+        products = (
+            (first.factor.T @ second.factor) ** 2 for first, second in ((now, now), (then, then), (now, then))
+        )
+        primal = np.sqrt(max(np.dot([each.sum() for each in products], [1, 1, -2]), 0))
+        dual = float(np.linalg.norm(now.w - then.w))
+        if min(primal, dual) > 1e-6:
             wanted = min(max(_BALANCE * primal / dual, _LEAST_STEP), _MOST_STEP)
-            self._step *= (wanted / self._step) ** (_ADAPTATION * damping)
+            self.iterate.step *= float(wanted / self.iterate.step) ** (_ADAPTATION * damping)
 
-    def _multipliers(self, x: Floats, z: Floats, z_step: float) -> tuple[Floats, ...]:
-        old = self._relaxed
-        # The iteration converges if the dual steps that act on x add up to 1 / step, and likewise for z.
-        on_x = 1 / (self._step * (1 + _A_STEP + self._has_cuts * _CUT_STEP + self._capped * _CAP_STEP))
-        on_z = 1 / (z_step * (1 + self._has_cuts + self._capped))
-        w, a, mu = old.w + on_x * x, old.a - on_x * _A_STEP * x.diagonal(), old.mu - on_z * z
-        project_rows(w, a, mu, self._k, _A_STEP, on_z / on_x)
-        nu, cap = self.point.nu, self.point.cap
+    def _reduced(
+        self, keep: float, step: float, w: Singles, lift: Floats, nu: Floats, cap: Floats
+    ) -> Singles:
+        """keep x, plus `step` times the matrix less what the multipliers take from it."""
+        target = self._target
         if self._has_cuts:
-            excess = np.einsum("ij,ij->i", self._matrix, x) + self._shift * x.diagonal() - self._variances * z
-            stiffness = self._row_squares / (on_x * _CUT_STEP) + self._variances**2 / on_z
-            nu = np.maximum(old.nu + excess / stiffness, 0)
+            w = w + nu.astype(np.float32)[:, None] * self._matrix
+        self._on_threads(fill_target, target, self.iterate.x, keep, self._matrix, w, step)
+        target.flat[:: len(target) + 1] += step * (lift - self._shift * nu)
         if self._capped:
-            values, vectors = np.linalg.eigh(old.cap + (x - np.diag(z)) / (1 / (on_x * _CAP_STEP) + 1 / on_z))
-            self.factor = vectors[:, values > 0] * np.sqrt(values[values > 0])
-            cap = self.factor @ self.factor.T
-        return w, a, mu, nu, cap
+            target -= step * cap
+        return target
+
+    def _on_threads(self, work: Callable[..., None], *arguments: object) -> None:
+        pool, count = self._pool, self._threads
+        others = [pool.submit(work, index, count, *arguments) for index in range(1, count)] if pool else []
+        work(0, count, *arguments)
+        for other in others:
+            other.result()
 
     def _nearest_z(self, values: Floats) -> Floats:
         z = np.ones(len(values))

@@ -8,10 +8,12 @@ import numpy as np
 from spca_callbacks.arrays import FREE, IN, OUT, Floats, Indices
 from spca_callbacks.kernels.subspace import values_with_each
 from spca_models import Method, Problem, Run
+from spca_models.matrices.factored import Factored
 from spca_plugins.heuristics.local_search import LocalSearch
 
 _LEAST_GAIN = 1e-9
 _POWER_STEPS = 12
+_CANDIDATES_FROM_FACTORS = 200
 
 
 class SharedGreedy(Method):
@@ -63,11 +65,14 @@ def swap(problem: Problem, run: Run, support: Indices, swaps: int = 1) -> Indice
 
 def power_supports(problem: Problem, run: Run, starts: int) -> list[Indices]:
     """Block truncated power from sets of rows drawn by their weight. Distinct supports, best first."""
-    matrix, allowed = problem.matrix, np.flatnonzero(problem.state != OUT)
-    weights = np.sort(matrix[allowed] ** 2)[:, -problem.k :].sum(axis=1).round(10) + 1e-9
+    matrix, allowed = problem.entries, np.flatnonzero(problem.state != OUT)
+    if isinstance(matrix, Factored):
+        weights = matrix.diagonal()[allowed] ** 2 + 1e-9
+    else:
+        weights = np.sort(matrix[allowed] ** 2)[:, -problem.k :].sum(axis=1).round(10) + 1e-9
     rng, found = np.random.default_rng(run.settings.seed), {}
     for _ in range(starts):
-        images = matrix[:, rng.choice(allowed, problem.rank, replace=False, p=weights / weights.sum())]
+        images = matrix[rng.choice(allowed, problem.rank, replace=False, p=weights / weights.sum())].T
         for _ in range(_POWER_STEPS):
             support = problem.largest((images**2).sum(axis=1).round(10))
             if support.tobytes() in found:
@@ -76,7 +81,7 @@ def power_supports(problem: Problem, run: Run, starts: int) -> list[Indices]:
             values, vectors = values[-problem.rank :], vectors[:, -problem.rank :]
             found[support.tobytes()] = round(float(values.sum()), 9), support
             # Each variable's covariance with the components' unit-variance scores.
-            images = matrix[:, support] @ (vectors / np.sqrt(values.clip(1e-9)))
+            images = matrix[support].T @ (vectors / np.sqrt(values.clip(1e-9)))
         if run.should_stop():
             break
     return [support for _, support in sorted(found.values(), key=lambda item: -item[0])]
@@ -106,7 +111,18 @@ def _outside(problem: Problem, support: Indices) -> Indices:
 
 
 def _values_with(problem: Problem, support: Indices, candidates: Indices) -> Floats:
-    values = np.empty(len(candidates))
-    values_with_each(problem.matrix, support, candidates, problem.rank, values)
+    values, matrix = np.zeros(len(candidates)), problem.entries
+    if isinstance(matrix, Factored):
+        # Only those with the most variance, and covariance with the support, are tried.
+        promise = matrix.diagonal() ** 2 + 2 * (matrix[support] ** 2).sum(axis=0)
+        tried = np.argsort(-promise[candidates].round(10), kind="stable")[:_CANDIDATES_FROM_FACTORS]
+        ids, found = np.append(support, candidates[tried]), np.empty(len(tried))
+        fixed, entering = np.split(np.arange(len(ids)), [len(support)])
+        values_with_each(
+            np.ascontiguousarray(matrix[ids[:, None], ids]), fixed, entering, problem.rank, found
+        )
+        values[tried] = found
+    else:
+        values_with_each(matrix, support, candidates, problem.rank, values)
     # The kernel is accurate to about 1e-11. Closer values are ties, which go to the lower index.
     return np.where(values >= values.max() - 2e-10 * abs(values.max()), values.max(), values)

@@ -1,7 +1,8 @@
 """The goal `shared`."""
 
 from spca_models.errors import InputError
-from spca_models.problem.bounds import joint_bound
+from spca_models.matrices.factored import Factored
+from spca_models.problem.bounds import joint_bound, trace_bound
 from spca_models.problem.goal import VarianceGoal
 from spca_models.problem.problem import Problem
 
@@ -15,6 +16,7 @@ class Shared(VarianceGoal):
     is_joint = True
     default_pruner = "subspace"
     ranks_supports = True
+    takes_factors = True
 
     def rank(self, problem: Problem) -> int:
         return problem.components
@@ -31,4 +33,4 @@ class Shared(VarianceGoal):
             )
 
     def cheap_bound(self, problem: Problem) -> float:
-        return joint_bound(problem)
+        return trace_bound(problem) if isinstance(problem.entries, Factored) else joint_bound(problem)

@@ -1,0 +1,161 @@
+"""Branching on top of the strong relaxation: best bound first, each child starting from its parent's iterate."""
+
+import heapq
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from spca_callbacks.arrays import FREE, IN, OUT, Indices, States
+from spca_models import Problem, Run
+from spca_models.proofs.evidence import Evidence
+from spca_models.runtime import memory
+from spca_plugins.first_order.certificate import Certificate
+from spca_plugins.first_order.engine import StrongRelaxation, WarmStart
+from spca_plugins.first_order.working_set import WorkingSet
+
+# Iterating stops when twenty iterations gain less than this share of the way to the target.
+_LEAST_GAIN_AT_ROOT, _LEAST_GAIN = 0.08, 0.12
+# Beyond this, open nodes start from an ancestor's iterate.
+_MOST_BYTES_OF_STARTS = 500e6
+_MOST_BYTES_OF_PROOF = 600e6
+
+Prove = Callable[[float, Evidence | None], None]
+
+
+@dataclass(frozen=True)
+class _Reason:
+    """A certificate on these variables, with the level of the outside ones."""
+
+    members: Indices
+    certificate: Certificate
+    level: float
+
+
+@dataclass(eq=False)
+class _Node:
+    """`start` is an iterate on the members at the positions `start_on`. Only a run with a proof keeps `reason`."""
+
+    state: States
+    bound: float = np.inf
+    reason: _Reason | None = None
+    start: WarmStart | None = None
+    start_on: Indices | None = None
+    variable: int = -1
+    children: list["_Node"] = field(default_factory=list)
+
+
+class RelaxationTree:
+    def __init__(self, problem: Problem, run: Run, working_set: WorkingSet, prove: Prove) -> None:
+        self._problem, self._run, self._set = problem, run, working_set
+        self._prove_bound, self._bound = prove, np.inf
+        self.has_settled = False
+
+    def steps(self, branches: bool, most_iterations: float) -> Iterator[int]:
+        """Yields each step's work. The tree starts again whenever the working set has to change."""
+        working_set, has_changed = self._set, True
+        while has_changed and not self._run.closed:
+            yield from working_set.prepare()
+            root = _Node(working_set.state)
+            relaxation = working_set.relaxation(root.state, working_set.start)
+            is_over = False
+            while not is_over:
+                has_stalled = yield from working_set.iterate(relaxation, _LEAST_GAIN_AT_ROOT, most_iterations)
+                self._take(root, relaxation)
+                self._prove(root, root.bound)
+                if self._run.stats["iterations"] >= most_iterations:
+                    return
+                has_changed = working_set.grow(relaxation.latest) or (
+                    has_stalled and working_set.lower_floor(relaxation)
+                )
+                self.has_settled = relaxation.has_settled and not has_changed
+                is_over = has_changed or self.has_settled or self._run.closed or (branches and has_stalled)
+            working_set.start = relaxation.warm_start
+            if branches and not has_changed:
+                has_changed = yield from self._branch(root, relaxation)
+
+    def _branch(self, root: _Node, relaxation: StrongRelaxation) -> Generator[int, None, bool]:
+        """Returns whether the working set has grown."""
+        run, waiting, order = self._run, list[tuple[float, int, _Node]](), count()
+        node, settled, proof_bytes = root, -np.inf, 0
+        while True:
+            if node.bound <= run.target or not self._split(node, relaxation, [each for *_, each in waiting]):
+                if node.bound > run.target and self._set.grow(relaxation.latest, insists=True):
+                    return True
+                settled = max(settled, node.bound)
+            for child in node.children:
+                heapq.heappush(waiting, (-child.bound, next(order), child))
+            node.start = None
+            self._prove(root, max(settled, -waiting[0][0] if waiting else -np.inf))
+            proof_bytes += node.reason.certificate.w.nbytes if node.reason and not node.children else 0
+            if not waiting or run.closed or settled >= -waiting[0][0]:
+                return False
+            if proof_bytes > _MOST_BYTES_OF_PROOF or not memory.fits(proof_bytes):
+                run.notes.append(
+                    "Branching on the relaxation stopped, because its proof would grow too large."
+                )
+                return False
+            node = heapq.heappop(waiting)[-1]
+            assert node.start is not None
+            kept = np.flatnonzero(node.state[node.start_on] != OUT)
+            relaxation = self._set.relaxation(
+                node.state, node.start._replace(iterate=node.start.iterate.restricted(kept))
+            )
+            yield from self._set.iterate(relaxation, _LEAST_GAIN)
+            run.stats["relaxation_nodes"] = run.stats.get("relaxation_nodes", 0) + 1
+            self._take(node, relaxation)
+            if self._set.grow(relaxation.latest):
+                return True
+
+    def _split(self, node: _Node, relaxation: StrongRelaxation, waiting: list[_Node]) -> bool:
+        """On the free variable that the relaxation uses most without paying for it."""
+        problem, is_free = self._problem, node.state == FREE
+        fewest = 1 if len(self._set.border.ids) else problem.k
+        if not is_free.any() or np.count_nonzero(node.state != OUT) <= fewest:
+            return False
+        position = int(np.where(is_free, relaxation.scores * (1.001 - relaxation.z), -1).argmax())
+        starts = {id(each.start): each.start for each in waiting}.values()
+        held = sum(2 * each.iterate.x.nbytes + each.iterate.cap.nbytes for each in starts if each)
+        if node.start is None or (held < _MOST_BYTES_OF_STARTS and memory.fits(held)):
+            node.start, node.start_on = relaxation.warm_start, np.flatnonzero(node.state != OUT)
+        node.variable = int(self._set.members[position])
+        for side in (IN, OUT):
+            state = node.state.copy()
+            state[position] = side
+            if np.count_nonzero(state == IN) == problem.k:
+                state[state == FREE] = OUT
+            node.children.append(_Node(state, node.bound, node.reason, node.start, node.start_on))
+        node.reason = None
+        return True
+
+    def _take(self, node: _Node, relaxation: StrongRelaxation) -> None:
+        if relaxation.bound < node.bound:
+            node.bound = relaxation.bound
+            if self._run.settings.proof is not None and relaxation.certificate is not None:
+                node.reason = _Reason(
+                    self._set.members[node.state != OUT], relaxation.certificate, relaxation.best.level
+                )
+
+    def _prove(self, root: _Node, bound: float) -> None:
+        if bound < self._bound:
+            self._bound = bound
+            self._prove_bound(bound, None if self._run.settings.proof is None else _evidence(root))
+
+
+def _evidence(root: _Node) -> Evidence:
+    """The tree in preorder: a branch's variable, or for a leaf the complement of its certificate's number."""
+    arrays, numbers, steps, stack = dict[str, np.ndarray](), dict[int, int](), [], [root]
+    while stack:
+        node = stack.pop()
+        stack += reversed(node.children)
+        if node.children:
+            steps.append(node.variable)
+            continue
+        assert node.reason is not None
+        number, certificate = numbers.setdefault(id(node.reason), len(numbers)), node.reason.certificate
+        steps.append(~number)
+        arrays[f"{number}.members"], arrays[f"{number}.w"] = node.reason.members, certificate.w
+        arrays[f"{number}.mu"] = certificate.mu
+        arrays[f"{number}.levels"] = np.array([certificate.floor, np.nan_to_num(node.reason.level)])
+    return Evidence("branched", {"steps": np.array(steps, dtype=np.int32), **arrays})

@@ -1,0 +1,145 @@
+from itertools import islice
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import spca_models as spca
+from matrices import all_supports, assert_valid, make_matrix, random_cases, random_choices
+from spca_models.matrices import covariance
+from spca_plugins.auto.single import Auto
+from spca_plugins.first_order import branching, splitting, working_set
+from spca_plugins.first_order.engine import StrongRelaxation
+
+SMALL = {"working_set": 1, "local_search": False, "unaided": True}
+
+
+def optimum(matrix, k, components, include=(), exclude=()):
+    supports = all_supports(len(matrix), k, include, exclude)
+    return max(np.linalg.eigvalsh(matrix[np.ix_(s, s)])[-components:].sum() for s in supports)
+
+
+def samples(seed, n=12, p=40):
+    rng = np.random.default_rng(seed)
+    return rng.standard_normal((n, 2)) @ (rng.random((2, p)) ** 3) + 0.3 * rng.standard_normal((n, p))
+
+
+@pytest.fixture
+def never_grows(monkeypatch):
+    monkeypatch.setattr(working_set, "_MOST_MEMBERS", 0)
+
+
+@pytest.mark.parametrize("components", [1, 2])
+@pytest.mark.parametrize(("matrix", "k"), random_cases(2, smallest=8, largest=12))
+def test_a_set_that_misses_the_best_variables_still_bounds_them(
+    matrix, k, components, never_grows, monkeypatch
+):
+    # The lightest variables, so that the outside part has to carry the bound.
+    lightest = lambda self, size: np.sort(np.lexsort((matrix.diagonal(), -problem.state))[: k + 1])  # noqa: E731
+    monkeypatch.setattr(working_set.WorkingSet, "_first_members", lightest)
+    for include, exclude in [((), ()), random_choices(len(matrix), k, 0)]:
+        if components <= k < len(matrix) - len(exclude) - 1:
+            mode = {"components": 2, "mode": "shared"} if components > 1 else {}
+            problem = spca.Problem(matrix, k, include=include, exclude=exclude, **mode)
+            result = spca.solve(problem, method="first-order", options={**SMALL, "iterations": 40})
+            if result.status != "optimal" or "solver_bound" in result.stats:
+                assert result.stats["solver_bound"] >= optimum(matrix, k, components, include, exclude)
+
+
+@pytest.mark.parametrize(("matrix", "k"), random_cases(2, smallest=8, largest=12))
+def test_branching_from_a_small_set_proves_the_optimum(matrix, k, tmp_path):
+    include, exclude = random_choices(len(matrix), k, 2)
+    options, file = {**SMALL, "branch": True}, tmp_path / "proof"
+    result = spca.solve(
+        matrix,
+        k,
+        include=include,
+        exclude=exclude,
+        method="first-order",
+        options=options,
+        proof=file,
+        gap=1e-3,
+    )
+    assert_valid(result, matrix, k, include, exclude)
+    assert result.status == "optimal"
+    assert spca.verify(file, matrix).upper_bound == result.upper_bound
+
+
+def test_branching_closes_what_the_root_cannot():
+    matrix = make_matrix("noise", 16, 0)
+    root, tree = (
+        spca.solve(matrix, 5, method="first-order", options={"branch": each}) for each in (False, True)
+    )
+    assert (root.status, tree.status) == ("bounded", "optimal")
+    assert tree.value == pytest.approx(optimum(matrix, 5, 1))
+    assert tree.stats["relaxation_nodes"] > 1
+
+
+def test_a_tree_that_is_stopped_anywhere_has_a_proof(monkeypatch, tmp_path):
+    matrix, steps = make_matrix("noise", 16, 0), branching.RelaxationTree.steps
+    for count in (1, 30, 90, 200, 400):
+        monkeypatch.setattr(
+            branching.RelaxationTree, "steps", lambda *given, n=count: islice(steps(*given), n)
+        )
+        options = {**SMALL, "branch": True}
+        result = spca.solve(matrix, 5, method="first-order", options=options, proof=tmp_path / "proof")
+        assert (
+            spca.verify(tmp_path / "proof", matrix).upper_bound == result.upper_bound >= optimum(matrix, 5, 1)
+        )
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_wide_data_stays_in_factors(form, monkeypatch, tmp_path):
+    data = samples(0)
+    best = spca.solve(spca.Problem.from_data(data, 6, scale=True), gap=1e-6).value
+    monkeypatch.setattr(covariance, "MOST_NARROW", 10)
+    problem = spca.Problem.from_data(form(data), 6, scale=True)
+    monkeypatch.setattr(spca.Problem, "matrix", property(lambda self: pytest.fail("It formed the matrix.")))
+    options = {"working_set": 10, "branch": True}
+    result = spca.solve(problem, method="first-order", options=options, proof=tmp_path / "proof")
+    assert result.status == "optimal"
+    assert result.value <= best * (1 + 1e-6) and best <= result.upper_bound
+    assert spca.verify(tmp_path / "proof", form(data)).upper_bound == result.upper_bound
+
+
+@pytest.mark.parametrize("method", ["auto", "first-order", "local-search"])
+def test_a_shared_support_stays_in_factors(method, monkeypatch):
+    data, shared = samples(2, p=16), {"components": 2, "mode": "shared", "scale": True}
+    best = optimum(np.corrcoef(data, rowvar=False), 6, 2)
+    monkeypatch.setattr(covariance, "MOST_NARROW", 10)
+    monkeypatch.setattr(spca.Problem, "matrix", property(lambda self: pytest.fail("It formed the matrix.")))
+    options = {"working_set": 8} if method == "first-order" else {}
+    result = spca.solve(spca.Problem.from_data(data, 6, **shared), method=method, options=options, gap=0.01)
+    assert 0.98 * best <= result.value <= best + 1e-9 <= result.upper_bound + 1e-9
+    assert method != "auto" or result.status == "optimal"
+
+
+@pytest.mark.parametrize("method", ["auto", "bnb"])
+def test_the_shared_search_takes_wide_data(method, monkeypatch):
+    data = samples(3, p=16)
+    monkeypatch.setattr(covariance, "MOST_NARROW", 10)
+    problem = spca.Problem.from_data(data, 3, components=2, mode="shared", scale=True, exclude=[1])
+    result = spca.solve(problem, method=method)
+    best = optimum(np.corrcoef(data, rowvar=False), 3, 2, exclude=[1])
+    assert (result.status, result.value) == ("optimal", pytest.approx(best, rel=1e-4))
+
+
+def test_a_checkpoint_keeps_the_bound_of_the_relaxation_and_its_proof(monkeypatch, tmp_path):
+    monkeypatch.setattr(Auto, "head_start", 0)
+    monkeypatch.setattr(Auto, "exchange_rate", 1e-3)
+    matrix = make_matrix("noise", 60, 0)
+    files = {"checkpoint": tmp_path / "saved", "proof": tmp_path / "proof"}
+    first = spca.solve(matrix, 30, **files)
+    again = spca.solve(matrix, 30, time_limit=0, **files)
+    verified = spca.verify(files["proof"], matrix)
+    assert (verified.kind, again.status) == ("branched", "optimal")
+    assert verified.upper_bound == pytest.approx(first.upper_bound)
+
+
+def test_threads_change_nothing(monkeypatch):
+    monkeypatch.setattr(splitting, "_LEAST_SIZE_FOR_THREADS", 0)
+    problem = spca.Problem(make_matrix("noise", 70, 0), 7)
+    one, three = (StrongRelaxation(problem.matrix, 7, 1, problem.state, 0.0, threads=n) for n in (1, 3))
+    one.advance(30)
+    three.advance(30)
+    assert (one.bound, one.scores.tolist()) == (three.bound, three.scores.tolist())
