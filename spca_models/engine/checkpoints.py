@@ -87,8 +87,9 @@ class Checkpoint:
             record, own = _packed(each)
             records.append({"matrix": matrix, **record})
             arrays |= {f"{index}.{name}": array for name, array in own.items()}
-        # A release that knows no budgets must refuse a search that had one, and may read the others.
-        version = FORMAT_VERSION if "budget" in self._question else 1
+        # The lowest version that can hold it, so that earlier releases read what they can and refuse the rest.
+        is_branched = any(record["evidence"] == "branched" for record in records)
+        version = FORMAT_VERSION if is_branched or "budget" in self._question else 1
         header = {"format": "spca-checkpoint", "format_version": version, "question": self._question}
         try:
             write_archive(self._path, {**header, "searches": records}, arrays)

@@ -230,3 +230,10 @@ def test_version_2_resumes_only_with_its_own_budget_and_groups(file):
     assert result.value == pytest.approx(spca.solve(SAMPLE, 6, **BUDGET).value)
     assert result.stats["resumed_nodes"] > 0 < result.stats["nodes"]
     assert read_archive(file)[0]["format_version"] == 2
+
+
+def test_version_2_keeps_the_proof_of_a_relaxation(file, tmp_path):
+    shutil.copy(Path(__file__).parents[1] / "samples" / "checkpoint-v2-branched.npz", file)
+    result = spca.solve(SAMPLE, 6, checkpoint=file, proof=tmp_path / "proof", time_limit=0)
+    assert_optimal(result, SAMPLE, 6)
+    assert spca.verify(tmp_path / "proof", SAMPLE).kind == "branched"

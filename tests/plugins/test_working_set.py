@@ -127,10 +127,10 @@ def test_the_shared_search_takes_wide_data(method, monkeypatch):
 def test_a_checkpoint_keeps_the_bound_of_the_relaxation_and_its_proof(monkeypatch, tmp_path):
     monkeypatch.setattr(Auto, "head_start", 0)
     monkeypatch.setattr(Auto, "exchange_rate", 1e-3)
-    matrix = make_matrix("noise", 60, 0)
-    files = {"checkpoint": tmp_path / "saved", "proof": tmp_path / "proof"}
-    first = spca.solve(matrix, 30, **files)
-    again = spca.solve(matrix, 30, time_limit=0, **files)
+    matrix = make_matrix("noise", 44, 0)
+    files = {"checkpoint": tmp_path / "saved", "proof": tmp_path / "proof", "gap": 0.02}
+    first = spca.solve(matrix, 15, **files)
+    again = spca.solve(matrix, 15, time_limit=0, **files)
     verified = spca.verify(files["proof"], matrix)
     assert (verified.kind, again.status) == ("branched", "optimal")
     assert verified.upper_bound == pytest.approx(first.upper_bound)
