@@ -98,7 +98,7 @@ def test_wide_data_stays_in_factors(form, monkeypatch, tmp_path):
     options = {"working_set": 10, "branch": True}
     result = spca.solve(problem, method="first-order", options=options, proof=tmp_path / "proof")
     assert result.status == "optimal"
-    assert result.value <= best * (1 + 1e-6) and best <= result.upper_bound
+    assert result.value / (1 + 1e-6) <= best <= result.upper_bound
     assert spca.verify(tmp_path / "proof", form(data)).upper_bound == result.upper_bound
 
 

@@ -46,7 +46,7 @@ class Auto(DefaultMethod):
                 if search_work < head_start and 4 * run.clock.seconds > run.clock.time_limit:
                     head_start = search_work
                 # Equal shares at first. The longer the search stays open, the less likely it is to close.
-                share = 1 if search_work < 4 * head_start else 4
+                share: float = 1 if search_work < 4 * head_start else 4
                 if is_large and relaxation.has_begun:
                     share = _SHARE_IF_GAINING if relaxation.is_gaining else _SHARE_IF_BEHIND
                 allowed += share * max(0.0, search_work - max(counted, head_start))

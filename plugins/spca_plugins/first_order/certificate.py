@@ -88,7 +88,7 @@ def assess(
         reduced.flat[:: size + 1] += lift
     if not np.isfinite(magnitude + prices.sum()):
         return Assessment(math.inf)
-    values = np.linalg.eigvalsh(reduced)
+    values: Floats = np.linalg.eigvalsh(reduced).astype(np.float64)
     leading, included, places = (
         values[-components:],
         prices[state == IN].sum(),

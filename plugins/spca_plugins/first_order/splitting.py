@@ -44,13 +44,13 @@ class Iterate:
         x, w = np.zeros((2, size, size), dtype=np.float32)
         hints = np.zeros((3, size))
         hints[LEVEL], hints[SHARE] = 1 / size, 0.5
-        return cls(x, w, np.zeros((size * capped,) * 2), *np.zeros((4, size)), hints, np.empty((size, 0)))
+        z, a, mu, nu = np.zeros((4, size))
+        return cls(x, w, np.zeros((size * capped,) * 2), z, a, mu, nu, hints, np.empty((size, 0)))
 
     def restricted(self, kept: Indices) -> Self:
         """A copy on some of the variables."""
-        x, w, cap = (
-            part[kept].take(kept, axis=1) if len(part) else part for part in (self.x, self.w, self.cap)
-        )
+        x, w = (part[kept].take(kept, axis=1) for part in (self.x, self.w))
+        cap = self.cap[kept].take(kept, axis=1) if len(self.cap) else self.cap
         z, a, mu, nu = (part[kept] for part in (self.z, self.a, self.mu, self.nu))
         hints = self.hints.take(kept, axis=1)
         return replace(
