@@ -58,17 +58,16 @@ def conic() -> None:
 
 
 def scale() -> None:
-    print_header("method", "matrix", "k", "gap and time", "peak memory")
+    print_header("matrix", "k", "gap and time", "peak memory")
     arrhythmia, rng = load_matrix("arrhythmia"), np.random.default_rng(0)
     planted = rng.standard_normal((500, 2000))
     planted[:, :20] += 0.7 * rng.standard_normal((500, 1))
-    cases = [("first-order", "arrhythmia", arrhythmia, k) for k in (5, 10, 20, 50, 100)]
-    cases += [("auto", "arrhythmia", arrhythmia, k) for k in (50, 100)]
-    cases.append(("first-order", "planted factor, 500 x 2,000", np.corrcoef(planted, rowvar=False), 20))
-    for method, name, matrix, k in cases:
-        result = spca.solve(matrix, k, method=method, time_limit=60 if method == "auto" else 300)
+    cases = [("arrhythmia", arrhythmia, k) for k in (5, 10, 20, 50, 100)]
+    cases.append(("planted factor, 500 x 2,000", np.corrcoef(planted, rowvar=False), 20))
+    for name, matrix, k in cases:
+        result = spca.solve(matrix, k, method="first-order", time_limit=300)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-        print_row(method, name, k, _gap_and_time(result), f"{peak:.2f} GB")
+        print_row(name, k, _gap_and_time(result), f"{peak:.2f} GB")
 
 
 def _is_usable(solver: str) -> bool:

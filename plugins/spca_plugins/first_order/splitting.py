@@ -113,7 +113,8 @@ class Splitting:
         if not iterate.z.any():
             iterate.z[:] = self._nearest_z(iterate.z)
         nothing = np.empty((size, 0))
-        self.point = Point(nothing, iterate.z, np.zeros_like(iterate.w), *np.zeros((3, size)), nothing)
+        a, mu, nu = np.zeros((3, size))
+        self.point = Point(nothing, iterate.z, np.zeros_like(iterate.w), a, mu, nu, nothing)
         self._anchor: Point | None = None
 
     def advance(self, afresh: bool, keeps_w: bool) -> None:
