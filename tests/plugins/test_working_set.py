@@ -65,6 +65,13 @@ def test_branching_from_a_small_set_proves_the_optimum(matrix, k, tmp_path):
     assert spca.verify(file, matrix).upper_bound == result.upper_bound
 
 
+def test_branching_keeps_a_member_for_each_component():
+    matrix = make_matrix("zero-rows", 4, 1)
+    problem = spca.Problem(matrix, 2, components=2, mode="shared")
+    result = spca.solve(problem, method="first-order", options={**SMALL, "branch": True})
+    assert (result.status, result.value) == ("optimal", pytest.approx(optimum(matrix, 2, 2)))
+
+
 def test_branching_closes_what_the_root_cannot():
     matrix = make_matrix("noise", 16, 0)
     root, tree = (

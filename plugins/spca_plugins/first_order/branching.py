@@ -88,7 +88,10 @@ class RelaxationTree:
                 heapq.heappush(waiting, (-child.bound, next(order), child))
             node.start = None
             self._prove(root, max(settled, -waiting[0][0] if waiting else -np.inf))
-            proof_bytes += node.reason.certificate.w.nbytes if node.reason and not node.children else 0
+            # Open children hold their parent's certificate, so each node's is counted.
+            proof_bytes += sum(
+                each.reason.certificate.w.nbytes for each in (node, *node.children[:1]) if each.reason
+            )
             if not waiting or run.closed or settled >= -waiting[0][0]:
                 return False
             if proof_bytes > _MOST_BYTES_OF_PROOF or not memory.fits(proof_bytes):
@@ -111,7 +114,7 @@ class RelaxationTree:
     def _split(self, node: _Node, relaxation: StrongRelaxation, waiting: list[_Node]) -> bool:
         """On the free variable that the relaxation uses most without paying for it."""
         problem, is_free = self._problem, node.state == FREE
-        fewest = 1 if len(self._set.border.ids) else problem.k
+        fewest = problem.rank if len(self._set.border.ids) else problem.k
         if not is_free.any() or np.count_nonzero(node.state != OUT) <= fewest:
             return False
         position = int(np.where(is_free, relaxation.scores * (1.001 - relaxation.z), -1).argmax())

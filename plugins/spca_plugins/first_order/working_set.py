@@ -136,9 +136,9 @@ class WorkingSet:
     def _first_members(self, size: int) -> Indices:
         """The best support, and the variables that its components explain most of."""
         problem, support = self._problem, self._run.support
-        if size >= self._allowed:
+        if (size := max(size, problem.k + 1)) >= self._allowed:
             return np.flatnonzero(problem.state != OUT)
         image: Floats = problem.loadings(support)[support].T @ problem.entries[support]
         scores = np.linalg.norm(image, axis=0).round(12)
         scores[support] = np.inf
-        return np.sort(np.lexsort((-scores, -problem.state))[: max(size, problem.k + 1)])
+        return np.sort(np.lexsort((-scores, -problem.state))[:size])
