@@ -174,7 +174,7 @@ def test_infeasible_is_believed_only_twice(use):
     model, weights = pyo.ConcreteModel(), [31, 37, 41, 43, 47, 53, 59, 61]
     model.x = pyo.Var(range(8), domain=pyo.Binary)
     model.exact = pyo.Constraint(
-        expr=sum(w * x for w, x in zip(weights, model.x.values(), strict=True)) == 173
+        expr=sum(w * x for w, x in zip(weights, model.x.values(), strict=True)) == 131
     )
     model.total = pyo.Objective(expr=sum(model.x.values()), sense=pyo.maximize)
     result = spca.solve_model(model, solver=use(FalselyInfeasible, honest_from=1))
