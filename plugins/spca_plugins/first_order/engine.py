@@ -102,6 +102,11 @@ class StrongRelaxation:
         return self.converged or close == _CHECKS_IN_AGREEMENT
 
     @property
+    def dense_order(self) -> int:
+        """The order of the eigenproblem in the next iteration that does not certify, or 0 if it has none."""
+        return 0 if self._is_estimated and (self.iterations or not self._is_cold) else len(self._kept)
+
+    @property
     def z(self) -> Floats:
         return self._spread(self._splitting.point.z)
 

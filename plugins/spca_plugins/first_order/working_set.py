@@ -90,7 +90,7 @@ class WorkingSet:
         is_done = relaxation.converged
         while not is_done and len(forecasts) < _MOST_CHECKS and run.stats["iterations"] < most_iterations:
             for _ in range(ITERATIONS_PER_CHECK):
-                dense_step(len(self.members), relaxation.advance, 1, False)
+                dense_step(relaxation.dense_order, relaxation.advance, 1, False)
                 run.stats["iterations"] += 1
                 yield relaxation.work - counted
                 counted = relaxation.work
