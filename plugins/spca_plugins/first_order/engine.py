@@ -14,7 +14,7 @@ from spca_plugins.first_order.splitting import Iterate, Splitting
 DEFAULT_TOLERANCE = 5e-4
 ITERATIONS_PER_CHECK = 10
 # The objective at the iterate swings about its limit, so one close pass shows nothing.
-_CHECKS_IN_AGREEMENT = 4
+_CHECKS_IN_AGREEMENT = 12
 _STEP_SETTLES_AFTER = 200
 # Beyond this size, a full eigendecomposition costs several iterations, so most checks only estimate the bound.
 _LARGEST_ALWAYS_CERTIFIED = 120
