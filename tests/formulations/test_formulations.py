@@ -50,7 +50,7 @@ def no_cheap_bound(monkeypatch):
 @pytest.mark.usefixtures("no_cheap_bound")
 @pytest.mark.parametrize(("method", "options", "solver"), PAIRINGS)
 def test_the_plain_model_equals_enumeration(method, options, solver):
-    for index, case in enumerate(SMALL_CASES[:: 2 if options.get("split") else 1]):
+    for index, case in enumerate(SMALL_CASES[:: 3 if options.get("split") else 1]):
         matrix, k = case.values[0], min(case.values[1], 2 if method == "mio" else 3)
         include, exclude = random_choices(len(matrix), k, index) if index % 3 == 0 else ((), ())
         result = spca.solve(

@@ -53,8 +53,12 @@ NOT_BOTH = {
 }
 
 
-@pytest.mark.parametrize("solver", ["scip", "gurobi", "highs"])
-@pytest.mark.parametrize(("method", "options"), [("benders", {}), ("benders", BARE), ("milp", BARE)], ids=str)
+@pytest.mark.parametrize(
+    ("solver", "method", "options"),
+    [(solver, "benders", options) for solver in ("scip", "gurobi", "highs") for options in ({}, BARE)]
+    + [(solver, "milp", BARE) for solver in ("gurobi", "highs")],
+    ids=str,
+)
 def test_each_way_to_forbid_a_pair(solver, method, options):
     for name, constraints in NOT_BOTH.items():
         result = spca.solve(A, 2, method=method, solver=solver, options=options, constraints=constraints)

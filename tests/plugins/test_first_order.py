@@ -101,7 +101,7 @@ def test_unusable_multipliers_prove_nothing(multipliers):
 @pytest.mark.parametrize(("family", "include"), [("rank-one", []), ("blocks", []), ("rank-one", [0, 1, 2])])
 def test_the_relaxation_is_exact_on_simple_structure(family, include):
     case = make_matrix(family, 9, 0), 3, 1, include, [5]
-    assert optimum(*case) <= solved(*case, tolerance=1e-6).bound <= optimum(*case) * (1 + 1e-5)
+    assert optimum(*case) <= solved(*case, tolerance=5e-6).bound <= optimum(*case) * (1 + 1e-5)
 
 
 def test_an_included_variable_takes_a_place():
