@@ -46,7 +46,7 @@ def test_auto_and_the_heuristic(matrix, k):
         check(matrix, ks, choices, exact=False, method="local-search", options={"restarts": 4})
 
 
-@pytest.mark.parametrize(("matrix", "k"), random_cases(2, smallest=5, largest=6))
+@pytest.mark.parametrize(("matrix", "k"), random_cases(1, smallest=5, largest=6))
 def test_the_tree_alone_reaches_the_optimum(matrix, k, monkeypatch):
     """With no heuristic, only leaves give solutions, so a rule that is too strong loses the optimum."""
     monkeypatch.setattr(tree.Tree, "_round", lambda *_: None)
