@@ -46,3 +46,8 @@ def assert_optimal(result, matrix, k, include=(), exclude=(), gap=1e-4):
     assert result.status == "optimal"
     assert result.gap <= gap
     assert result.value >= optimum - gap * abs(optimum)
+
+
+def shared_optimum(matrix, k, components=1, include=(), exclude=()):
+    supports = all_supports(len(matrix), k, include, exclude)
+    return max(np.linalg.eigvalsh(matrix[np.ix_(s, s)])[-components:].sum() for s in supports)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import spca_models as spca
-from matrices import FAMILIES, all_supports, assert_valid, make_matrix, random_cases, random_choices
+from matrices import FAMILIES, assert_valid, make_matrix, random_cases, random_choices, shared_optimum
 from spca_models.datasets import load
 from spca_models.testing.matrices import overcorrelated
 from spca_plugins.first_order.certificate import Certificate, certified_bound
@@ -18,11 +18,6 @@ from spca_plugins.first_order.splitting import Iterate
 def arguments(matrix, k, components=1, include=(), exclude=()):
     problem = spca.Problem(matrix, k, include=include, exclude=exclude)
     return problem.matrix, k, components, problem.state, problem.psd_shift
-
-
-def optimum(matrix, k, components=1, include=(), exclude=()):
-    supports = all_supports(len(matrix), k, include, exclude)
-    return max(np.linalg.eigvalsh(matrix[np.ix_(s, s)])[-components:].sum() for s in supports)
 
 
 def variants(matrix, k):
@@ -47,7 +42,7 @@ def solved(*case, **options):
 def test_random_multipliers_give_a_valid_bound(matrix, k):
     rng = np.random.default_rng(0)
     for case in variants(matrix, k):
-        given, best = arguments(*case), optimum(*case)
+        given, best = arguments(*case), shared_optimum(*case)
         size = np.count_nonzero(given[3] >= 0)
         for spread in best * 10.0 ** rng.uniform(-3, 0, 10):
             w, factor = rng.standard_normal((2, size, size))
@@ -60,7 +55,7 @@ def test_random_multipliers_give_a_valid_bound(matrix, k):
 @pytest.mark.parametrize(("matrix", "k"), random_cases(2))
 def test_every_bound_on_the_way_is_valid_and_has_its_certificate(matrix, k, capped):
     for case in variants(matrix, k):
-        given, best = arguments(*case), optimum(*case)
+        given, best = arguments(*case), shared_optimum(*case)
         relaxation = StrongRelaxation(*given, capped=capped)
         for iterations in (1, 1, 8, 10, 60):
             relaxation.advance(iterations)
@@ -79,7 +74,9 @@ def test_each_kind_of_multiplier_can_be_exactly_tight():
 
 def test_the_variance_cut_pays_for_an_indefinite_matrix():
     matrix = overcorrelated(6, 0)
-    assert certified_bound(*arguments(matrix, 4), blank(6, nu=np.ones(6))) >= optimum(matrix, 4) > 4.001
+    assert (
+        certified_bound(*arguments(matrix, 4), blank(6, nu=np.ones(6))) >= shared_optimum(matrix, 4) > 4.001
+    )
 
 
 @pytest.mark.parametrize(
@@ -101,12 +98,17 @@ def test_unusable_multipliers_prove_nothing(multipliers):
 @pytest.mark.parametrize(("family", "include"), [("rank-one", []), ("blocks", []), ("rank-one", [0, 1, 2])])
 def test_the_relaxation_is_exact_on_simple_structure(family, include):
     case = make_matrix(family, 9, 0), 3, 1, include, [5]
-    assert optimum(*case) <= solved(*case, tolerance=5e-6).bound <= optimum(*case) * (1 + 1e-5)
+    assert shared_optimum(*case) <= solved(*case, tolerance=5e-6).bound <= shared_optimum(*case) * (1 + 1e-5)
 
 
 def test_an_included_variable_takes_a_place():
     case = make_matrix("rank-one", 9, 0), 3, 1
-    assert optimum(*case, [0]) <= solved(*case, [0]).bound <= 1.02 * optimum(*case, [0]) < optimum(*case)
+    assert (
+        shared_optimum(*case, [0])
+        <= solved(*case, [0]).bound
+        <= 1.02 * shared_optimum(*case, [0])
+        < shared_optimum(*case)
+    )
 
 
 @pytest.mark.parametrize("components", [2, 3])
@@ -114,7 +116,7 @@ def test_the_cut_gives_the_trace_bound_and_the_cap_improves_on_it(components):
     case = make_matrix("dense", 10, 0), 4, components
     plain, capped = solved(*case).bound, solved(*case, capped=True).bound
     assert plain <= np.sort(case[0].diagonal())[-4:].sum() * 1.001
-    assert optimum(*case) <= capped < plain * 0.995
+    assert shared_optimum(*case) <= capped < plain * 0.995
 
 
 def test_slicing_the_iterations_changes_nothing():

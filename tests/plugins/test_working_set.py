@@ -5,18 +5,13 @@ import pytest
 from scipy import sparse
 
 import spca_models as spca
-from matrices import all_supports, assert_valid, make_matrix, random_cases, random_choices
+from matrices import assert_valid, make_matrix, random_cases, random_choices, shared_optimum
 from spca_models.matrices import covariance
 from spca_plugins.auto.single import Auto
 from spca_plugins.first_order import branching, splitting, working_set
 from spca_plugins.first_order.engine import StrongRelaxation
 
 SMALL = {"working_set": 1, "local_search": False, "unaided": True}
-
-
-def optimum(matrix, k, components, include=(), exclude=()):
-    supports = all_supports(len(matrix), k, include, exclude)
-    return max(np.linalg.eigvalsh(matrix[np.ix_(s, s)])[-components:].sum() for s in supports)
 
 
 def samples(seed, n=12, p=40):
@@ -43,7 +38,7 @@ def test_a_set_that_misses_the_best_variables_still_bounds_them(
             problem = spca.Problem(matrix, k, include=include, exclude=exclude, **mode)
             result = spca.solve(problem, method="first-order", options={**SMALL, "iterations": 40})
             if result.status != "optimal" or "solver_bound" in result.stats:
-                assert result.stats["solver_bound"] >= optimum(matrix, k, components, include, exclude)
+                assert result.stats["solver_bound"] >= shared_optimum(matrix, k, components, include, exclude)
 
 
 @pytest.mark.parametrize(("matrix", "k"), random_cases(2, smallest=8, largest=12))
@@ -69,7 +64,7 @@ def test_branching_keeps_a_member_for_each_component():
     matrix = make_matrix("zero-rows", 4, 1)
     problem = spca.Problem(matrix, 2, components=2, mode="shared")
     result = spca.solve(problem, method="first-order", options={**SMALL, "branch": True})
-    assert (result.status, result.value) == ("optimal", pytest.approx(optimum(matrix, 2, 2)))
+    assert (result.status, result.value) == ("optimal", pytest.approx(shared_optimum(matrix, 2, 2)))
 
 
 def test_branching_closes_what_the_root_cannot():
@@ -78,7 +73,7 @@ def test_branching_closes_what_the_root_cannot():
         spca.solve(matrix, 5, method="first-order", options={"branch": each}) for each in (False, True)
     )
     assert (root.status, tree.status) == ("bounded", "optimal")
-    assert tree.value == pytest.approx(optimum(matrix, 5, 1))
+    assert tree.value == pytest.approx(shared_optimum(matrix, 5, 1))
     assert tree.stats["relaxation_nodes"] > 1
 
 
@@ -91,7 +86,9 @@ def test_a_tree_that_is_stopped_anywhere_has_a_proof(monkeypatch, tmp_path):
         options = {**SMALL, "branch": True}
         result = spca.solve(matrix, 5, method="first-order", options=options, proof=tmp_path / "proof")
         assert (
-            spca.verify(tmp_path / "proof", matrix).upper_bound == result.upper_bound >= optimum(matrix, 5, 1)
+            spca.verify(tmp_path / "proof", matrix).upper_bound
+            == result.upper_bound
+            >= shared_optimum(matrix, 5, 1)
         )
 
 
@@ -112,7 +109,7 @@ def test_wide_data_stays_in_factors(form, monkeypatch, tmp_path):
 @pytest.mark.parametrize("method", ["auto", "first-order", "local-search"])
 def test_a_shared_support_stays_in_factors(method, monkeypatch):
     data, shared = samples(2, p=16), {"components": 2, "mode": "shared", "scale": True}
-    best = optimum(np.corrcoef(data, rowvar=False), 6, 2)
+    best = shared_optimum(np.corrcoef(data, rowvar=False), 6, 2)
     monkeypatch.setattr(covariance, "MOST_NARROW", 10)
     monkeypatch.setattr(spca.Problem, "matrix", property(lambda self: pytest.fail("It formed the matrix.")))
     options = {"working_set": 8} if method == "first-order" else {}
@@ -127,7 +124,7 @@ def test_the_shared_search_takes_wide_data(method, monkeypatch):
     monkeypatch.setattr(covariance, "MOST_NARROW", 10)
     problem = spca.Problem.from_data(data, 3, components=2, mode="shared", scale=True, exclude=[1])
     result = spca.solve(problem, method=method)
-    best = optimum(np.corrcoef(data, rowvar=False), 3, 2, exclude=[1])
+    best = shared_optimum(np.corrcoef(data, rowvar=False), 3, 2, exclude=[1])
     assert (result.status, result.value) == ("optimal", pytest.approx(best, rel=1e-4))
 
 
