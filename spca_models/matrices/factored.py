@@ -10,6 +10,7 @@ import numpy as np
 from spca_callbacks.arrays import EPSILON, Floats, Indices, Matrix, Sparse
 from spca_models.matrices.validation import densified
 from spca_models.runtime.memory import require_covariance_room
+from spca_models.runtime.overrun import dense_step
 
 _LARGEST_GRAM = 2000
 _POWER_STEPS = 6
@@ -82,7 +83,8 @@ class Factored:
     def formed(self) -> Floats:
         require_covariance_room(
             len(self),
-            "Only auto, bnb and the heuristics work without it, for one component or deflation with free signs.",
+            "Only auto, bnb and the heuristics work without it, "
+            "for one component or deflation with free signs, or a shared support.",
         )
         matrix = self[:, :]
         matrix = matrix / 2 + matrix.T / 2
@@ -165,6 +167,21 @@ class Factored:
         gram = factor.T @ factor
         return float(np.linalg.eigvalsh(gram)[-1] + self.rounding * gram.trace())
 
+    def leading_sum_bound(self, count: int) -> float:
+        """At least the sum of the `count` largest eigenvalues, or infinity where the factors have too many columns."""
+        sparse, ridge = self.sparse, 0.0
+        if sparse is not None and sparse.shape[1] > len(self):
+            # Shrinkage appends columns of one entry, which make only a diagonal.
+            is_lone = np.bincount(sparse.indices, minlength=sparse.shape[1]) <= 1
+            is_lone[: -len(self)] = False
+            ridge = float((sparse.power(2) @ is_lone).max()) * (1 + self.rounding)
+            sparse = sparse[:, np.flatnonzero(~is_lone)]
+        width = self.dense.shape[1] + self.less.shape[1] + (0 if sparse is None else sparse.shape[1])
+        if width > _LARGEST_GRAM:
+            return math.inf
+        parts = [self.less, self.dense] if sparse is None else [self.less, self.dense, sparse]
+        return count * ridge + dense_step(width, _signed_gram_bound, parts, count)
+
     def leading_eigenvalues(self, allowed: Indices, count: int) -> Floats:
         if self._has_small_gram and count <= self.dense.shape[1]:
             factor = self.dense if len(allowed) == len(self) else self.dense[allowed]
@@ -196,6 +213,23 @@ class Factored:
 
 
 Entries = Floats | Factored
+
+
+def _signed_gram_bound(parts: list[Matrix], count: int) -> float:
+    """For F J F', where F joins the parts and the diagonal J is -1 on the first part and 1 on the others.
+
+    If RR' exceeds F'F, it is the Gram matrix of F with more rows. So by interlacing, R'JR bounds the eigenvalues.
+    """
+    gram = np.block([[densified(left.T @ right) for right in parts] for left in parts])
+    margin = 4 * (parts[0].shape[0] + len(gram)) * EPSILON * float(gram.trace())
+    if not 0 < margin < math.inf:
+        return math.inf if gram.any() else 0.0
+    try:
+        root = np.linalg.cholesky(gram + margin * np.eye(len(gram)))
+    except np.linalg.LinAlgError:
+        return math.inf
+    signs = np.where(np.arange(len(gram)) < parts[0].shape[1], -1.0, 1.0)
+    return float(np.linalg.eigvalsh((root.T * signs) @ root)[-count:].clip(0).sum()) + count * margin
 
 
 def leading_eigenpairs(matrix: Entries, count: int, tolerance: float = 1e-10) -> tuple[Floats, Floats]:

@@ -8,12 +8,13 @@ import numpy as np
 
 from spca_callbacks.arrays import EPSILON, FREE, IN, OUT, Floats
 from spca_models.errors import InputError
-from spca_models.matrices.factored import Factored
+from spca_models.matrices.factored import Entries, Factored
 from spca_models.problem.problem import Problem
-from spca_models.runtime.clock import OutOfTime
+from spca_models.runtime.clock import OutOfTime, seconds_to_overdue
 from spca_models.runtime.overrun import LARGEST_QUICK_ORDER, dense_step, has_time_for, is_too_late_for
 
 _ROWS_PER_PASS = 256
+_FACTOR_ROWS_PER_PASS = 64
 
 EntrySizes = Callable[[Floats], Floats]
 """For each entry A_ij, the most that it can add for each unit of |x_i x_j|."""
@@ -80,6 +81,32 @@ def joint_bound(problem: Problem) -> float:
     if len(matrix) > LARGEST_QUICK_ORDER and (bound <= 0 or _sum_estimate(matrix, bound, count) >= 1):
         return bound
     return min(bound, _dense_bound(problem, count, lambda: float(np.linalg.eigvalsh(matrix)[-count:].sum())))
+
+
+def joint_bound_from_factors(problem: Problem, factors: Factored) -> float:
+    """The same for one shared support, without the matrix. A bound that cannot help is soon given up."""
+    bound, count, allowed = trace_bound(problem), problem.components, problem.state != OUT
+    if not bound > 0:
+        return bound
+    bound = min(bound, count * _streamed_disc_bound(problem, factors, bound / count))
+    part = factors if allowed.all() else factors.rescaled(allowed.astype(float))
+    if _sum_estimate(part, bound, count) < 1:
+        with suppress(OutOfTime):
+            bound = min(bound, part.leading_sum_bound(count))
+    return bound
+
+
+def _streamed_disc_bound(problem: Problem, factors: Factored, ceiling: float) -> float:
+    """Gershgorin's bound; or infinity, once it passes `ceiling` or has taken half of the time."""
+    allowed, bound, reserve = np.flatnonzero(problem.state != OUT), 0.0, seconds_to_overdue() / 2
+    k, order = min(problem.k, len(allowed)), allowed[np.argsort(-factors.variances[allowed], kind="stable")]
+    for start in range(0, len(order), _FACTOR_ROWS_PER_PASS):
+        rows = np.abs(factors[order[start : start + _FACTOR_ROWS_PER_PASS, None], allowed])
+        rows.partition(-k, axis=1)
+        bound = max(bound, float(rows[:, -k:].sum(axis=1).max()))
+        if bound >= ceiling or (start and seconds_to_overdue() < reserve):
+            return math.inf
+    return bound + k * factors.rounding * float(factors.magnitudes[allowed].max())
 
 
 def _dense_bound(problem: Problem, count: int, compute: Callable[[], float]) -> float:
@@ -161,7 +188,7 @@ def largest_eigenvalue_bound(matrix: Floats) -> float:
     return float(np.linalg.eigvalsh(matrix)[-1])
 
 
-def _sum_estimate(matrix: Floats, unit: float, count: int) -> float:
+def _sum_estimate(matrix: Entries, unit: float, count: int) -> float:
     """At most the sum of the `count` leading eigenvalues of matrix / unit, from a few steps of block power."""
     image = np.random.default_rng(0).standard_normal((len(matrix), count))
     for _ in range(6):

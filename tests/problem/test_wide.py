@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 import spca_models as spca
+from enumeration import assert_sound, shared_optimum, shared_value
 from matrices import (
     assert_optimal,
     assert_valid,
@@ -17,11 +18,15 @@ from matrices import (
 )
 from spca_models.matrices import covariance, validation
 from spca_models.matrices.factored import Factored
+from spca_models.problem import bounds
+from spca_models.problem import problem as problem_module
 from spca_models.problem.scaling import scale
 from spca_plugins import neighbours
 from spca_plugins.search import level_search, wide_node
 from spca_plugins.search.level_search import LevelSearch
 from spca_plugins.search.subtree import Subtree
+from spca_plugins.shared_support.search import SubspaceSearch
+from spca_plugins.shared_support.wide_node import WideSubspaceNode
 
 HEURISTICS = [
     "sorting",
@@ -200,6 +205,93 @@ def test_deflation_of_factors_equals_that_of_the_matrix(kind, shrinkage, deflati
     assert found.explained_variance == pytest.approx(expected.explained_variance, rel=1e-6, abs=1e-9)
 
 
+@pytest.mark.usefixtures("small_is_large")
+@pytest.mark.parametrize(("matrix", "k"), random_cases(4, smallest=7, largest=10))
+def test_wide_shared_nodes_separate_levels_just_below_and_above_the_optimum(matrix, k):
+    def first_hit(level, largest):
+        search = SubspaceSearch(problem, level)
+        search._largest = min(search._largest, largest)
+        while (reached := search.advance(5000)) is None and not search.finished:
+            search.raise_level(search.level + 1e-15)
+        return reached
+
+    k = min(k, 4)
+    for r, largest, (include, exclude) in [
+        (2, 0, ((), ())),
+        (min(k, 3), 5, random_choices(len(matrix), k, 2)),
+    ]:
+        if len(matrix) - len(exclude) < r:
+            continue
+        shape = {"components": r, "mode": "shared", "include": include, "exclude": exclude}
+        problem = scale(spca.Problem(matrix, k, **shape)).problem
+        optimum = shared_optimum(problem.matrix, k, r, include, exclude)
+        assert first_hit(optimum + 1e-9, largest) is None
+        reached = first_hit(optimum - 1e-9, largest)
+        assert set(include) <= set(reached)
+        assert len(set(reached) - set(exclude)) == len(reached) <= k
+        assert shared_value(problem.matrix, reached, r) >= optimum - 1e-8 - r * problem.psd_shift
+
+
+@pytest.mark.usefixtures("small_is_large")
+@pytest.mark.parametrize("taken", range(4))
+def test_a_wide_shared_nodes_masses_are_never_below_the_exact_ones(taken):
+    rng = np.random.default_rng(taken)
+    matrix, order = np.corrcoef(rng.standard_normal((8, 30)), rowvar=False), rng.permutation(30)
+    problem, fixed, free = (
+        spca.Problem(matrix, 6, components=2, mode="shared"),
+        order[:taken],
+        order[taken:22],
+    )
+    masses, _ = WideSubspaceNode(problem, Subtree(fixed, free), 5.0, 0.0).masses(np.arange(len(free)))
+    squares = (matrix - np.eye(30))[free] ** 2
+    exact = np.sort(squares[:, free])[:, taken - 5 :].sum(axis=1) + 2 * squares[:, fixed].sum(axis=1)
+    assert (masses >= exact - 1e-12).all()
+
+
+@pytest.mark.usefixtures("small_is_large", "never_formed")
+@pytest.mark.parametrize("store", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(2))
+def test_a_shared_support_of_wide_data_equals_enumeration(seed, kind, store, monkeypatch):
+    data, k = samples(kind, seed, p=11), 3 + seed
+    include, exclude = ([7], [2]) if seed else ((), ())
+    arguments = {"components": 2, "mode": "shared", "scale": not seed, "shrinkage": 0.3 * seed or None}
+    arguments |= {"include": include, "exclude": exclude}
+    problem = spca.Problem.from_data(store(data), k, **arguments)
+    matrix = dense_twin(data, monkeypatch, k, **arguments).matrix
+    optimum = shared_optimum(matrix, k, 2, include, exclude)
+    for settings in ({}, {"method": "bnb", "options": {"warm_start": False}}):
+        assert_sound(spca.solve(problem, **settings), matrix, optimum, include, exclude, exact=True)
+
+
+@pytest.mark.usefixtures("small_is_large", "never_formed")
+def test_a_shared_support_of_wide_data_resumes_from_a_checkpoint(tmp_path):
+    problem = spca.Problem.from_data(samples("noise", 0), 6, components=2, mode="shared")
+    spca.solve(problem, checkpoint=tmp_path / "state", time_limit=0)
+    resumed = spca.solve(problem, checkpoint=tmp_path / "state")
+    assert (resumed.status, resumed.value) == ("optimal", pytest.approx(spca.solve(problem).value, rel=1e-4))
+
+
+@pytest.mark.usefixtures("small_is_large", "never_formed")
+@pytest.mark.parametrize("store", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("n", "k", "more"),
+    [(6, 10, {"exclude": [1]}), (6, 11, {"shrinkage": 0.3}), (11, 4, {"scale": True, "shrinkage": 0.8})],
+)
+def test_the_shared_cheap_bound_is_as_tight_on_factors(n, k, more, kind, store, monkeypatch):
+    monkeypatch.setattr(problem_module, "is_wide", lambda _: covariance.MOST_NARROW == 0)
+    monkeypatch.setattr(bounds, "_FACTOR_ROWS_PER_PASS", 5)
+    data, arguments = samples(kind, 0, n, p=12), {"components": 2, "mode": "shared", **more}
+    problem, twin = (
+        spca.Problem.from_data(store(data), k, **arguments),
+        dense_twin(data, monkeypatch, k, **arguments),
+    )
+    assert isinstance(problem.entries, Factored)
+    optimum = shared_optimum(twin.matrix, k, 2, (), more.get("exclude", ()))
+    assert optimum * (1 - 1e-12) <= bounds.cheap_bound(problem) <= bounds.cheap_bound(twin) * (1 + 1e-9)
+
+
 @pytest.mark.usefixtures("small_is_large", "never_formed")
 @pytest.mark.parametrize("kind", ["duplicated", "planted"])
 def test_units_change_nothing(kind):
@@ -214,7 +306,6 @@ def test_units_change_nothing(kind):
         {"method": "benders"},
         {"method": "first-order"},
         {"nonnegative": True},
-        {"components": 2, "mode": "shared"},
     ],
 )
 def test_other_methods_form_the_matrix(settings, monkeypatch):

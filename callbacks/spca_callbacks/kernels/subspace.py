@@ -145,6 +145,13 @@ def open_subspace_node(
 
 
 @kernel
+def needed_mass(level: float, rank: int, order: int, centre: float) -> float:
+    """What |A_SS - centre I|^2 must exceed to reach the level, if the mean variance on S is at most `centre`."""
+    shortfall = level - rank * centre
+    return shortfall**2 * order / (rank * max(order - rank, 1)) if shortfall > 0.0 else -1.0
+
+
+@kernel
 def _frobenius_masses(
     matrix: Floats,
     level: float,
@@ -161,8 +168,7 @@ def _frobenius_masses(
     for i in fixed:
         trace += matrix[i, i]
     centre = trace / order
-    shortfall = max(level - rank * centre, 0.0)
-    needed = shortfall**2 * order / (rank * max(order - rank, 1)) if shortfall > 0.0 else -1.0
+    needed = needed_mass(level, rank, order, centre)
     for i in fixed:
         for other in fixed:
             needed -= (matrix[i, other] - centre * (i == other)) ** 2

@@ -1,6 +1,7 @@
 """A resumable proof that no support exceeds a level."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from spca_plugins import neighbours
 from spca_plugins.search import descent
 from spca_plugins.search.descent import DEPTH, FIRST, NODES, NUMBERS, SECOND, SIZE, STEPS, WORK
 from spca_plugins.search.subtree import Subtree
+
+if TYPE_CHECKING:
+    from spca_plugins.search.wide_node import Judged
 
 # In a matrix with neighbour lists, a node with more free variables than this is judged from those.
 LARGEST_BLOCK = 700
@@ -98,9 +102,7 @@ class LevelSearch:
         self._counters[WORK] += size * size
         block = self._arena[: size * size].reshape(size, size)
         names = np.concatenate([fixed, free])
-        matrix = np.ascontiguousarray(self._problem.entries[names[:, None], names])
-        if isinstance(self._problem.entries, Factored):
-            matrix = matrix / 2 + matrix.T / 2
+        matrix = self._block_on(names)
         matrix.flags.writeable = False  # As the pruner's is, so that one compiled kernel serves both.
         *pair, reached = self._open_block(matrix, self._waiting[-1], block)
         if reached:
@@ -115,6 +117,10 @@ class LevelSearch:
         schur.reset_marks(self._marks[0], size)
         return None
 
+    def _block_on(self, names: Indices) -> Floats:
+        matrix = np.ascontiguousarray(self._problem.entries[names[:, None], names])
+        return matrix / 2 + matrix.T / 2 if isinstance(self._problem.entries, Factored) else matrix
+
     def _places(self, subtree: Subtree) -> int:
         return self._problem.k - len(subtree.fixed)
 
@@ -124,11 +130,13 @@ class LevelSearch:
         factor, places = np.empty((taken + 1, len(matrix))), self._places(subtree)
         return schur.open_node(matrix, self.level, local[:taken], places, local[taken:], block, factor)
 
-    def _judge_wide(self) -> Indices | None:
+    def _wide_node(self, subtree: Subtree) -> "Judged":
         from spca_plugins.search.wide_node import WideNode
 
-        subtree = self._waiting[-1]
-        node = WideNode(self._problem, subtree, self._places(subtree), self.level, self.journal)
+        return WideNode(self._problem, subtree, self._places(subtree), self.level, self.journal)
+
+    def _judge_wide(self) -> Indices | None:
+        node = self._wide_node(self._waiting[-1])
         reached, left = node.judge()
         self._counters[[NODES, WORK]] += 1, node.work
         if reached is None:

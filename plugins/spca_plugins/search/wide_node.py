@@ -5,7 +5,7 @@ ceiling for all of the row's other entries.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -28,6 +28,14 @@ class Outcome(NamedTuple):
 
     reached: Indices | None
     left: list[Subtree]
+
+
+class Judged(Protocol):
+    """What a search asks of a wide node."""
+
+    work: int
+
+    def judge(self) -> Outcome: ...
 
 
 class WideNode:

@@ -1,5 +1,7 @@
 """A resumable proof that no shared support exceeds a level."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
@@ -8,6 +10,10 @@ from spca_callbacks.kernels.schur import NONE
 from spca_callbacks.kernels.subspace import bound_subspace_node, open_subspace_node
 from spca_plugins.search.descent import CLEARED, DEPTH, FIRST, NODES, PAUSED, REACHED, SIZE, WORK
 from spca_plugins.search.level_search import LevelSearch
+from spca_plugins.search.subtree import Subtree
+
+if TYPE_CHECKING:
+    from spca_plugins.shared_support.wide_node import WideSubspaceNode
 
 # Whether a level of the stack has its shares yet. The other columns are as in the search for one component.
 _IS_OPEN = 1
@@ -16,39 +22,58 @@ _WORK_PER_VARIABLE = 100
 
 
 class SubspaceSearch(LevelSearch):
-    has_wide_nodes = False
+    """The stack holds positions in the open subtree's block. `_names` gives their variables."""
 
     def _allocate(self, size: int) -> None:
-        problem = self._problem
-        # Each task builds a search of its own, and all can read one copy.
-        if (key := f"shifted by {problem.psd_shift!r}") not in problem.memo:
-            problem.memo[key] = problem.matrix + problem.psd_shift * np.eye(problem.p)
-        self._shifted = problem.memo[key]
-        self._shares = np.empty((problem.k + 1, size))
-        self._path = np.empty(problem.k, dtype=np.int64)
+        self._shift = self._problem.psd_shift
+        self._shares = np.empty((self._problem.k + 1, size))
+        self._path = np.empty(self._problem.k, dtype=np.int64)
+
+    @property
+    def _shifted_level(self) -> float:
+        return self.level + self._problem.rank * self._shift
 
     def _open_next(self) -> Indices | None:
         fixed, free, _ = self._waiting[-1]
-        if len(fixed) == self._problem.k and self._problem.value(fixed) > self.level:
-            return fixed
+        if len(fixed) == self._problem.k:
+            if self._problem.value(fixed) > self.level:
+                return fixed
+            self._waiting.pop()
+            return None
+        if len(free) > self._largest:
+            return self._judge_wide()
         self._waiting.pop()
-        if len(fixed) < self._problem.k:
-            self._fixed = self._path[: len(fixed)] = fixed
-            self._counters[DEPTH] = 0
-            self._levels[0, [SIZE, _IS_OPEN]] = len(free), False
-            self._ids[0, : len(free)] = free
+        self._names = np.concatenate([fixed, free])
+        self._shifted = self._block_on(self._names)
+        self._shifted.flat[:: len(self._names) + 1] += self._shift
+        self._fixed = self._path[: len(fixed)] = np.arange(len(fixed))
+        self._counters[DEPTH] = 0
+        self._counters[WORK] += self._shifted.size
+        self._levels[0, [SIZE, _IS_OPEN]] = len(free), False
+        self._ids[0, : len(free)] = np.arange(len(fixed), len(self._names))
         return None
 
+    def _wide_node(self, subtree: Subtree) -> "WideSubspaceNode":
+        from spca_plugins.shared_support.wide_node import WideSubspaceNode
+
+        return WideSubspaceNode(self._problem, subtree, self._shifted_level, self._shift)
+
     def _descend(self, fixed: Indices, limit: int) -> Indices | None:
-        problem = self._problem
-        level = self.level + problem.rank * problem.psd_shift
         stack = self._path, self._levels, self._ids, self._shares, self._scratch, self._counters
-        outcome = _descend(self._shifted, level, problem.rank, len(fixed), *stack, limit)
+        outcome = _descend(self._shifted, self._shifted_level, self._problem.rank, len(fixed), *stack, limit)
         if outcome == CLEARED:
             self._fixed = None
         if outcome == REACHED:
-            return np.append(self._path[: len(fixed) + self._counters[DEPTH]], self._counters[FIRST])
+            path = self._path[: len(fixed) + self._counters[DEPTH]]
+            return self._names[np.append(path, self._counters[FIRST])]
         return None
+
+    def open_subtrees(self) -> list[Subtree]:
+        stacked = super().open_subtrees()[len(self._waiting) :]
+        return [
+            *self._waiting,
+            *(Subtree(self._names[fixed], self._names[free]) for fixed, free, _ in stacked),
+        ]
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from spca_models.errors import InputError
 from spca_models.matrices.factored import Factored
-from spca_models.problem.bounds import joint_bound, trace_bound
+from spca_models.problem.bounds import joint_bound, joint_bound_from_factors
 from spca_models.problem.goal import VarianceGoal
 from spca_models.problem.problem import Problem
 
@@ -33,4 +33,6 @@ class Shared(VarianceGoal):
             )
 
     def cheap_bound(self, problem: Problem) -> float:
-        return trace_bound(problem) if isinstance(problem.entries, Factored) else joint_bound(problem)
+        if isinstance(problem.entries, Factored):
+            return joint_bound_from_factors(problem, problem.entries)
+        return joint_bound(problem)
