@@ -14,7 +14,9 @@ from spca_models.runtime.clock import OutOfTime, seconds_to_overdue
 from spca_models.runtime.overrun import LARGEST_QUICK_ORDER, dense_step, has_time_for, is_too_late_for
 
 _ROWS_PER_PASS = 256
-_FACTOR_ROWS_PER_PASS = 64
+_FACTOR_ROWS_PER_PASS = 128
+# Beyond this many variables, streaming the discs would take most of an easy solve.
+_MOST_STREAMED = 10_000
 
 EntrySizes = Callable[[Floats], Floats]
 """For each entry A_ij, the most that it can add for each unit of |x_i x_j|."""
@@ -88,8 +90,9 @@ def joint_bound_from_factors(problem: Problem, factors: Factored) -> float:
     bound, count, allowed = trace_bound(problem), problem.components, problem.state != OUT
     if not bound > 0:
         return bound
-    bound = min(bound, count * _streamed_disc_bound(problem, factors, bound / count))
     part = factors if allowed.all() else factors.rescaled(allowed.astype(float))
+    if allowed.sum() <= _MOST_STREAMED:
+        bound = min(bound, count * _streamed_disc_bound(problem, part, bound / count))
     if _sum_estimate(part, bound, count) < 1:
         with suppress(OutOfTime):
             bound = min(bound, part.leading_sum_bound(count))
@@ -97,12 +100,12 @@ def joint_bound_from_factors(problem: Problem, factors: Factored) -> float:
 
 
 def _streamed_disc_bound(problem: Problem, factors: Factored, ceiling: float) -> float:
-    """Gershgorin's bound; or infinity, once it passes `ceiling` or has taken half of the time."""
+    """Gershgorin's bound, or infinity once it passes `ceiling` or half of the time. Barred variables must be 0."""
     allowed, bound, reserve = np.flatnonzero(problem.state != OUT), 0.0, seconds_to_overdue() / 2
     k, order = min(problem.k, len(allowed)), allowed[np.argsort(-factors.variances[allowed], kind="stable")]
     for start in range(0, len(order), _FACTOR_ROWS_PER_PASS):
-        rows = np.abs(factors[order[start : start + _FACTOR_ROWS_PER_PASS, None], allowed])
-        rows.partition(-k, axis=1)
+        rows = factors[order[start : start + _FACTOR_ROWS_PER_PASS]]
+        np.abs(rows, out=rows).partition(-k, axis=1)
         bound = max(bound, float(rows[:, -k:].sum(axis=1).max()))
         if bound >= ceiling or (start and seconds_to_overdue() < reserve):
             return math.inf

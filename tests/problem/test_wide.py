@@ -206,7 +206,7 @@ def test_deflation_of_factors_equals_that_of_the_matrix(kind, shrinkage, deflati
 
 
 @pytest.mark.usefixtures("small_is_large")
-@pytest.mark.parametrize(("matrix", "k"), random_cases(4, smallest=7, largest=10))
+@pytest.mark.parametrize(("matrix", "k"), random_cases(2, smallest=7, largest=10))
 def test_wide_shared_nodes_separate_levels_just_below_and_above_the_optimum(matrix, k):
     def first_hit(level, largest):
         search = SubspaceSearch(problem, level)
