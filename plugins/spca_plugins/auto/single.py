@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 
 _RELAXATION_TOLERANCE = 1e-5
 # From this k on, the relaxation is usually the stronger, so it starts sooner and is judged by its gains.
-_LARGE_K, _SHORTER_START = 30, 5
+_LARGE_K, _SHORTER_START = 30, 10
 # Its work for each unit of the search's.
-_SHARE_IF_GAINING, _SHARE_IF_BEHIND = 12, 0.5
+_SHARE_IF_GAINING, _SHARE_IF_BEHIND = 20, 0.5
 # In its own units: about 8 s. A gain leaves at most this share of the gap.
 _WORK_ON_TRUST, _GAIN = 400_000_000, 0.85
 

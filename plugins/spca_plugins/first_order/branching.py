@@ -16,7 +16,7 @@ from spca_plugins.first_order.engine import StrongRelaxation, WarmStart
 from spca_plugins.first_order.working_set import WorkingSet
 
 # Iterating stops when twenty iterations gain less than this share of the way to the target.
-_LEAST_GAIN_AT_ROOT, _LEAST_GAIN = 0.08, 0.12
+_LEAST_GAIN_AT_ROOT, _LEAST_GAIN = 0.08, 0.2
 # Beyond this, open nodes start from an ancestor's iterate.
 _MOST_BYTES_OF_STARTS = 500e6
 _MOST_BYTES_OF_PROOF = 600e6

@@ -2,13 +2,14 @@
 
 import numpy as np
 from scipy.linalg import eigh
-from scipy.linalg.lapack import dgeqrf, dorgqr
+from scipy.linalg.lapack import sgeqrf, sorgqr
 
 from spca_callbacks.arrays import Floats
 from spca_plugins.first_order.row_cones import Singles
 
 _SPARE_VECTORS = 3
-_KRYLOV_BLOCKS = 3
+# A third Krylov block finds the rising eigenvectors of a large matrix sooner. Elsewhere it costs more than it gains.
+_LEAST_SIZE_FOR_THREE_BLOCKS = 400
 # SciPy's LAPACK holds the GIL, which keeps Ctrl-C and the time limit waiting. NumPy's does not.
 _LARGEST_UNDER_THE_GIL = 2000
 
@@ -35,8 +36,9 @@ def fantope_factor(
     Unless `afresh`, the `tracked` vectors of a slowly changing matrix are only refined, so F is approximate.
     """
     size, count = tracked.shape
-    if not afresh and 0 < 3 * _KRYLOV_BLOCKS * count < size:
-        values, vectors = ritz_pairs(matrix, tracked, _KRYLOV_BLOCKS)
+    if not afresh and 0 < 4 * count < size:
+        blocks = 3 if size >= max(_LEAST_SIZE_FOR_THREE_BLOCKS, 14 * count) else 2
+        values, vectors = ritz_pairs(matrix, tracked, blocks)
         weights = capped_simplex(values, components)
     else:
         count = min(max(count, components + _SPARE_VECTORS), size)
@@ -62,18 +64,13 @@ def _leading(matrix: Floats, count: int) -> tuple[Floats, Floats]:
 
 def ritz_pairs(matrix: Singles | Floats, start: Floats, blocks: int) -> tuple[Floats, Floats]:
     """Estimates of the leading eigenpairs, rising, from a block Krylov space."""
-    basis, images = np.empty((len(matrix), 0)), list[Floats]()
-    for _ in range(blocks):
-        block = images[-1] if images else start
-        # Once is not enough where the block lies almost within the basis.
-        for _ in range(2 if images else 1):
-            block = _orthonormal(block - basis @ (basis.T @ block))
-        basis = np.hstack([basis, block])
-        images.append((matrix @ block.astype(np.float32)).astype(np.float64))
-    values, rotation = np.linalg.eigh(basis.T @ np.hstack(images))
+    basis = start.astype(np.float32)
+    for _ in range(blocks - 1):
+        basis = _orthonormal(np.hstack([basis, matrix @ basis[:, -start.shape[1] :]]))
+    values, rotation = np.linalg.eigh((basis.T @ (matrix @ basis)).astype(np.float64))
     return values, basis @ rotation
 
 
-def _orthonormal(block: Floats) -> Floats:
+def _orthonormal(block: Singles) -> Singles:
     """By LAPACK directly, since NumPy's wrapper costs more than the work on a thin block."""
-    return dorgqr(*dgeqrf(block)[:2])[0]
+    return sorgqr(*sgeqrf(block)[:2])[0]
