@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import closing
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from spca_models import Problem, Run
 from spca_models.engine.lookup import unhonoured
@@ -11,14 +11,13 @@ from spca_models.runtime import memory
 from spca_plugins.auto.base import DefaultMethod, optional_relaxation
 from spca_plugins.search.bnb import BranchAndBound
 
-if TYPE_CHECKING:
-    from spca_plugins.first_order.method import FirstOrder
-
 _RELAXATION_TOLERANCE = 1e-5
 # From this k on, the relaxation is usually the stronger, so it starts sooner and is judged by its gains.
 _LARGE_K, _SHORTER_START = 30, 10
 # Its work for each unit of the search's.
-_SHARE_IF_GAINING, _SHARE_IF_BEHIND = 20, 0.5
+_SHARE_IF_NEAR, _SHARE_IF_GAINING, _SHARE_IF_BEHIND = 20, 1.2, 0.5
+# Branching on the relaxation closes gaps up to about this. Until then the search may well finish first.
+_NEAR = 0.015
 # In its own units: about 8 s. A gain leaves at most this share of the gap.
 _WORK_ON_TRUST, _GAIN = 400_000_000, 0.85
 
@@ -48,17 +47,10 @@ class Auto(DefaultMethod):
                 # Equal shares at first. The longer the search stays open, the less likely it is to close.
                 share: float = 1 if search_work < 4 * head_start else 4
                 if is_large and relaxation.has_begun:
-                    share = _SHARE_IF_GAINING if relaxation.is_gaining else _SHARE_IF_BEHIND
+                    share = relaxation.share
                 allowed += share * max(0.0, search_work - max(counted, head_start))
                 counted = search_work
                 relaxation.advance_to(allowed / self.exchange_rate)
-
-
-def branching_relaxation() -> "FirstOrder":
-    """It is imported only when its turn comes, to keep short solves short."""
-    from spca_plugins.first_order.method import FirstOrder
-
-    return FirstOrder(tolerance=_RELAXATION_TOLERANCE, branch=True)
 
 
 class _Relaxation:
@@ -71,7 +63,13 @@ class _Relaxation:
         self.has_begun = False
 
     @property
-    def is_gaining(self) -> bool:
+    def share(self) -> float:
+        if not self._is_gaining:
+            return _SHARE_IF_BEHIND
+        return _SHARE_IF_NEAR if self._bound <= (1 + _NEAR) * self._run.value else _SHARE_IF_GAINING
+
+    @property
+    def _is_gaining(self) -> bool:
         """Whether it is new, or has narrowed its gap within the last half of its work and is not far behind."""
         is_ahead = self._bound - self._run.value <= 2 * (self._run.bound - self._run.value)
         return self._work < _WORK_ON_TRUST or self._work < (3 if is_ahead else 1.3) * self._gained_at
@@ -83,9 +81,11 @@ class _Relaxation:
                 self._gained_at, self._gap = self._work, gap
 
     def _each_step(self, problem: Problem, run: Run) -> Iterator[int]:
+        # Imported only when their turn comes, to keep short solves short.
+        from spca_plugins.first_order.method import FirstOrder
         from spca_plugins.first_order.working_set import needed_bytes
 
-        method = branching_relaxation()
+        method = FirstOrder(tolerance=_RELAXATION_TOLERANCE, branch=True)
         size = method.first_size(problem)
         if not unhonoured(type(method), problem) and memory.fits(needed_bytes(size)):
             for work in optional_relaxation(size, method.steps(problem, run)):
