@@ -17,6 +17,7 @@ SMALL = 6
 """Up to this many variables, every point is tried and every solve must finish."""
 ENUMERABLE = 8
 """Up to this many variables, every solution of any goal can be listed."""
+_LIMITED = 9
 # As (p, k). The supports of full size are few enough to list.
 _LARGE_SHAPES = [(10, 8), (14, 3), (13, 11), (22, 20)]
 
@@ -29,6 +30,9 @@ class Case:
     exclude: list[int] = field(default_factory=list)
     goal: str | GoalMaker = "single"
     seed: int = 0
+    costs: list[int] | None = None
+    budget: int | None = None
+    groups: list[int] | None = None
 
     def problem(self) -> Problem:
         goal = self.goal
@@ -36,7 +40,16 @@ class Case:
             goal = goal(self.matrix.copy(), np.random.default_rng(self.seed))
             if not isinstance(goal, Goal):
                 raise InputError(f"goal(matrix, rng) must return an instance of a Goal, not {goal!r}.")
-        return Problem(self.matrix, self.ks, include=self.include, exclude=self.exclude, goal=goal)
+        return Problem(
+            self.matrix,
+            self.ks,
+            include=self.include,
+            exclude=self.exclude,
+            goal=goal,
+            costs=self.costs,
+            budget=self.budget,
+            groups=self.groups,
+        )
 
     def is_valid(self) -> bool:
         try:
@@ -61,6 +74,22 @@ def seeded_cases(largest: int | None, seeds: int, goal: str | GoalMaker) -> list
     if not cases:
         replace(plain[-1], goal=goal).problem()  # It may say what is wrong with the goal.
     return cases
+
+
+def limited_cases(cases: list[Case], budgets: bool, groups: bool) -> list[Case]:
+    """A few of the small cases again: by turns with a budget, groups and both, as far as those are asked for."""
+    kinds = [(a, b) for a, b in [(True, False), (False, True), (True, True)] if a <= budgets and b <= groups]
+    small = [case for case in cases if 3 <= len(case.matrix) <= SMALL and max(case.ks) > 1]
+    limited = []
+    for number, case in enumerate(small[:: -(len(small) // _LIMITED + 1)][::-1] if kinds else []):
+        p, rng = len(case.matrix), np.random.default_rng(number)
+        has_budget, has_groups = kinds[number % len(kinds)]
+        if has_budget:
+            # One variable is free, and the budget buys about half of what k allows.
+            costs = rng.permutation(p)
+            case = replace(case, costs=costs.tolist(), budget=max(p * sum(case.ks) // 4, 1))
+        limited.append(replace(case, groups=(rng.permutation(p) // 2).tolist()) if has_groups else case)
+    return [case for case in limited if case.is_valid()]
 
 
 def _every_family(largest: int, seeds: int) -> Iterator[Case]:

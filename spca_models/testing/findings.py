@@ -31,12 +31,16 @@ class Counterexample:
     reason: str
     goal: str = "single"
     """The problem's `Goal`, which equals its name."""
+    costs: list[int] | None = None
+    budget: int | None = None
+    groups: list[int] | None = None
 
     def __str__(self) -> str:
         rows = ",\n          ".join(map(str, self.matrix.tolist()))
         lines = [f"matrix = [{rows}]", f"k = {self.k}"]
         lines += [f"goal = {str(self.goal)!r}"] if self.goal != "single" else []
-        lines += [f"{name} = {getattr(self, name)}" for name in ("include", "exclude") if getattr(self, name)]
+        given = {name: getattr(self, name) for name in ("include", "exclude", "costs", "budget", "groups")}
+        lines += [f"{name} = {value}" for name, value in given.items() if value not in (None, [])]
         return "\n".join([*lines, self.reason])
 
 

@@ -32,6 +32,10 @@ def _simpler(case: Case) -> Iterator[Case]:
     matrix, p = case.matrix, len(case.matrix)
     if case.include or case.exclude:
         yield replace(case, include=[], exclude=[])
+    if case.costs is not None:
+        yield replace(case, costs=None, budget=None)
+    if case.groups is not None:
+        yield replace(case, groups=None)
     for dropped in range(p if p > 1 else 0):
         yield _without(case, dropped)
     if len(case.ks) > 2:
@@ -57,6 +61,8 @@ def _without(case: Case, dropped: int) -> Case:
     kept = [i for i in range(len(case.matrix)) if i != dropped]
     include, exclude = ([kept.index(i) for i in own if i != dropped] for own in (case.include, case.exclude))
     ks = [min(k, len(kept)) for k in case.ks]
+    costs, groups = (own and [own[i] for i in kept] for own in (case.costs, case.groups))
+    case = replace(case, costs=costs, groups=groups)
     return replace(case, matrix=case.matrix[np.ix_(kept, kept)], ks=ks, include=include, exclude=exclude)
 
 

@@ -14,7 +14,7 @@ from spca_models.formulations.model_method import ModelMethod
 from spca_models.problem import Problem
 from spca_models.problem.goal import Goal
 from spca_models.testing.callbacks import VarianceModel, check_on_host, check_on_solver
-from spca_models.testing.cases import ENUMERABLE, SMALL, Case
+from spca_models.testing.cases import ENUMERABLE, SMALL, Case, limited_cases
 from spca_models.testing.models import check_constrained_optimum, check_optimum, check_points
 from spca_models.testing.results import check_result
 
@@ -37,10 +37,12 @@ def method_plan(
     method = load_method(plugin, options, sample.goal)
     method.check(name, sample, Settings(solver=solver))
     through_solve = partial(check_result, plugin, solver, options)
+    is_plain = is_further or sample.own_goal is not None
+    limited = [] if is_plain else limited_cases(cases, method.takes_budgets, method.takes_groups)
     if not isinstance(method, ModelMethod):
-        return cases, [(through_solve, cases)]
+        return cases + limited, [(through_solve, cases + limited)]
     small, large = _sized(cases, 1, SMALL), _sized(cases, SMALL + 1, ENUMERABLE)
-    solved = [*small[:: 2 if is_further else 1], *large[:: 7 if is_further else 3]]
+    solved = [*small[:: 2 if is_further else 1], *large[:: 7 if is_further else 3], *limited]
     if not isinstance(method, Formulation):
         solved += _sized(cases, ENUMERABLE + 1, 13)[1::2]
         return solved, [(through_solve, solved)]

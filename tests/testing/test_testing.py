@@ -180,6 +180,21 @@ def test_a_method_with_a_false_bound_is_refuted():
     assert (len(found.matrix), found.k) == (3, 2)
 
 
+@pytest.mark.parametrize(("flag", "shown"), [("takes_budgets", "costs"), ("takes_groups", "groups")])
+def test_a_method_that_is_wrong_only_under_a_budget_or_groups_is_refuted(flag, shown):
+    class Hasty(spca.Method):
+        def solve(self, problem, run):
+            run.offer(problem.packed(np.zeros(problem.p)))
+            if problem.has_budget_or_groups:
+                run.prove(run.value)
+
+    assert check(Hasty, **QUICK)["solves"] > 0
+    setattr(Hasty, flag, True)
+    found = counterexample(Hasty, largest=5, seeds=1)
+    assert (found.costs is None) != (found.groups is None)
+    assert f"{shown} = {getattr(found, shown)}" in str(found)
+
+
 def test_an_exact_method_must_close_the_gap():
     class Idle(spca.Method):
         kind = "exact, no solver"
