@@ -38,3 +38,25 @@ def skip_absent_program(request):
     solver = getattr(request.node, "callspec", None) and request.node.callspec.params.get("solver")
     if (program := {"cbc": "cbc", "glpk": "glpsol"}.get(solver)) and not shutil.which(program):
         pytest.skip(f"{program} is not installed")
+
+
+@pytest.fixture
+def saves(monkeypatch):
+    """The file as it stood after each slice of the searches in a test, as a kill would have left it."""
+    # Imported here, once the kernels' cache is set.
+    from spca_models.engine import checkpoints
+    from spca_plugins.search import bnb, searches
+
+    copies, write = [], checkpoints.write_archive
+    monkeypatch.setattr(checkpoints.Checkpoint, "is_due", True)
+    monkeypatch.setattr(bnb, "_SLICE", 1500)
+    monkeypatch.setattr(bnb, "_WORK_BEFORE_LADDER", 3000)
+    monkeypatch.setattr(searches, "WORK_BEFORE_THREADS", 0)
+    monkeypatch.setattr(searches, "MOST_WORK_ON_THREADS", 1500)
+    monkeypatch.setattr("os.fsync", lambda _: None)
+    monkeypatch.setattr(
+        checkpoints,
+        "write_archive",
+        lambda path, *parts: (write(path, *parts), copies.append(path.read_bytes())),
+    )
+    return copies

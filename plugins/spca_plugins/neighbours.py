@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from itertools import combinations_with_replacement, islice
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -24,6 +24,15 @@ class Neighbours(NamedTuple):
     values: Floats
     floors: Floats
 
+    @classmethod
+    def empty(cls, rows: int, length: int) -> Self:
+        ids = np.repeat(np.arange(rows), length).reshape(rows, length)
+        return cls(ids, np.zeros(ids.shape), np.zeros(rows))
+
+
+def list_length(k: int) -> int:
+    return min(LEAST_LENGTH * (1 + k // 32), 4 * LEAST_LENGTH)
+
 
 def has_lists(problem: Problem) -> bool:
     return isinstance(problem.entries, Factored) or problem.p > MOST_WITHOUT_LISTS
@@ -31,7 +40,7 @@ def has_lists(problem: Problem) -> bool:
 
 def neighbours(problem: Problem, should_stop: Callable[[], bool] = lambda: False) -> Neighbours:
     """Made once for each matrix. A pass that is stopped gives infinite floors, and the next call goes on with it."""
-    length = min(LEAST_LENGTH * (1 + problem.k // 32), 4 * LEAST_LENGTH)
+    length = list_length(problem.k)
     entries, memo = problem.memo.get("before exclusions", (problem.entries, problem.memo))
     known = memo.get("neighbours")
     if known is not None and known.ids.shape[1] >= length:
@@ -39,22 +48,21 @@ def neighbours(problem: Problem, should_stop: Callable[[], bool] = lambda: False
     # Taken out while in use, since another thread may solve the same problem.
     found, done = memo.pop("unfinished neighbours", (None, 0))
     if found is None or found.ids.shape[1] < length:
-        ids = np.repeat(np.arange(problem.p), length).reshape(problem.p, length)
-        found, done = Neighbours(ids, np.zeros(ids.shape), np.zeros(problem.p)), 0
+        found, done = Neighbours.empty(problem.p, length), 0
     corners = combinations_with_replacement(range(0, problem.p, TILE), 2)
     for first, second in islice(corners, done, None):
         if should_stop():
             memo["unfinished neighbours"] = found, done
             return found._replace(floors=np.full(problem.p, np.inf))
         tile = entries[first : first + TILE, second : second + TILE]
-        _take_tile(np.require(tile, requirements=["C", "W"]), first, second, *found)
+        take_tile(np.require(tile, requirements=["C", "W"]), first, second, *found)
         done += 1
     memo["neighbours"] = found
     return found
 
 
 @kernel
-def _take_tile(tile: Floats, first: int, second: int, ids: Indices, values: Floats, floors: Floats) -> None:
+def take_tile(tile: Floats, first: int, second: int, ids: Indices, values: Floats, floors: Floats) -> None:
     """Each entry above the diagonal is offered to both of its variables."""
     for i in range(tile.shape[0]):
         a = first + i

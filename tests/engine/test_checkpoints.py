@@ -12,9 +12,7 @@ import spca_models as spca
 from enumeration import assert_sound, shared_optimum
 from matrices import assert_optimal, make_matrix, random_cases
 from spca_models.cli import main
-from spca_models.engine import checkpoints
 from spca_models.runtime.archive import read_archive, write_archive
-from spca_plugins.search import bnb, searches
 
 MATRIX = make_matrix("noise", 24, 0)
 COLD = {"method": "bnb", "options": {"warm_start": False}}
@@ -25,24 +23,6 @@ SAMPLE = np.fromfunction(lambda i, j: (i * j * (i + j + 3)) % 11 - 5 + 40 * (i =
 @pytest.fixture
 def file(tmp_path):
     return tmp_path / "search.checkpoint"
-
-
-@pytest.fixture
-def saves(monkeypatch):
-    """The file as it stood after each slice of the searches in a test, as a kill would have left it."""
-    copies, write = [], checkpoints.write_archive
-    monkeypatch.setattr(checkpoints.Checkpoint, "is_due", True)
-    monkeypatch.setattr(bnb, "_SLICE", 1500)
-    monkeypatch.setattr(bnb, "_WORK_BEFORE_LADDER", 3000)
-    monkeypatch.setattr(searches, "WORK_BEFORE_THREADS", 0)
-    monkeypatch.setattr(searches, "MOST_WORK_ON_THREADS", 1500)
-    monkeypatch.setattr("os.fsync", lambda _: None)
-    monkeypatch.setattr(
-        checkpoints,
-        "write_archive",
-        lambda path, *parts: (write(path, *parts), copies.append(path.read_bytes())),
-    )
-    return copies
 
 
 def moments(saves, file, count=4):

@@ -9,13 +9,14 @@ from hypothesis import strategies as st
 
 import spca_models as spca
 from matrices import FAMILIES, make_matrix
-from spca_callbacks.kernels.knapsack import knapsack_sum
-from spca_models.engine import checkpoints
+from spca_callbacks.kernels import schur
+from spca_callbacks.kernels.knapsack import Limits, bound_node, knapsack_sum
 from spca_models.matrices import covariance
 from spca_models.problem.scaling import scale
 from spca_plugins import neighbours
-from spca_plugins.search import bnb, budget_search, searches, wide_node
+from spca_plugins.search import budget_search, wide_budget_node, wide_node
 from spca_plugins.search.budget_search import BudgetSearch
+from spca_plugins.search.subtree import Subtree
 
 COLD = {"method": "bnb", "options": {"warm_start": False}}
 HEURISTICS = ["sorting", "truncation", "truncated-power", "greedy", "local-search"]
@@ -81,8 +82,9 @@ def small_is_large(monkeypatch):
     monkeypatch.setattr(covariance, "MOST_NARROW", 0)
     monkeypatch.setattr(neighbours, "MOST_WITHOUT_LISTS", 0)
     monkeypatch.setattr(neighbours, "LEAST_LENGTH", 3)
+    monkeypatch.setattr(neighbours, "TILE", 4)
     monkeypatch.setattr(budget_search, "LARGEST_BLOCK", 0)
-    monkeypatch.setattr(wide_node, "LEAST_HEAVY", -3)
+    monkeypatch.setattr(wide_budget_node, "HEAVY", 1)
 
 
 @given(
@@ -95,6 +97,26 @@ def test_a_knapsack_sum_never_understates(items, room, price):
     choices = np.array(list(itertools.product([0, 1], repeat=len(items))))
     best = (choices @ values)[choices @ needs <= room].max()
     assert knapsack_sum(values, needs, len(items), room, price)[0] >= best * (1 - 1e-14) - 1e-300
+
+
+@pytest.mark.parametrize(("k", "costs"), [(11, None), (12, np.ones(12))])
+def test_a_node_where_all_but_one_fit_is_neither_cleared_nor_forced(k, costs):
+    """Any 11 variables just pass the level, and the Frobenius, disc and spectral rules are all tight."""
+    block, marks, limits = (
+        0.1001 * (1 - np.eye(12)),
+        np.empty((schur.MARKS, 12)),
+        Limits.of(12, k, costs, 11.9),
+    )
+    schur.reset_marks(marks, 12)
+    size, position, is_forced = bound_node(
+        block, 12, np.arange(12), marks, np.empty((2, 12)), np.empty(144), True, limits
+    )
+    assert (size, position >= 0, is_forced) == (12, True, False)
+
+
+def test_rounding_never_keeps_the_last_variable_out_of_a_full_budget():
+    for costs in np.random.default_rng(0).random((40, 7)):
+        assert Limits.of(7, 7, costs, costs.sum()).after(np.arange(6)).fits(np.array([6])).all()
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -125,20 +147,69 @@ def test_wide_nodes_keep_to_them(seed):
         assert_sound(spca.solve(spca.Problem.from_data(data, **request), **arguments), matrix, request)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_threads_resume_from_any_save(seed, tmp_path, monkeypatch):
-    saves, write, file = [], checkpoints.write_archive, tmp_path / "search.checkpoint"
-    monkeypatch.setattr(checkpoints.Checkpoint, "is_due", True)
-    monkeypatch.setattr(bnb, "_SLICE", 1500)
-    monkeypatch.setattr(bnb, "_WORK_BEFORE_LADDER", 3000)
-    monkeypatch.setattr(searches, "WORK_BEFORE_THREADS", 0)
-    monkeypatch.setattr(searches, "MOST_WORK_ON_THREADS", 1500)
-    monkeypatch.setattr("os.fsync", lambda _: None)
-    monkeypatch.setattr(
-        checkpoints,
-        "write_archive",
-        lambda path, *parts: (write(path, *parts), saves.append(path.read_bytes())),
+@pytest.mark.usefixtures("small_is_large")
+@pytest.mark.parametrize("family", FAMILIES)
+def test_wide_nodes_separate_levels_on_awkward_matrices(family):
+    for seed in range(3):
+        assert_separates(
+            make_matrix(family, 12, seed), random_request(12, seed + 3 * FAMILIES.index(family), most=4)
+        )
+
+
+@pytest.mark.usefixtures("small_is_large")
+@pytest.mark.parametrize("seed", range(36))
+def test_a_wide_nodes_rules_cover_every_allowed_support(seed, monkeypatch):
+    monkeypatch.setattr(neighbours, "LEAST_LENGTH", 1 + seed % 4)
+    monkeypatch.setattr(wide_budget_node, "HEAVY", 1 if seed % 7 < 4 else 10)
+    rng, p = np.random.default_rng(seed), 10
+    request = random_request(p, seed) | {"include": [], "exclude": []}
+    # Where all entries are alike, the ceilings are met.
+    matrix = make_matrix("noise", p, seed) if seed % 2 else np.eye(p) + rng.uniform(0.98, 1, (p, p))
+    problem, masks = spca.Problem((matrix + matrix.T) / 2, **request), allowed_masks(p, **request)
+    level = 1.01 * values_of(problem.matrix, masks).max()
+    fixed = np.array(problem.whole_groups([masks[-1].argmax()]) if seed % 5 > 1 else [], dtype=np.int64)
+    masks = masks[masks[:, fixed].all(axis=1)]
+    free = np.setdiff1d(np.flatnonzero(masks.any(axis=0)), fixed)
+    if not len(free):
+        fixed, free, masks = fixed[:0], fixed, masks[:1]
+    slack = level * np.eye(p) - problem.matrix
+    slack = (slack - slack[:, fixed] @ np.linalg.solve(slack[fixed][:, fixed], slack[fixed]))[free][:, free]
+    block = np.eye(len(free)) - slack / np.sqrt(np.outer(slack.diagonal(), slack.diagonal()))
+
+    limits, subtree = (
+        Limits.of(p, problem.k, problem.costs, problem.spending_limit, problem.groups),
+        Subtree(fixed, free),
     )
+    known = wide_budget_node.group_lists(problem, limits)
+    node = wide_budget_node.WideBudgetNode(
+        problem, subtree, problem.k, level, known, limits.after(fixed).room
+    )
+    groups, units = np.unique(known.numbers[free], return_inverse=True)
+    node._list_groups(groups, units, *wide_node.eliminate_fixed(problem, subtree, problem.k, level)[1:])
+    members = units == np.arange(len(groups))[:, None]
+    chosen, weights = masks[:, free] @ members.T, rng.uniform(0.5, 1, len(groups))
+    norms = np.array([[np.linalg.norm(block[g][:, h], 2) for h in members] for g in members])
+    squares = members @ block**2 @ members.T
+    for entries, own, squared in [(norms * weights, weights, False), (squares, np.ones(len(groups)), True)]:
+        assert (node._row_sums(own, squared) >= (chosen @ entries.T * chosen).max(axis=0) - 1e-12).all()
+    for group, most in enumerate(((chosen @ weights)[:, None] * chosen).max(axis=0)):
+        just_over = weights / most * (problem.k / (problem.k - 1) + 1e-9)
+        monkeypatch.setattr(node, "_row_sums", lambda *_, sums=just_over, **__: sums)
+        assert node._survivors()[group]
+
+
+@pytest.mark.usefixtures("small_is_large")
+def test_group_lists_are_kept_only_when_whole_and_only_for_their_limits():
+    problem = spca.Problem(make_matrix("noise", 9, 0), 4)
+    pairs, triples = (Limits.of(9, 4, None, np.inf, np.arange(9) // size) for size in (2, 3))
+    assert wide_budget_node.group_lists(problem, pairs, lambda: True) is None
+    assert wide_budget_node.group_lists(problem, pairs) is wide_budget_node.group_lists(problem, pairs)
+    assert len(wide_budget_node.group_lists(problem, triples).needs) == 3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_threads_resume_from_any_save(seed, tmp_path, saves):
+    file = tmp_path / "search.checkpoint"
     matrix, request = make_matrix("noise", 11, seed), random_request(11, seed) | {"k": 6}
     assert_sound(
         spca.solve(matrix, **request, checkpoint=file, threads=1 + seed % 2, **COLD), matrix, request

@@ -16,6 +16,7 @@ from enumeration import assert_sound, shared_optimum
 from matrices import assert_optimal, make_matrix, random_cases, random_choices
 from spca_models.cli import main
 from spca_models.runtime import workers
+from spca_models.testing.enumeration import best_solution, worth
 from spca_plugins.search import bnb, searches, spread_search
 
 NOISE = np.corrcoef(np.random.default_rng(2).standard_normal((200, 70)), rowvar=False)
@@ -119,6 +120,19 @@ def test_ctrl_c_with_tasks_in_flight_gives_a_valid_bound(monkeypatch):
 def test_the_cluster_equals_enumeration(client, matrix, k, monkeypatch):
     monkeypatch.setattr(searches, "MOST_WORK_ON_CLUSTER", 3000)
     assert_optimal(spca.solve(matrix, k, client=client, **COLD), matrix, k)
+
+
+def test_the_cluster_keeps_to_a_budget_and_groups(client, monkeypatch):
+    monkeypatch.setattr(searches, "MOST_WORK_ON_CLUSTER", 20_000)
+    problem = spca.Problem(NOISE[:14, :14], 6, costs=np.arange(14) % 4, budget=7, groups=np.arange(14) % 11)
+    best = worth(problem, best_solution(problem))
+    assert best < 0.999 * spca.solve(NOISE[:14, :14], 6).value
+    spca.solve(problem, **COLD)  # Compiles the kernels once, for the workers too.
+    result = spca.solve(problem, client=client, **COLD)
+    assert (result.status, result.value) == ("optimal", pytest.approx(best, 1e-4))
+    assert problem.allows(result.support)
+    assert result.upper_bound >= best
+    assert result.stats["tasks"]
 
 
 @pytest.mark.usefixtures("short_tasks")

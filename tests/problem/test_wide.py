@@ -353,8 +353,8 @@ def test_no_time_at_all_still_gives_a_valid_bound():
 
 @pytest.mark.usefixtures("small_is_large")
 def test_each_tile_is_read_once_across_stops_sizes_and_exclusions(monkeypatch):
-    tiles, take = [], neighbours._take_tile
-    monkeypatch.setattr(neighbours, "_take_tile", lambda *tile: (tiles.append(tile[1:3]), take(*tile)))
+    tiles, take = [], neighbours.take_tile
+    monkeypatch.setattr(neighbours, "take_tile", lambda *tile: (tiles.append(tile[1:3]), take(*tile)))
     problem = spca.Problem.from_data(samples("planted", 0), 3, scale=True)
     assert np.isinf(neighbours.neighbours(scale(problem).problem, lambda: len(tiles) == 2).floors).all()
     assert [result.status for result in (*spca.path(problem), *spca.best_supports(problem))] == [

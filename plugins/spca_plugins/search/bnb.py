@@ -56,12 +56,14 @@ class BranchAndBound(Method):
             run.notes.append("The checkpoint already proves the result.")
             return
         if problem.has_budget_or_groups:
-            from spca_plugins.search.budget_search import with_least_k
+            from spca_plugins.search.budget_search import make_lists, with_least_k
 
             problem = with_least_k(problem)
             if problem.k < run.problem.k:
                 run.prove(cheap_bound(problem))
-        if self.search_class.has_wide_nodes and has_lists(problem):
+            if has_lists(problem):
+                make_lists(problem, run.should_stop)
+        elif self.search_class.has_wide_nodes and has_lists(problem):
             neighbours(problem, run.should_stop)
         if self.warm_start:
             self._start_from_rows(problem, run, starts=16, polished=1)

@@ -1,7 +1,7 @@
 """The level search under a budget and groups. A level of its stack takes in one whole group."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -28,9 +28,10 @@ from spca_plugins.search.descent import (
 )
 from spca_plugins.search.level_search import LevelSearch
 from spca_plugins.search.subtree import Subtree
+from spca_plugins.search.wide_budget_node import WideBudgetNode, group_lists
 
-# A wide node sees neither costs nor groups, so blocks are larger here, while a full stack of them stays within 2 GB.
-LARGEST_BLOCK = 3000
+# Blocks are smaller than this where a full stack of them would pass 2 GB.
+LARGEST_BLOCK = 700
 _MOST_STACKED_ENTRIES = 1 << 28
 # In the plain search's units, so that slices and tasks take about as long.
 _WORK_PER_ENTRY = 3
@@ -41,6 +42,19 @@ def with_least_k(problem: Problem) -> Problem:
     """The same supports, with k cut to what the budget can buy. The search's memory grows with k."""
     fixed, free, _ = Subtree.root(problem)
     return problem.derived(ks=[len(fixed) + _limits_of(problem).after(fixed).most_variables(free)])
+
+
+def make_lists(problem: Problem, should_stop: Callable[[], bool]) -> None:
+    """Ahead of the first wide node, which cannot be stopped."""
+    if len(Subtree.root(problem).free) > _largest_block(problem):
+        group_lists(problem, _limits_of(problem), should_stop)
+
+
+def _largest_block(problem: Problem) -> int:
+    fixed, free, _ = Subtree.root(problem)
+    limits = _limits_of(problem)
+    depth = limits.after(fixed).most_variables(free) // int(limits.needs[PLACES].min())
+    return min(LARGEST_BLOCK, math.isqrt(_MOST_STACKED_ENTRIES // (depth + 1)))
 
 
 def _limits_of(problem: Problem) -> Limits:
@@ -63,8 +77,14 @@ class BudgetSearch(LevelSearch):
         super().__init__(problem, level, subtrees, journal)
 
     def _largest_block(self) -> int:
-        depth = self._places(Subtree.root(self._problem)) // int(self._limits.needs[PLACES].min())
-        return min(LARGEST_BLOCK, math.isqrt(_MOST_STACKED_ENTRIES // (depth + 1)))
+        return _largest_block(self._problem)
+
+    def _wide_node(self, subtree: Subtree) -> WideBudgetNode:
+        known = group_lists(self._problem, self._limits)
+        assert known is not None
+        return WideBudgetNode(
+            self._problem, subtree, self._places(subtree), self.level, known, self._rooms[0]
+        )
 
     def _open_next(self) -> Indices | None:
         fixed, free, weights = self._waiting[-1]

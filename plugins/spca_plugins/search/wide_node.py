@@ -38,6 +38,28 @@ class Judged(Protocol):
     def judge(self) -> Outcome: ...
 
 
+def eliminate_fixed(
+    problem: Problem, subtree: Subtree, places: int, level: float
+) -> tuple[Indices | None, Floats, Floats]:
+    """A Cholesky factorisation of level * I - A that stops after the fixed variables.
+
+    Returns a support that reaches the level or else, for each free variable, its scale in R and its row of the factor.
+    """
+    fixed, free, _ = subtree
+    both, entries = np.concatenate([fixed, free]), problem.entries
+    slack, factor = level - entries.diagonal()[both], np.array(entries[fixed[:, None], both])
+    for step in range(len(fixed)):
+        if not slack[step] > 0:
+            return fixed, slack, factor
+        factor[step] = (factor[step] + factor[:step, step] @ factor[:step]) / np.sqrt(slack[step])
+        slack -= factor[step] ** 2
+    slack = slack[len(fixed) :]
+    if places and not (slack > 0).all():
+        return np.append(fixed, free[slack.argmin()]), slack, factor
+    with np.errstate(all="ignore"):
+        return None, 1 / np.sqrt(slack), np.ascontiguousarray(factor[:, len(fixed) :].T)
+
+
 class WideNode:
     def __init__(
         self, problem: Problem, subtree: Subtree, places: int, level: float, journal: Journal | None
@@ -66,23 +88,11 @@ class WideNode:
         return Outcome(None, self._weigh(weights))
 
     def _eliminate_fixed(self) -> Indices | None:
-        """A Cholesky factorisation of level * I - A that stops after the fixed variables."""
-        fixed, free, _ = self._subtree
-        both, entries = np.concatenate([fixed, free]), self._problem.entries
-        slack, factor = self._level - entries.diagonal()[both], np.array(entries[fixed[:, None], both])
-        for step in range(len(fixed)):
-            if not slack[step] > 0:
-                return fixed
-            factor[step] = (factor[step] + factor[:step, step] @ factor[:step]) / np.sqrt(slack[step])
-            slack -= factor[step] ** 2
-        slack = slack[len(fixed) :]
-        if self._places and not (slack > 0).all():
-            return np.append(fixed, free[slack.argmin()])
-        with np.errstate(all="ignore"):
-            self._inverse = 1 / np.sqrt(slack)
-        self._factor = np.ascontiguousarray(factor[:, len(fixed) :].T)
+        reached, self._inverse, self._factor = eliminate_fixed(
+            self._problem, self._subtree, self._places, self._level
+        )
         self._coupling = np.sqrt(np.einsum("ij,ij->i", self._factor, self._factor))
-        return None
+        return reached
 
     def _list_entries(self) -> None:
         free, lists = self._subtree.free, self._lists
