@@ -42,15 +42,16 @@ def method_plan(
     if not isinstance(method, ModelMethod):
         return cases + limited, [(through_solve, cases + limited)]
     small, large = _sized(cases, 1, SMALL), _sized(cases, SMALL + 1, ENUMERABLE)
-    solved = [*small[:: 2 if is_further else 1], *large[:: 7 if is_further else 3], *limited]
+    solved = [*small[:: 2 if is_further else 1], *large[:: 7 if is_further else 3]]
     if not isinstance(method, Formulation):
         solved += _sized(cases, ENUMERABLE + 1, 13)[1::2]
-        return solved, [(through_solve, solved)]
-    return solved, [
+        return solved + limited, [(through_solve, solved + limited)]
+    return solved + limited, [
         (partial(check_points, method), cases),
         (partial(check_optimum, method, solver), solved),
         (partial(check_constrained_optimum, method, solver), _sized(solved, 3, SMALL)[::4]),
-        (through_solve, solved),
+        (partial(check_optimum, method, solver), limited),
+        (through_solve, solved + limited),
     ]
 
 
