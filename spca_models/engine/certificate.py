@@ -11,10 +11,13 @@ from spca_models.result import Component, Result, relative_gap, status_of
 
 def checked_result(problem: Problem, run: Run, method: str) -> Result:
     groups = problem.goal.arranged(run.problem, run.groups)
-    loadings = np.hstack([problem.loadings(group) for group in groups])
+    if (loadings := problem.goal.joint_loadings(problem, groups, run.loadings)) is None:
+        raise CertificateError(f"The loadings that method {method!r} found are not feasible for {problem}.")
     values = np.ravel(problem.goal.evaluate(problem, loadings)).astype(float).tolist()
     if len(values) != loadings.shape[1]:
         raise InputError(f"The goal {problem.goal.name!r} must evaluate to one number for each component.")
+    order = problem.goal.order(values)
+    loadings, values = loadings.take(order, axis=1), [values[t] for t in order]
     value, bound, support = sum(values), run.unscaled_bound, run.support.tolist()
     if bound < value - 1e-9 * max(abs(value), run.unit):
         raise CertificateError(
@@ -28,7 +31,13 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         components = [Component(support=support, value=value, upper_bound=bound, status=status)]
     else:
         supports = [group.tolist() for group in groups for _ in range(problem.rank)]
-        components = [Component(support=own, value=each) for own, each in zip(supports, values, strict=True)]
+        components = [
+            Component(support=supports[t], value=each) for t, each in zip(order, values, strict=True)
+        ]
+    if (
+        ks := [problem.ks[t] for t in order] if len(order) == problem.components else problem.ks
+    ) != problem.ks:
+        run.notes.append(f"The components are in order of variance, so their k are {ks}, not {problem.ks}.")
     run.stats["vouched_by"] = run.vouched_by
     if run.solver is not None or run.strength.history:
         run.stats.update(run.strength.stats(seconds))
@@ -41,7 +50,7 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         support=support,
         loadings=loadings,
         feature_names=list(problem.feature_names),
-        k=reported_k(problem),
+        k=reported_k(problem.derived(ks=ks)),
         mode=problem.mode,
         nonnegative=problem.nonnegative,
         components=components,

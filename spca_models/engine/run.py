@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spca_callbacks.arrays import Indices
+from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.session import FalseClaimError
 from spca_models.engine.settings import Settings
 from spca_models.engine.strength import Strength, add_change
@@ -73,6 +73,8 @@ class Run:
         self.is_unaided = False
         """Whether only a bound from `prove_by_solver` makes the run `closed`."""
         self.groups: list[Indices] = []
+        self.loadings: Floats | None = None
+        """The best solution's p x components loadings, for a goal whose groups do not settle them."""
         self.start: Indices = self.support
         self.stats: dict[str, Any] = {}
         self.notes: list[str] = []
@@ -131,21 +133,27 @@ class Run:
         """
         return self.offer_groups([support])
 
-    def offer_groups(self, supports: Iterable[Iterable[int]]) -> bool:
-        """Like `offer`, for disjoint mode: one support for each component, in the order of `problem.ks`."""
+    def offer_groups(self, supports: Iterable[Iterable[int]], loadings: Floats | None = None) -> bool:
+        """Like `offer`, with one support for each component, in the order of `problem.ks`.
+
+        Orthogonal or uncorrelated components are fitted, unless their p x components `loadings` are given. Those
+        are cut to the supports and moved to a feasible point nearby. If there is none, the offer is not kept.
+        """
         groups = [np.unique(np.fromiter(support, dtype=np.int64)) for support in supports]
         problem = self.problem
         if not problem.goal.allows(problem, groups):
             offered = " and ".join(str(group.tolist()) for group in groups)
             raise CertificateError(f"The method offered the support {offered}, which {problem} forbids.")
-        value = sum(map(problem.value, groups))
+        if loadings is not None and np.shape(loadings) != (shape := (problem.p, problem.components)):
+            raise CertificateError(f"The method offered loadings of shape {np.shape(loadings)}, not {shape}.")
+        value, loadings = problem.goal.solution(problem, groups, loadings)
         if math.isnan(value):
             raise CertificateError(
                 f"The goal {problem.goal.name!r} gave NaN for the support {groups[0].tolist()}."
             )
         if value - TIE * abs(value) <= self.value:
             return False
-        self.groups, self.value = groups, value
+        self.groups, self.loadings, self.value = groups, loadings, value
         self.support = np.array(sorted(problem.goal.used(problem, groups)))
         self._error = self.scaled.error_up_to(value * (1 + self.settings.gap))
         self._remember()

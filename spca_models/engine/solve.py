@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from spca_callbacks.pyomo_types import Model
 from spca_callbacks.session import FalseClaimError
-from spca_models.engine.certificate import checked_result
+from spca_models.engine.certificate import checked_result, reported_k
 from spca_models.engine.deflation import deflate
 from spca_models.engine.lookup import class_for_goal, method_class, require_honoured
 from spca_models.engine.method import Method
@@ -23,7 +23,7 @@ from spca_models.errors import InputError, SolverError
 from spca_models.modeling.claims import until_believed
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from spca_models.problem import Problem, Variables
-from spca_models.problem.budgets import Costs, Labels, plain_solution
+from spca_models.problem.budgets import Costs, Labels
 from spca_models.problem.goal import Goal
 from spca_models.problem.scaling import unscaled
 from spca_models.problem.shape import Deflation, Mode
@@ -193,11 +193,26 @@ def _run_method(method: Method | None, name: str, run: Run, start: list[int] | N
             "The solve stopped before it found a support that satisfies the side constraints. "
             "Allow more time, or pass one as start."
         )
-    if not (groups := plain_solution(problem)):
-        raise SolverError(
-            "The solve stopped before it found a solution within the budget and groups. Allow more time."
+    _fall_back(run)
+
+
+def _fall_back(run: Run) -> None:
+    problem, goal = run.problem, run.problem.goal
+    for groups in goal.plain_solutions(problem):
+        # Without a budget, a plain solution that the goal's own rules forbid is reported as such.
+        if goal.allows(problem, groups) or not problem.has_budget_or_groups:
+            run.offer_groups(groups)
+        if len(run.support):
+            return
+    limits = " within the budget and groups" if problem.has_budget_or_groups else ""
+    if goal.if_none_found and not (run.timed_out or run.clock.interrupted):
+        raise InputError(
+            f"No {problem.components} {goal.name} components with k = {reported_k(problem)} were found{limits}. "
+            f"{goal.if_none_found}"
         )
-    run.offer_groups(groups)
+    raise SolverError(
+        f"The solve stopped before it found a solution{limits}. Allow more time. {goal.if_none_found}".strip()
+    )
 
 
 def given_arguments(**arguments: Any) -> dict[str, Any]:

@@ -72,7 +72,7 @@ def one_component_bound(problem: Problem, sizes: EntrySizes = np.abs) -> float:
 
 
 def joint_bound(problem: Problem) -> float:
-    """The same three bounds, for orthonormal components."""
+    """The same three bounds, for orthonormal or uncorrelated components."""
     plain = problem.without_budget_or_groups()
     discs = {k: gershgorin_bound(plain.derived(ks=[k], include=[])) for k in set(problem.ks)}
     bound, matrix, count = sum(discs[k] for k in problem.ks), _allowed_block(problem), problem.components
@@ -86,7 +86,7 @@ def joint_bound(problem: Problem) -> float:
 
 
 def joint_bound_from_factors(problem: Problem, factors: Factored) -> float:
-    """The same for one shared support, without the matrix. A bound that cannot help is soon given up."""
+    """The same, without the matrix. A bound that cannot help is soon given up."""
     bound, count, allowed = trace_bound(problem), problem.components, problem.state != OUT
     if not bound > 0:
         return bound
@@ -141,7 +141,7 @@ def trace_bound(problem: Problem) -> float:
     variances = problem.entries.diagonal()
     support = problem.largest(variances)
     # Each eigenvalue that is left out may be as low as -psd_shift.
-    hidden = len(support) - problem.rank * len(problem.sizes)
+    hidden = len(support) - (0 if problem.goal.constrains_scores else problem.rank * len(problem.sizes))
     return float(variances[support].sum()) + hidden * problem.psd_shift
 
 

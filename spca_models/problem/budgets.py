@@ -83,7 +83,9 @@ def packed(problem: "Problem", scores: Floats) -> Indices:
 def plain_solution(problem: "Problem") -> list[Indices]:
     """The variables of largest variance, or else the cheapest, as a solution. Empty if neither makes one."""
     variances, count = problem.entries.diagonal(), len(problem.sizes)
-    if not problem.has_budget_or_groups:
+    if not problem.has_budget_or_groups and (
+        count == 1 or problem.capacity <= problem.p - len(problem.exclude)
+    ):
         return np.split(problem.largest(variances), np.cumsum(problem.sizes)[:-1])
     # One place in each support, then a second in each that has one, and so on.
     owners = np.nonzero(np.arange(min(problem.k, problem.p))[:, None] < problem.sizes)[1]

@@ -3,13 +3,14 @@
 import functools
 import importlib
 import pkgutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
 from spca_models.errors import InputError, unknown_name
+from spca_models.problem.budgets import plain_solution
 from spca_models.problem.loadings import leading_vectors, variances
 
 if TYPE_CHECKING:
@@ -46,6 +47,10 @@ class Goal(str):
     """Whether a solution is one support that a further variable never harms, as `best_supports` needs."""
     explains_variance: ClassVar[bool] = False
     """Whether the objective is the variance explained, for which the core knows a scale and bounds."""
+    constrains_scores: ClassVar[bool] = False
+    """Whether the matrix enters the constraints. It is then never rounded, and loadings need not be orthogonal."""
+    if_none_found: ClassVar[str] = ""
+    """Advice for when the search ends without a solution, if a problem that passes `check` may have none."""
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__.lower())
@@ -89,6 +94,27 @@ class Goal(str):
     def value(self, problem: "Problem", support: Indices) -> float:
         """The objective at a group's best loadings. Override it only for speed."""
         return float(np.sum(self.evaluate(problem, problem.loadings(support))))
+
+    def joint_loadings(
+        self, problem: "Problem", groups: Sequence[Indices], start: Floats | None = None
+    ) -> Floats | None:
+        """The p x components loadings of a solution, or None if none are found. By default, each group's own."""
+        return np.hstack([problem.loadings(group) for group in groups])
+
+    def solution(
+        self, problem: "Problem", groups: Sequence[Indices], start: Floats | None = None
+    ) -> tuple[float, Floats | None]:
+        """The objective at `joint_loadings`, or minus infinity; and those loadings, unless the groups settle them."""
+        return sum(map(problem.value, groups)), None
+
+    def plain_solutions(self, problem: "Problem") -> Iterator[list[Indices]]:
+        """Groups to try, in turn, when a method has found nothing."""
+        if groups := plain_solution(problem):
+            yield groups
+
+    def order(self, values: Sequence[float]) -> list[int]:
+        """The order in which a result lists the `arranged` components, given what each is worth."""
+        return list(range(len(values)))
 
     def arranged(self, problem: "Problem", groups: Sequence[Indices]) -> list[Indices]:
         """The groups in the order in which a result lists them."""

@@ -15,8 +15,13 @@ def leading_vectors(matrix: Entries, support: Indices, count: int) -> Floats:
     """Orthonormal columns, the heaviest first, each with its largest entry positive."""
     vectors = np.linalg.eigh(matrix[support[:, None], support])[1][:, : -count - 1 : -1]
     loadings = np.zeros((len(matrix), count))
-    loadings[support] = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(count)]) + 0.0
+    loadings[support] = signed(vectors)
     return loadings
+
+
+def signed(columns: Floats) -> Floats:
+    """Each column with its largest entry positive, and no negative zero."""
+    return columns * np.sign(columns[np.abs(columns).argmax(axis=0), np.arange(columns.shape[1])]) + 0.0
 
 
 def nonnegative_vector(matrix: Entries, support: Indices) -> Floats:

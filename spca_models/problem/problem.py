@@ -44,7 +44,8 @@ class Problem:
     `matrix` is a covariance or correlation matrix, as an array or a DataFrame. `include` and `exclude` list,
     by name or 0-based index, variables that must or must not be chosen; included ones count towards k.
     For several `components`, `k` may list one value for each. `mode` is "deflation" (one after another),
-    "shared" (on one support) or "disjoint" (no variable in common). A `goal` of your own replaces the variance.
+    "shared" (on one support), "disjoint" (no variable in common), "orthogonal" (orthogonal loadings, on any
+    variables) or "uncorrelated" (likewise, with uncorrelated scores). A `goal` of your own replaces the variance.
 
     With `costs`, the chosen variables may cost at most `budget` in all. With `groups`, a label for each variable,
     a variable enters only with its whole group; k still counts variables. Both are sequences in the order of the
@@ -449,8 +450,10 @@ class Problem:
 
 def rehearse(names: list[str], k: int | Iterable[int], arguments: dict[str, Any]) -> None:
     """Meets a wrong k or a misspelt name before a long pass over the data, on a matrix that takes no room."""
-    ones = np.ones((len(names), 1))
-    Problem(Factored(ones, None, ones[:, :0], ones[:, 0]), k, feature_names=names, **arguments)
+    from scipy import sparse
+
+    nothing, identity = np.empty((len(names), 0)), sparse.eye_array(len(names), format="csr")
+    Problem(Factored(nothing, identity, nothing, np.ones(len(names))), k, feature_names=names, **arguments)
 
 
 def _reusable(value: T) -> T:

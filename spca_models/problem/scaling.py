@@ -1,12 +1,13 @@
 """The form of a problem that methods see, which is the same whatever the user's units."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from spca_callbacks.arrays import OUT, Floats
-from spca_models.matrices.factored import Factored
+from spca_models.matrices.factored import Entries, Factored
 from spca_models.problem.problem import Problem
 
 # Rounding to 36 of a double's 52 fraction bits wipes out the last-bit noise that a change of units leaves,
@@ -46,12 +47,13 @@ def scale(problem: Problem) -> Scaled:
     barred = state == OUT
     k = min(problem.k, problem.p - int(barred.sum()))
     shape = {"ks": [min(each, k) for each in problem.ks], "exclude": np.flatnonzero(barred).tolist()}
+    if problem.goal.constrains_scores:
+        return _exactly_scaled(problem, shape)
     if isinstance(problem.entries, Factored) and problem.goal.takes_factors:
         each = _shared_scaling(problem, problem.entries)
         shared = {name: vars(each.problem)[name] for name in ("entries", "slack", "memo")}
-        return Scaled(
-            problem.derived(**shared, **shape), each.unit, _round_up(k * problem.rank * each.error, bits=4)
-        )
+        error = k * problem.rank * len(problem.sizes) * each.error
+        return Scaled(problem.derived(**shared, **shape), each.unit, _round_up(error, bits=4))
     matrix = np.array(problem.matrix)
     matrix[barred] = 0
     matrix[:, np.flatnonzero(barred)] = 0
@@ -79,6 +81,26 @@ def unscaled(problem: Problem) -> Scaled:
     """For a goal whose units are its own, or a run that has no time to copy the matrix."""
     k = min(problem.k, int(np.count_nonzero(problem.state != OUT)))
     return Scaled(problem.derived(ks=[min(each, k) for each in problem.ks]), 1.0, 0.0)
+
+
+def _exactly_scaled(problem: Problem, shape: Mapping[str, object]) -> Scaled:
+    """By a power of two, so the largest variance is above 1/4 and at most 1, and no constraint moves.
+
+    Rounding could remove a solution, and no margin on the value pays for that.
+    """
+    allowed = problem.state != OUT
+    exponent = math.ceil(math.log2(problem.entries.diagonal()[allowed].max() or 1.0) / 2 - 1e-12)
+    root = math.ldexp(1.0, min(exponent, 511))
+    multipliers, unit = allowed / root, root * root
+    entries: Entries
+    if isinstance(problem.entries, Factored):
+        entries = problem.entries.rescaled(multipliers)
+    else:
+        entries = problem.entries * multipliers
+        entries *= multipliers[:, None]
+        entries.flags.writeable = False
+    slack = None if problem.slack is None else np.full(problem.p, problem.psd_shift / unit)
+    return Scaled(problem.derived(matrix=entries, slack=slack, **shape), unit, 0.0)
 
 
 def _shared_scaling(problem: Problem, factors: Factored) -> Scaled:

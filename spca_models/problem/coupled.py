@@ -1,0 +1,140 @@
+"""What the goals `orthogonal` and `uncorrelated` share."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from spca_callbacks.arrays import EPSILON, Floats, Indices
+from spca_models.matrices.factored import Factored
+from spca_models.problem.bounds import joint_bound, joint_bound_from_factors
+from spca_models.problem.goal import VarianceGoal
+from spca_models.problem.loadings import leading_vectors, signed
+from spca_models.problem.problem import Problem
+
+FEASIBILITY = 1e-11
+"""The largest cosine, in the metric, that counts as zero."""
+_RANDOM_STARTS = 3
+
+
+class CoupledGoal(VarianceGoal):
+    """Unit loadings with u_s' M u_t = 0, each on a group of its own. The groups may overlap.
+
+    The groups do not settle the loadings, so a solution is both.
+    """
+
+    is_joint = True
+    takes_factors = True
+
+    def metric(self, block: Floats) -> Floats:
+        """M, for a block of the matrix."""
+        raise NotImplementedError
+
+    def sizes(self, problem: Problem) -> list[int]:
+        return problem.ks
+
+    def cheap_bound(self, problem: Problem) -> float:
+        if isinstance(problem.entries, Factored):
+            return joint_bound_from_factors(problem, problem.entries)
+        return joint_bound(problem)
+
+    def joint_loadings(
+        self, problem: Problem, groups: Sequence[Indices], start: Floats | None = None
+    ) -> Floats | None:
+        """Feasible loadings next to `start`; without one, the best of a few local optima. None if it finds none."""
+        union = np.unique(np.concatenate(groups))
+        mask = np.column_stack([np.isin(union, group) for group in groups])
+        block = problem.entries[union[:, None], union]
+        block = block / (np.abs(block).max() or 1.0)
+        metric = self.metric(block)
+        found = _best_fit(block, metric, mask) if start is None else _feasible(metric, mask, start[union])
+        if found is None:
+            return None
+        loadings = np.zeros((problem.p, len(groups)))
+        loadings[union] = signed(found)
+        return loadings
+
+    def solution(
+        self, problem: Problem, groups: Sequence[Indices], start: Floats | None = None
+    ) -> tuple[float, Floats | None]:
+        loadings = self.joint_loadings(problem, groups, start)
+        return (-math.inf if loadings is None else float(self.evaluate(problem, loadings).sum())), loadings
+
+    def order(self, values: Sequence[float]) -> list[int]:
+        unit = max(map(abs, values)) or 1.0
+        return sorted(range(len(values)), key=lambda t: -round(values[t] / unit, 13))
+
+    def plain_solutions(self, problem: Problem) -> Iterator[list[Indices]]:
+        """One support for all; the variables dealt out; and those groups filled up, which leaves more freedom."""
+        variances, least = problem.entries.diagonal(), min(problem.ks)
+        if least >= max(problem.components, len(problem.include)):
+            yield [problem.derived(ks=[least]).packed(variances)] * problem.components
+        for groups in super().plain_solutions(problem):
+            yield groups
+            union = np.concatenate(groups)
+            union = union[np.argsort(-variances[union], kind="stable")]
+            yield [
+                np.sort(np.append(group, union[~np.isin(union, group)])[:k])
+                for group, k in zip(groups, problem.ks, strict=True)
+            ]
+
+
+def is_feasible(metric: Floats, loadings: Floats) -> bool:
+    """Whether unit columns are orthogonal in the metric, each pair at its own scale and up to rounding."""
+    products = loadings.T @ metric @ loadings
+    lengths = np.sqrt(products.diagonal().clip(0))
+    reach = np.sqrt(metric.diagonal().clip(0)) @ np.abs(loadings)
+    allowed = FEASIBILITY * np.outer(lengths, lengths) + 16 * EPSILON * np.outer(reach, reach)
+    np.fill_diagonal(products, 0)
+    return bool((np.abs(products) <= allowed).all())
+
+
+def _feasible(metric: Floats, mask: np.ndarray, start: Floats | None) -> Floats | None:
+    if start is None:
+        return None
+    start = np.where(mask, start, 0.0)
+    lengths = np.linalg.norm(start, axis=0)
+    if not (np.isfinite(lengths).all() and lengths.all()):
+        return None
+    if is_feasible(metric, start := start / lengths):
+        return start
+    from spca_models.problem.joint_fit import restored
+
+    moved = restored(metric, mask, start)
+    return moved if moved is not None and is_feasible(metric, moved) else None
+
+
+def _best_fit(block: Floats, metric: Floats, mask: np.ndarray) -> Floats | None:
+    count = mask.shape[1]
+    # Two cases have a closed form: one support for all, and groups whose own best loadings happen to be feasible.
+    if mask.all() and len(block) >= count:
+        own = leading_vectors(block, np.arange(len(block)), count)
+    else:
+        own = np.hstack([leading_vectors(block, np.flatnonzero(column), 1) for column in mask.T])
+    if is_feasible(metric, own):
+        return own
+    from spca_models.problem.joint_fit import fitted
+
+    generator = np.random.default_rng(0)
+    starts = [_one_by_one(block, metric, mask, own)]
+    starts += [generator.standard_normal(mask.shape) * mask for _ in range(_RANDOM_STARTS)]
+    found = [starts[0]] if is_feasible(metric, starts[0]) else []
+    for start in starts:
+        fit = _feasible(metric, mask, fitted(block, metric, mask, start / np.linalg.norm(start, axis=0)))
+        found += [] if fit is None else [fit]
+    return max(found, key=lambda each: float(np.vdot(each, block @ each)), default=None)
+
+
+def _one_by_one(block: Floats, metric: Floats, mask: np.ndarray, own: Floats) -> Floats:
+    """From the smallest group up, the best loadings that those before allow; its `own`, if they allow none."""
+    loadings = np.zeros(mask.shape)
+    for t in np.argsort(mask.sum(axis=0), kind="stable"):
+        group = np.flatnonzero(mask[:, t])
+        normals = metric[group] @ loadings
+        vectors, values, _ = np.linalg.svd(normals / np.linalg.norm(normals, axis=0).clip(1e-300))
+        free = vectors[:, np.count_nonzero(values > 1e-13) :]
+        if free.size:
+            loadings[group, t] = free @ np.linalg.eigh(free.T @ block[group[:, None], group] @ free)[1][:, -1]
+        else:
+            loadings[:, t] = own[:, t]
+    return loadings

@@ -1,0 +1,53 @@
+"""The goal `uncorrelated`."""
+
+import numpy as np
+
+from spca_callbacks.arrays import OUT, Floats
+from spca_models.errors import InputError
+from spca_models.problem.coupled import CoupledGoal
+from spca_models.problem.problem import Problem
+
+# A variable adds nothing to the rank if others explain all but this share of its variance.
+_UNEXPLAINED = 1e-11
+
+
+class Uncorrelated(CoupledGoal):
+    """Unit loadings whose scores are uncorrelated, each with its own variables and its own k.
+
+    The r leading eigenvalues bound it too. The Gram matrix of the vectors u_t / sqrt(u_t'Au_t) has the reciprocals
+    of the variances on its diagonal, and those of Ritz values of A as its eigenvalues, and 1 / x is convex.
+    """
+
+    name = "uncorrelated"
+    words = "the mode 'uncorrelated'"
+    place = 5
+    constrains_scores = True
+    if_none_found = (
+        "With so few variables in each component there may be none: k = 1, for one, needs variables whose "
+        "covariances are exactly 0. Raise k, lower components, or use the mode 'orthogonal'."
+    )
+
+    def metric(self, block: Floats) -> Floats:
+        return block
+
+    def check(self, problem: Problem) -> None:
+        if (rank := _rank_up_to(problem, problem.components)) < problem.components:
+            whose = "the variables that can be chosen" if (problem.state == OUT).any() else "the variables"
+            raise InputError(
+                f"{problem.components} uncorrelated components need a matrix of at least that rank, and that of "
+                f"{whose} has rank {rank}. Lower components, or use the mode 'orthogonal'."
+            )
+
+
+def _rank_up_to(problem: Problem, most: int) -> int:
+    """By a pivoted Cholesky factor of the correlations, which reads only `most` rows."""
+    variances = problem.entries.diagonal()
+    is_open = (problem.state != OUT) & (variances > 0)
+    inverse = is_open / np.sqrt(np.where(is_open, variances, 1.0))
+    left, factor = is_open.astype(float), np.empty((0, problem.p))
+    while len(factor) < most and left[pivot := int(left.argmax())] > _UNEXPLAINED:
+        row = problem.entries[pivot] * inverse[pivot] * inverse - factor[:, pivot] @ factor
+        factor = np.vstack([factor, row / np.sqrt(left[pivot])])
+        left -= factor[-1] ** 2
+        left[pivot] = 0
+    return len(factor)
