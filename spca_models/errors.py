@@ -19,6 +19,10 @@ class InputError(SpcaError, ValueError):
         return text if len(text) <= 2 * kept + 5 else f"{text[:kept]} ... {text[-kept:]}"
 
 
+class NoSolutionError(InputError):
+    """The search found no solution of a goal that may have none."""
+
+
 class SolverError(SpcaError, RuntimeError):
     """A solver or plugin is missing, unlicensed or broken, or a limit came before any feasible support."""
 

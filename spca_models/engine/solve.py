@@ -19,7 +19,7 @@ from spca_models.engine.method import Method
 from spca_models.engine.options import with_options
 from spca_models.engine.run import Progress, Run
 from spca_models.engine.settings import CallbackFactory, Settings, file_path
-from spca_models.errors import InputError, SolverError
+from spca_models.errors import InputError, NoSolutionError, SolverError
 from spca_models.modeling.claims import until_believed
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from spca_models.problem import Problem, Variables
@@ -206,7 +206,7 @@ def _fall_back(run: Run) -> None:
             return
     limits = " within the budget and groups" if problem.has_budget_or_groups else ""
     if goal.if_none_found and not (run.timed_out or run.clock.interrupted):
-        raise InputError(
+        raise NoSolutionError(
             f"No {problem.components} {goal.name} components with k = {reported_k(problem)} were found{limits}. "
             f"{goal.if_none_found}"
         )

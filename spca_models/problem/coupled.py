@@ -9,6 +9,7 @@ from spca_callbacks.arrays import EPSILON, Floats, Indices
 from spca_models.matrices.factored import Factored
 from spca_models.problem.bounds import joint_bound, joint_bound_from_factors
 from spca_models.problem.goal import VarianceGoal
+from spca_models.problem.joint_fit import Mask, fitted, restored
 from spca_models.problem.loadings import leading_vectors, signed
 from spca_models.problem.problem import Problem
 
@@ -25,6 +26,7 @@ class CoupledGoal(VarianceGoal):
 
     is_joint = True
     takes_factors = True
+    groups_overlap = True
 
     def metric(self, block: Floats) -> Floats:
         """M, for a block of the matrix."""
@@ -89,7 +91,7 @@ def is_feasible(metric: Floats, loadings: Floats) -> bool:
     return bool((np.abs(products) <= allowed).all())
 
 
-def _feasible(metric: Floats, mask: np.ndarray, start: Floats | None) -> Floats | None:
+def _feasible(metric: Floats, mask: Mask, start: Floats | None) -> Floats | None:
     if start is None:
         return None
     start = np.where(mask, start, 0.0)
@@ -98,13 +100,11 @@ def _feasible(metric: Floats, mask: np.ndarray, start: Floats | None) -> Floats 
         return None
     if is_feasible(metric, start := start / lengths):
         return start
-    from spca_models.problem.joint_fit import restored
-
     moved = restored(metric, mask, start)
     return moved if moved is not None and is_feasible(metric, moved) else None
 
 
-def _best_fit(block: Floats, metric: Floats, mask: np.ndarray) -> Floats | None:
+def _best_fit(block: Floats, metric: Floats, mask: Mask) -> Floats | None:
     count = mask.shape[1]
     # Two cases have a closed form: one support for all, and groups whose own best loadings happen to be feasible.
     if mask.all() and len(block) >= count:
@@ -113,8 +113,6 @@ def _best_fit(block: Floats, metric: Floats, mask: np.ndarray) -> Floats | None:
         own = np.hstack([leading_vectors(block, np.flatnonzero(column), 1) for column in mask.T])
     if is_feasible(metric, own):
         return own
-    from spca_models.problem.joint_fit import fitted
-
     generator = np.random.default_rng(0)
     starts = [_one_by_one(block, metric, mask, own)]
     starts += [generator.standard_normal(mask.shape) * mask for _ in range(_RANDOM_STARTS)]
@@ -125,7 +123,7 @@ def _best_fit(block: Floats, metric: Floats, mask: np.ndarray) -> Floats | None:
     return max(found, key=lambda each: float(np.vdot(each, block @ each)), default=None)
 
 
-def _one_by_one(block: Floats, metric: Floats, mask: np.ndarray, own: Floats) -> Floats:
+def _one_by_one(block: Floats, metric: Floats, mask: Mask, own: Floats) -> Floats:
     """From the smallest group up, the best loadings that those before allow; its `own`, if they allow none."""
     loadings = np.zeros(mask.shape)
     for t in np.argsort(mask.sum(axis=0), kind="stable"):

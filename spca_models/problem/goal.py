@@ -47,6 +47,8 @@ class Goal(str):
     """Whether a solution is one support that a further variable never harms, as `best_supports` needs."""
     explains_variance: ClassVar[bool] = False
     """Whether the objective is the variance explained, for which the core knows a scale and bounds."""
+    groups_overlap: ClassVar[bool] = False
+    """Whether a variable may be in several groups."""
     constrains_scores: ClassVar[bool] = False
     """Whether the matrix enters the constraints. It is then never rounded, and loadings need not be orthogonal."""
     if_none_found: ClassVar[str] = ""
@@ -111,6 +113,10 @@ class Goal(str):
         """Groups to try, in turn, when a method has found nothing."""
         if groups := plain_solution(problem):
             yield groups
+
+    def is_surely_solvable(self, problem: "Problem") -> bool:
+        """For a goal that may have no solution: whether one of the `plain_solutions` is known to serve."""
+        return True
 
     def order(self, values: Sequence[float]) -> list[int]:
         """The order in which a result lists the `arranged` components, given what each is worth."""

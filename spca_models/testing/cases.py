@@ -1,5 +1,6 @@
 """The problems that a plugin is checked on."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
@@ -18,6 +19,7 @@ SMALL = 6
 ENUMERABLE = 8
 """Up to this many variables, every solution of any goal can be listed."""
 _LIMITED = 9
+_MOST_OVERLAPPING = 250
 # As (p, k). The supports of full size are few enough to list.
 _LARGE_SHAPES = [(10, 8), (14, 3), (13, 11), (22, 20)]
 
@@ -67,7 +69,9 @@ def seeded_cases(largest: int | None, seeds: int, goal: str | GoalMaker) -> list
     for number, case in enumerate(sorted(plain, key=lambda case: len(case.matrix))):
         # Nothing scales the problem of a user's goal.
         matrix = case.matrix / (np.abs(case.matrix).max() or 1.0) if is_own else case.matrix
-        shapes = _joint(case, number) if not is_own and goal_named(str(goal)).is_joint else [case.ks]
+        shapes = [case.ks]
+        if not is_own and (built_in := goal_named(str(goal))).is_joint:
+            shapes = (_overlapping if built_in.groups_overlap else _joint)(case, number)
         options = (replace(case, matrix=matrix, ks=ks, goal=goal, seed=number) for ks in shapes)
         if (chosen := next(filter(Case.is_valid, options), None)) and _can_be_solved(chosen, largest):
             cases.append(chosen)
@@ -127,6 +131,17 @@ def _joint(case: Case, number: int) -> list[list[int]]:
         even, uneven = [room // count] * count, [min(k, room - count + 1)] + [1] * (count - 1)
         shapes += [[k] * count, *([even, uneven] if number % 2 else [uneven, even])]
     return shapes
+
+
+def _overlapping(case: Case, number: int) -> list[list[int]]:
+    """The same for groups that may overlap. Each choice of groups takes a fit, so there must be few."""
+    k, room = case.ks[0], len(case.matrix) - len(case.exclude)
+    shapes = []
+    for count in (3, 2) if number % 3 == 0 else (2,):
+        even, uneven = [k] * count, [max(k - 1, 1)] + [k] * (count - 1)
+        shapes += [uneven, even] if number % 2 else [even, uneven]
+    shapes.append([max(k, room - 1), 2])
+    return [ks for ks in shapes if math.prod(math.comb(room, min(k, room)) for k in ks) <= _MOST_OVERLAPPING]
 
 
 def _can_be_solved(case: Case, largest: int | None) -> bool:

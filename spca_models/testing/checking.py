@@ -17,6 +17,7 @@ from spca_models.problem.scaling import scale
 from spca_models.runtime.blas import blas_threads
 from spca_models.runtime.references import is_reference, resolve
 from spca_models.testing.cases import Case, GoalMaker, seeded_cases
+from spca_models.testing.enumeration import best_solution
 from spca_models.testing.findings import Counterexample, CounterexampleError, Fault, InconclusiveError
 from spca_models.testing.goals import check_goal
 from spca_models.testing.shrinking import shrink
@@ -36,7 +37,8 @@ def check(
     """Check a formulation, method, cut, pruner or goal against enumeration, and return counts of what was judged.
 
     If the plugin is wrong, this prints the smallest counterexample and raises `CounterexampleError`. If it
-    gave nothing to judge, this raises `InconclusiveError`.
+    gave nothing to judge, this raises `InconclusiveError`. For orthogonal and uncorrelated components, the truth
+    is the best of several fits on each choice of supports.
 
     Args:
         plugin: A class or a registered name. Leave it out to check only `goal`.
@@ -139,7 +141,9 @@ def _load(plugin: object) -> Callable[..., Any]:
 
 def _find_fault(trial: Trial, counts: Counter[str], case: Case) -> Fault | None:
     try:
-        trial(case.problem(), counts)
+        problem = case.problem()
+        if problem.goal.is_surely_solvable(problem) or best_solution(problem):
+            trial(problem, counts)
     except Fault as fault:
         return fault
     except (InputError, SolverError, InconclusiveError):

@@ -1,7 +1,12 @@
-"""The truth about a small problem, by trying every support."""
+"""The truth about a small problem, by trying every support.
 
+Where the groups do not settle the loadings, each is fitted from several starts. The best is then a value that can
+be reached, and nearly always the optimum.
+"""
+
+import math
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -41,7 +46,14 @@ def supports_of_any_size(
 def solutions(problem: Problem) -> list[Groups]:
     """Everything that the goal allows, of any size."""
     free = [i for i in range(problem.p) if i not in problem.exclude]
-    return [groups for groups in _packings(free, problem.sizes) if problem.goal.allows(problem, groups)]
+    if problem.goal.groups_overlap:
+        choices = [
+            [each for size in range(1, k + 1) for each in combinations(free, size)] for k in problem.sizes
+        ]
+        listed = _arrangements(choices, problem.sizes)
+    else:
+        listed = _packings(free, problem.sizes)
+    return [groups for groups in listed if problem.goal.allows(problem, groups)]
 
 
 def some_solutions(problem: Problem) -> list[Groups]:
@@ -60,7 +72,16 @@ def some_solutions(problem: Problem) -> list[Groups]:
 
 
 def worth(problem: Problem, groups: Groups) -> float:
-    return sum(map(problem.value, groups))
+    """Minus infinity if no loadings on these groups are found to be feasible."""
+    if not problem.goal.groups_overlap:
+        return problem.goal.solution(problem, groups)[0]
+    known, key = (
+        problem.memo.setdefault("fits", {}),
+        (problem.goal.name, *(each.tobytes() for each in groups)),
+    )
+    if key not in known:
+        known[key] = problem.goal.solution(problem, groups)[0]
+    return float(known[key])
 
 
 def chosen(problem: Problem, groups: Groups) -> list[int]:
@@ -69,6 +90,8 @@ def chosen(problem: Problem, groups: Groups) -> list[int]:
 
 def best_solution(problem: Problem, most: int | None = None) -> Groups | None:
     """The best of those that choose at most `most` variables, if there is one."""
+    if problem.goal.groups_overlap:
+        return _best_overlapping(problem, most)
     if problem.goal.ranks_supports and most is None and not problem.has_budget_or_groups:
         listed = [
             [np.array(each)] for each in all_supports(problem.p, problem.k, problem.include, problem.exclude)
@@ -79,6 +102,46 @@ def best_solution(problem: Problem, most: int | None = None) -> Groups | None:
         groups for groups in solutions(problem) if most is None or len(chosen(problem, groups)) <= most
     ]
     return max(allowed, key=lambda groups: worth(problem, groups), default=None)
+
+
+def _best_overlapping(problem: Problem, most: int | None) -> Groups | None:
+    """Fits the groups by falling ceiling, until none that is left can beat the best."""
+    free, sizes = [i for i in range(problem.p) if i not in problem.exclude], problem.sizes
+    # A further variable never harms a group, so each is as large as the variables at hand allow.
+    pools: list[Sequence[int]] = [free]
+    if most is not None or problem.has_budget_or_groups:
+        pools = supports_of_any_size(
+            problem.p, problem.p if most is None else most, problem.include, problem.exclude
+        )
+    listed = {
+        tuple(each.tobytes() for each in groups): groups
+        for pool in pools
+        for groups in _arrangements([list(combinations(pool, min(k, len(pool)))) for k in sizes], sizes)
+        if problem.goal.allows(problem, groups)
+    }
+    best, reached = None, -math.inf
+    for ceiling, groups in sorted(
+        ((_ceiling(problem, each), each) for each in listed.values()), key=lambda pair: -pair[0]
+    ):
+        if ceiling - 1e-12 * abs(ceiling) <= reached:
+            break
+        if (value := worth(problem, groups)) > reached:
+            best, reached = groups, value
+    return best
+
+
+def _ceiling(problem: Problem, groups: Groups) -> float:
+    """The least of the groups' own values, and the leading eigenvalues on their union."""
+    union = chosen(problem, groups)
+    leading = np.linalg.eigvalsh(problem.matrix[np.ix_(union, union)])[-len(groups) :]
+    return min(sum(map(problem.value, groups)), float(leading.clip(0).sum()))
+
+
+def _arrangements(choices: list[list[tuple[int, ...]]], sizes: list[int]) -> Iterator[Groups]:
+    """One choice for each group. Neighbours of the same size are interchangeable, so they come in one order only."""
+    for picked in product(*choices):
+        if all(picked[t - 1] <= picked[t] for t in range(1, len(sizes)) if sizes[t - 1] == sizes[t]):
+            yield [np.array(each, dtype=np.int64) for each in picked]
 
 
 def _packings(free: list[int], sizes: list[int]) -> Iterator[Groups]:

@@ -8,7 +8,7 @@ import numpy as np
 from spca_models.problem import Problem
 from spca_models.testing.enumeration import chosen, solutions, worth
 from spca_models.testing.findings import Fault
-from spca_models.testing.truth import TOLERANCE, describe
+from spca_models.testing.truth import TOLERANCE, describe, witnesses
 
 
 def check_goal(problem: Problem, counts: Counter[str]) -> None:
@@ -16,12 +16,11 @@ def check_goal(problem: Problem, counts: Counter[str]) -> None:
     goal = problem.goal
     if not math.isfinite(bound := goal.cheap_bound(problem)):
         raise Fault("cheap bound", f"The goal's cheap_bound is {bound}, and it must be finite.")
-    for groups in solutions(problem):
+    for groups in witnesses(problem) if goal.groups_overlap else solutions(problem):
+        if (loadings := goal.joint_loadings(problem, groups)) is None:
+            continue
         counts["goal values"] += 1
-        value = worth(problem, groups)
-        evaluated = float(
-            np.sum(goal.evaluate(problem, np.hstack([problem.loadings(each) for each in groups])))
-        )
+        value, evaluated = worth(problem, groups), float(np.sum(goal.evaluate(problem, loadings)))
         slack = TOLERANCE * max(1.0, abs(value))
         if not abs(value - evaluated) <= slack:
             detail = f"By the goal's value, take {describe(problem, groups)}. Its loadings evaluate to {evaluated:.9g}."

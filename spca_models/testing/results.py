@@ -7,6 +7,7 @@ from typing import Any
 from spca_models.engine.lookup import load_method
 from spca_models.engine.method import Method
 from spca_models.engine.solve import solve
+from spca_models.errors import NoSolutionError
 from spca_models.modeling.settings import DEFAULT_TIME_LIMIT
 from spca_models.problem import Problem
 from spca_models.problem.scaling import scale
@@ -43,7 +44,14 @@ def check_result(
     """The bound holds and, if the method is exact, the gap closes."""
     if (best := best_solution(problem)) is None:
         return
-    result = solve(problem, method=plugin, solver=solver, options=options, time_limit=time_limit(problem))
+    method = load_method(plugin, options, problem.goal)
+    try:
+        result = solve(problem, method=plugin, solver=solver, options=options, time_limit=time_limit(problem))
+    except NoSolutionError:
+        if not is_exact(method):
+            return
+        detail = f"It finds no solution, but there is {describe(problem, best, scale(problem).unit)}."
+        raise Fault("none", detail, removed=chosen(problem, best)) from None
     if result.status == "interrupted":
         raise KeyboardInterrupt
     counts["solves"] += 1
@@ -56,7 +64,7 @@ def check_result(
     slack = 1e-10 * abs(optimum) if problem.own_goal is None else 1e-8 * max(1.0, abs(optimum))
     if result.upper_bound < optimum - slack:
         raise Fault("bound", f"{found}, but the {truth}.", removed=chosen(problem, best))
-    if not is_exact(load_method(plugin, options, problem.goal)) or result.status == "optimal":
+    if not is_exact(method) or result.status == "optimal":
         return
     if result.status == "time_limit":
         require_finished(problem)

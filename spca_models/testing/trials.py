@@ -83,7 +83,7 @@ def hosts(formulation: str | type[ModelMethod] | None, goal: Goal) -> bool:
 def _host(formulation: str | type[ModelMethod] | None, sample: Problem) -> ModelMethod:
     if formulation is None and len(sample.sizes) == 1:
         return VarianceModel()
-    host = load_method(formulation or "benders", None, sample.goal)
+    host = load_method(formulation or ("mio" if sample.goal.groups_overlap else "benders"), None, sample.goal)
     if not isinstance(host, Formulation | Relaxation):
         raise InputError(f"{formulation!r} has no model. Choose a Pyomo formulation such as 'benders'.")
     return host

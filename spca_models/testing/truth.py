@@ -16,11 +16,11 @@ from spca_models.formulations.model_method import ModelMethod
 from spca_models.formulations.true_points import described, true_point
 from spca_models.problem import Problem
 from spca_models.testing.cases import ENUMERABLE
-from spca_models.testing.enumeration import Groups, chosen, solutions, some_solutions, worth
+from spca_models.testing.enumeration import Groups, best_solution, chosen, solutions, some_solutions, worth
 
 # In the units that plugins see, where the largest variance is 1.
 TOLERANCE = 1e-8
-_MOST_SOLUTIONS, _MOST_ASKED = 256, 64
+_MOST_SOLUTIONS, _MOST_ASKED, _MOST_FITTED = 256, 64, 16
 
 
 class Truth:
@@ -29,7 +29,7 @@ class Truth:
     def __init__(self, method: ModelMethod, model: Model, problem: Problem) -> None:
         self.model, self.problem, self.columns = model, problem, Columns(model)
         self.objective = next(model.component_data_objects(Objective, active=True))
-        self.solutions = _witnesses(problem)
+        self.solutions = witnesses(problem)
         self.supports = [chosen(problem, groups) for groups in self.solutions]
         self.values = np.array([worth(problem, groups) for groups in self.solutions])
         points = [true_point(method, model, problem, self.columns, groups) for groups in self.solutions]
@@ -75,10 +75,14 @@ def describe(problem: Problem, groups: Groups, unit: float = 1.0) -> str:
     return f"{described(groups)}, which {verb} {worth(problem, groups) / unit:.9g}"
 
 
-def _witnesses(problem: Problem) -> list[Groups]:
+def witnesses(problem: Problem) -> list[Groups]:
     if problem.p > ENUMERABLE and len(problem.sizes) == 1:
         return some_solutions(problem)
     listed = solutions(problem)
+    if problem.goal.groups_overlap:
+        drawn = np.random.default_rng(0).permutation(len(listed))[:_MOST_FITTED]
+        fitted = [listed[i] for i in drawn if worth(problem, listed[i]) > -np.inf]
+        return [*fitted, *filter(None, [best_solution(problem)])]
     if len(listed) <= _MOST_SOLUTIONS:
         return listed
     # The best are kept, since they are the ones that a bound misses.

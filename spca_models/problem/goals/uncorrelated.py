@@ -1,14 +1,17 @@
 """The goal `uncorrelated`."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from spca_callbacks.arrays import OUT, Floats
+from spca_callbacks.arrays import OUT, Floats, Indices
 from spca_models.errors import InputError
-from spca_models.problem.coupled import CoupledGoal
+from spca_models.problem.coupled import FEASIBILITY, CoupledGoal
 from spca_models.problem.problem import Problem
 
 # A variable adds nothing to the rank if others explain all but this share of its variance.
 _UNEXPLAINED = 1e-11
+_MOST_FIRST_VARIABLES = 50
 
 
 class Uncorrelated(CoupledGoal):
@@ -37,6 +40,32 @@ class Uncorrelated(CoupledGoal):
                 f"{problem.components} uncorrelated components need a matrix of at least that rank, and that of "
                 f"{whose} has rank {rank}. Lower components, or use the mode 'orthogonal'."
             )
+
+    def plain_solutions(self, problem: Problem) -> Iterator[list[Indices]]:
+        yield from super().plain_solutions(problem)
+        yield from (groups for groups in _unrelated_variables(problem) if self.allows(problem, groups))
+
+    def is_surely_solvable(self, problem: Problem) -> bool:
+        if (
+            min(problem.ks) >= max(problem.components, len(problem.include))
+            and not problem.has_budget_or_groups
+        ):
+            return True
+        allowed = (groups for groups in self.plain_solutions(problem) if self.allows(problem, groups))
+        return any(self.joint_loadings(problem, groups) is not None for groups in allowed)
+
+
+def _unrelated_variables(problem: Problem) -> Iterator[list[Indices]]:
+    """One variable for each component, with no covariance between them. They are taken greedily, from a few starts."""
+    state, spreads = problem.state, np.sqrt(problem.entries.diagonal().clip(0))
+    ranked = np.lexsort((-spreads, -state))[: np.count_nonzero(state != OUT)]
+    for first in range(min(len(ranked), _MOST_FIRST_VARIABLES)):
+        left, groups = ranked[first:], list[Indices]()
+        while len(left) and len(groups) < problem.components:
+            groups.append(left[:1])
+            i, left = left[0], left[1:]
+            left = left[np.abs(problem.entries[i][left]) <= FEASIBILITY * spreads[i] * spreads[left]]
+        yield groups
 
 
 def _rank_up_to(problem: Problem, most: int) -> int:
