@@ -22,7 +22,7 @@ from spca_models.runtime.blas import blas_threads
 from spca_models.runtime.clock import Clock
 from spca_models.runtime.overrun import LARGEST_QUICK_ORDER
 from spca_models.studies.series import Series, take_problem
-from spca_models.wording import shown
+from spca_models.wording import listed, shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -150,15 +150,23 @@ def path(problem: Problem | Tabular, k: int | Iterable[int] | None = None, **arg
         raise InputError("path starts each k from its neighbours, so it takes no start.")
     if k is None and not isinstance(problem, Problem):
         raise InputError("k is missing: say which sizes to try, as in path(matrix, k=range(1, 11)).")
-    listed = None if k is None or isinstance(k, Integral) else _listed(k)
-    largest = listed[-1] if listed else k
+    given = None if k is None or isinstance(k, Integral) else _listed(k)
+    largest = given[-1] if given else k
     if isinstance(problem, Problem) and largest is not None:
         problem = problem.reshaped(k=largest)
     clock = Clock(math.inf)
     problem = take_problem(problem, largest, arguments)  # type: ignore[arg-type]
-    sizes = listed or range(least_k(problem), problem.k + 1)
+    sizes = given or range(least_k(problem), problem.k + 1)
     require_few_beyond(problem, sizes)
-    problems = [problem.reshaped(k=each) for each in sizes]
+    # With no other size left, the solve of the largest searches further, or says what is wrong.
+    kept = solvable_sizes(problem, sizes) or list(sizes[-1:])
+    if left_out := sorted(set(sizes) - set(kept)):
+        note = (
+            f"The path leaves out k = {listed(left_out)}, for which a quick search found no {problem.goal.name} "
+            "components. A solve of one k searches further."
+        )
+        problem = problem.derived(notes=[*problem.notes, note])
+    problems = [problem.reshaped(k=each) for each in kept]
     # A plain solve never pays for this import.
     from spca_models.studies.path_passes import solve_here, solve_on_cluster
 
@@ -178,6 +186,10 @@ def require_few_beyond(problem: Problem, sizes: Iterable[int]) -> None:
         )
 
 
+def solvable_sizes(problem: Problem, sizes: Iterable[int]) -> list[int]:
+    return [k for k in sizes if problem.goal.is_surely_solvable(problem.derived(ks=[k] * problem.components))]
+
+
 def least_k(problem: Problem) -> int:
     """The smallest k that has room for the included variables, the components and a whole group."""
     least = max(-(-len(problem.include) // len(problem.sizes)), problem.rank)
@@ -189,7 +201,7 @@ def least_k(problem: Problem) -> int:
 
 def most_k(problem: Problem) -> int:
     """The largest k that the allowed variables can fill."""
-    return (problem.p - len(problem.exclude)) // len(problem.sizes)
+    return (problem.p - len(problem.exclude)) // (1 if problem.goal.groups_overlap else len(problem.sizes))
 
 
 def dense_value(problem: Problem) -> float:
@@ -204,7 +216,7 @@ def dense_value(problem: Problem) -> float:
 
 def _listed(ks: object) -> list[int]:
     given = limited_list("k", ks, _MOST_SIZES) if isinstance(ks, Iterable) else [ks]
-    listed = sorted({whole_number("k", each, least=1) for each in given})
-    if not listed:
+    sizes = sorted({whole_number("k", each, least=1) for each in given})
+    if not sizes:
         raise InputError("k lists no sizes.")
-    return listed
+    return sizes

@@ -11,7 +11,7 @@ from spca_models.output.report.marks import Chart
 from spca_models.output.tables import path_notes
 from spca_models.output.verdicts import chosen_k, share_verdict, verdict
 from spca_models.result import Result
-from spca_models.studies.path import DEFAULT_SHARE, Path, dense_value, least_k, most_k, path
+from spca_models.studies.path import DEFAULT_SHARE, Path, dense_value, least_k, most_k, path, solvable_sizes
 
 _SEARCH_SECONDS = 2.0
 _SEARCH_POINTS = 12
@@ -51,7 +51,7 @@ def _nearby_sizes(result: Result) -> Chart:
     assert problem is not None
     least, most = least_k(problem), most_k(problem)
     spaced = np.linspace(least, min(most, max(2 * problem.k, _SEARCH_POINTS)), _SEARCH_POINTS)
-    sizes, own = set(spaced.round().astype(int).tolist()), []
+    sizes, own = set(solvable_sizes(problem, spaced.round().astype(int).tolist())), []
     if isinstance(result.k, int):
         result = dataclasses.replace(result, k=min(result.k, most))
         sizes, own = sizes - {result.k}, [result]
