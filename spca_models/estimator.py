@@ -20,6 +20,7 @@ from spca_models.matrices.validation import as_samples, require_finite, variable
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from spca_models.problem import Problem, Variables
 from spca_models.problem.budgets import ARGUMENTS, Costs, Labels
+from spca_models.problem.loadings import score_overlap
 from spca_models.problem.shape import Deflation, Mode
 from spca_models.wording import shown
 
@@ -33,8 +34,10 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 
     Attributes:
         components_: The loadings, one unit row for each component.
-        explained_variance_: Each component's variance, adjusted for overlap.
+        explained_variance_: Each component's variance; in a deflation, what the steps before it left. In the modes
+            "disjoint" and "orthogonal" the sum is the variance in the span of the loadings, but the scores correlate.
         explained_variance_ratio_: The same, as shares of the total.
+        adjusted_variance_: The variance of each column of `transform`, once those before it are regressed out.
         support_: The indices of the variables that any component uses.
         upper_bound_: The bound on the summed variance. For deflation it sums the steps' bounds, and is not joint.
         gap_: The relative gap to that bound.
@@ -120,6 +123,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.n_components_ = problem.components
         self.explained_variance_ = result.explained_variance
         self.explained_variance_ratio_ = result.explained_variance / (result.total_variance or 1.0)
+        self.adjusted_variance_ = score_overlap(problem.entries, result.loadings)[0]
         self.support_ = np.array(result.support)
         self.upper_bound_, self.gap_ = result.upper_bound, result.gap
         self.mean_, self.scale_ = problem.standardizer.means, problem.standardizer.spreads

@@ -56,6 +56,7 @@ class Result:
     """What `solve` returns. `feature_names`, `k`, `mode` and `nonnegative` are the problem's.
 
     So are `costs`, `budget` and `groups`, as lists over all variables, a number, or None.
+    A list `k` is in the order of the components.
 
     Attributes:
         status: "optimal" (within the gap), "bounded" (finished with a wider gap), "time_limit" or "interrupted".
@@ -69,6 +70,8 @@ class Result:
         method: What ran, on which `solver`, and for how many `seconds`.
         stats: Counts such as "nodes" and "cuts"; under "callbacks", each callback's calls, cuts and seconds.
             Models and relaxations add their own "root_bound", "solver_bound" and "solver_history".
+            Disjoint, orthogonal and uncorrelated components add the largest "score_correlation", and the
+            "adjusted_variance": the sum of the scores' variances, each with those before it regressed out.
         notes: Remarks on the input and the solve.
         history: [seconds, value, bound] as they changed.
         correlations: Among the chosen variables.
@@ -173,7 +176,10 @@ class Result:
 
     @property
     def explained_variance(self) -> Floats:
-        """What each component adds to those before it. These sum to `value`."""
+        """What each component adds to those before it. These sum to `value`.
+
+        Orthogonal loadings add the variance along a new direction, even if their scores are correlated.
+        """
         return np.array([component.value for component in self.components])
 
     @property

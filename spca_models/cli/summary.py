@@ -2,7 +2,7 @@
 
 from spca_callbacks.arrays import Floats
 from spca_models.cli.terminal import aligned
-from spca_models.output.wording import budget_facts, gap_text, percent, voucher_text
+from spca_models.output.wording import budget_facts, gap_text, percent, score_facts, voucher_text
 from spca_models.result import Result
 
 __all__ = ["VERDICTS", "gap_text", "summary"]
@@ -26,6 +26,7 @@ def summary(result: Result) -> list[str]:
         ("Variance explained", f"{result.value:.7g} ({share})")
         if result.goal.explains_variance
         else (f"Value of {result.goal.name}", f"{result.value:.7g}"),
+        *score_facts(result),
         *budget_facts(result),
         *(_steps(result) if result.is_stepwise else _proof(result)),
         ("Bound rests on", voucher_text(result)),

@@ -6,6 +6,7 @@ from spca_models.engine.run import Run
 from spca_models.errors import CertificateError, InputError
 from spca_models.matrices.covariance import to_correlation
 from spca_models.problem import Problem
+from spca_models.problem.loadings import score_overlap
 from spca_models.result import Component, Result, relative_gap, status_of
 
 
@@ -41,6 +42,9 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
     run.stats["vouched_by"] = run.vouched_by
     if run.solver is not None or run.strength.history:
         run.stats.update(run.strength.stats(seconds))
+    if len(groups) > 1 and problem.goal.explains_variance:
+        adjusted, run.stats["score_correlation"] = score_overlap(problem.entries, loadings)
+        run.stats["adjusted_variance"] = float(adjusted.sum())
     if problem.own_goal is not None:
         run.stats["goal"] = problem.own_goal.name
     result = Result(

@@ -41,3 +41,14 @@ def budget_facts(result: Result) -> list[tuple[str, str]]:
         taken = len({result.groups[i] for i in result.support})
         facts.append(("Whole groups", f"{taken:,} of {len(set(result.groups)):,}"))
     return facts
+
+
+def score_facts(result: Result) -> list[tuple[str, str]]:
+    """Where each component has its own support: how far the scores repeat each other."""
+    largest, adjusted = (result.stats.get(name) for name in ("score_correlation", "adjusted_variance"))
+    if not (isinstance(largest, float) and isinstance(adjusted, float)):
+        return []
+    if largest < 1e-9:
+        return [("Scores", "uncorrelated")]
+    size = "by less than 0.01" if largest < 0.01 else f"by up to {largest:.2f}"
+    return [("Scores", f"correlated {size}; adjusted for that, their variance is {adjusted:.7g}")]

@@ -98,3 +98,23 @@ def checked_loadings(given: ArrayLike, support: Indices, shape: tuple[int, int],
             f"For the support {support.tolist()} it gave an array of shape {np.shape(given)} that is not."
         )
     return loadings / lengths
+
+
+def score_overlap(matrix: Entries, loadings: Floats) -> tuple[Floats, float]:
+    """Each score's variance once those before it are regressed out, and the largest correlation of two scores.
+
+    The first is the adjusted variance of Zou, Hastie and Tibshirani (2006).
+    """
+    used = np.flatnonzero(loadings.any(axis=1))
+    block, weights = matrix[used[:, None], used], loadings[used]
+    left = weights.T @ block @ weights
+    # A score whose terms cancel is rounding noise, and correlates with nothing.
+    noise = (1e-6 * np.sqrt(block.diagonal().clip(0)) @ np.abs(weights)) ** 2
+    spreads = np.sqrt(np.where(left.diagonal() > noise, left.diagonal(), np.inf))
+    largest = float(np.abs(np.triu(left / spreads / spreads[:, None], 1)).max())
+    adjusted = np.zeros(len(left))
+    for t in range(len(left)):
+        if left[t, t] > noise[t]:
+            adjusted[t] = left[t, t]
+            left = left - np.outer(left[t] / left[t, t], left[t])
+    return adjusted, min(largest, 1.0)

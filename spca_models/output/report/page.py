@@ -9,7 +9,14 @@ from spca_models.output.report.contents import Contents, contents
 from spca_models.output.report.marks import Chart
 from spca_models.output.report.style import STYLE
 from spca_models.output.tables import TextTable, path_table, ranking_table
-from spca_models.output.wording import budget_facts, gap_text, heaviest_first, percent, voucher_text
+from spca_models.output.wording import (
+    budget_facts,
+    gap_text,
+    heaviest_first,
+    percent,
+    score_facts,
+    voucher_text,
+)
 from spca_models.result import Result
 from spca_models.studies.path import Path
 
@@ -71,7 +78,7 @@ def _facts(result: Result) -> str:
     facts = {"Variance explained": f"{result.value:.7g} of {result.total_variance:.7g}"}
     if not result.goal.explains_variance:
         facts = {"Value": f"{result.value:.7g}", "Goal": result.goal.name}
-    facts |= dict(budget_facts(result))
+    facts |= dict([*score_facts(result), *budget_facts(result)])
     status = result.status.replace("_", " ")
     if result.is_stepwise:
         facts |= {"Joint bound": "none", "Status of the steps": status}
