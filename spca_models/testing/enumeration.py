@@ -108,7 +108,7 @@ def _best_overlapping(problem: Problem, most: int | None) -> Groups | None:
     """Fits the groups by falling ceiling, until none that is left can beat the best."""
     free, sizes = [i for i in range(problem.p) if i not in problem.exclude], problem.sizes
     # A further variable never harms a group, so each is as large as the variables at hand allow.
-    pools: list[Sequence[int]] = [free]
+    pools = [free]
     if most is not None or problem.has_budget_or_groups:
         pools = supports_of_any_size(
             problem.p, problem.p if most is None else most, problem.include, problem.exclude

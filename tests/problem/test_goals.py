@@ -63,7 +63,7 @@ def test_a_goal_in_a_new_file_is_a_mode_that_methods_can_register_for():
 
 
 def test_a_goal_equals_its_name_and_survives_pickling():
-    assert goal.all_goals() == ("single", "nonnegative", "shared", "disjoint")
+    assert goal.all_goals() == ("single", "nonnegative", "shared", "disjoint", "orthogonal", "uncorrelated")
     for each in goal.all_goals():
         assert type(pickle.loads(pickle.dumps(each))) is type(each)
 
