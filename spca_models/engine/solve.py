@@ -193,7 +193,8 @@ def _run_method(method: Method | None, name: str, run: Run, start: list[int] | N
             "The solve stopped before it found a support that satisfies the side constraints. "
             "Allow more time, or pass one as start."
         )
-    _fall_back(run)
+    with run.clock.running():
+        _fall_back(run)
 
 
 def _fall_back(run: Run) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from spca_models.problem.goal import VarianceGoal
 from spca_models.problem.joint_fit import Mask, fitted, restored
 from spca_models.problem.loadings import leading_vectors, signed
 from spca_models.problem.problem import Problem
+from spca_models.runtime.clock import seconds_to_overdue
 
 FEASIBILITY = 1e-11
 """The largest cosine, in the metric, that counts as zero."""
-_RANDOM_STARTS = 3
+_RANDOM_STARTS, _MOST_FITS = 4, 4
 
 
 class CoupledGoal(VarianceGoal):
@@ -113,13 +115,17 @@ def _best_fit(block: Floats, metric: Floats, mask: Mask) -> Floats | None:
         own = np.hstack([leading_vectors(block, np.flatnonzero(column), 1) for column in mask.T])
     if is_feasible(metric, own):
         return own
-    generator = np.random.default_rng(0)
-    starts = [_one_by_one(block, metric, mask, own)]
-    starts += [generator.standard_normal(mask.shape) * mask for _ in range(_RANDOM_STARTS)]
-    found = [starts[0]] if is_feasible(metric, starts[0]) else []
-    for start in starts:
-        fit = _feasible(metric, mask, fitted(block, metric, mask, start / np.linalg.norm(start, axis=0)))
-        found += [] if fit is None else [fit]
+    if mask.sum() == count:  # Single variables leave nothing to fit.
+        return None
+    # Whether anything is found must not depend on the time, so each start is first made feasible.
+    drawn = np.random.default_rng(0).standard_normal((_RANDOM_STARTS, *mask.shape))
+    starts = (_feasible(metric, mask, each) for each in (_one_by_one(block, metric, mask, own), *drawn))
+    found = []
+    for start in islice((each for each in starts if each is not None), _MOST_FITS):
+        fit = _feasible(metric, mask, fitted(block, metric, mask, start, _is_overdue))
+        found.append(start if fit is None else fit)
+        if _is_overdue():
+            break
     return max(found, key=lambda each: float(np.vdot(each, block @ each)), default=None)
 
 
@@ -136,3 +142,7 @@ def _one_by_one(block: Floats, metric: Floats, mask: Mask, own: Floats) -> Float
         else:
             loadings[:, t] = own[:, t]
     return loadings
+
+
+def _is_overdue() -> bool:
+    return seconds_to_overdue() <= 0

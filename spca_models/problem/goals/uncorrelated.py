@@ -1,6 +1,7 @@
 """The goal `uncorrelated`."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from spca_models.problem.problem import Problem
 
 # A variable adds nothing to the rank if others explain all but this share of its variance.
 _UNEXPLAINED = 1e-11
-_MOST_FIRST_VARIABLES = 50
+_MOST_FIRST_VARIABLES, _MOST_DRAWS = 50, 12
 
 
 class Uncorrelated(CoupledGoal):
@@ -43,7 +44,8 @@ class Uncorrelated(CoupledGoal):
 
     def plain_solutions(self, problem: Problem) -> Iterator[list[Indices]]:
         yield from super().plain_solutions(problem)
-        yield from (groups for groups in _unrelated_variables(problem) if self.allows(problem, groups))
+        further = chain(_unrelated_variables(problem), _drawn_groups(problem))
+        yield from (groups for groups in further if self.allows(problem, groups))
 
     def is_surely_solvable(self, problem: Problem) -> bool:
         if (
@@ -66,6 +68,14 @@ def _unrelated_variables(problem: Problem) -> Iterator[list[Indices]]:
             i, left = left[0], left[1:]
             left = left[np.abs(problem.entries[i][left]) <= FEASIBILITY * spreads[i] * spreads[left]]
         yield groups
+
+
+def _drawn_groups(problem: Problem) -> Iterator[list[Indices]]:
+    """The variables of largest variance, dealt at random. Whether small groups have a solution is a matter of chance."""
+    pool, generator = problem.packed(problem.entries.diagonal()), np.random.default_rng(0)
+    for _ in range(_MOST_DRAWS):
+        dealt = np.resize(generator.permutation(pool), sum(sizes := np.minimum(problem.ks, len(pool))))
+        yield [np.sort(group) for group in np.split(dealt, np.cumsum(sizes)[:-1])]
 
 
 def _rank_up_to(problem: Problem, most: int) -> int:
