@@ -41,8 +41,10 @@ def assert_feasible(result, problem):
     ks = np.broadcast_to(result.k, problem.components)
     assert sorted(ks) == sorted(problem.ks)
     for k, component, column in zip(ks, result.components, loadings.T, strict=True):
-        assert len(component.support) <= k and set(np.flatnonzero(column)) <= set(component.support)
-    assert set(problem.include) <= set(result.support) and not set(problem.exclude) & set(result.support)
+        assert len(component.support) <= k
+        assert set(np.flatnonzero(column)) <= set(component.support)
+    assert set(problem.include) <= set(result.support)
+    assert not set(problem.exclude) & set(result.support)
 
 
 @both_modes
@@ -73,12 +75,14 @@ def test_the_cheap_bound_holds_and_the_truth_misses_no_support(mode, family):
 
 @both_modes
 def test_offered_loadings_are_made_feasible_and_put_in_order(mode):
-    problem, groups = spca.Problem(DENSE, [2, 4], mode=mode), [[0, 1], [0, 1, 2, 3]]
+    matrix = DENSE + np.diag([0, 0, 0, 100, 0, 0])
+    problem, groups = spca.Problem(matrix, [2, 4], mode=mode), [[0, 1], [0, 1, 2, 3]]
     fitted = problem.goal.joint_loadings(problem, [np.array(group) for group in groups])
     result = spca.solve(problem, method=offering(groups, 3 * fitted + 1e-6))
     assert_feasible(result, problem)
-    assert result.value == pytest.approx(np.trace(fitted.T @ DENSE @ fitted), rel=1e-5)
-    assert result.k == [4, 2] and "order of variance" in result.notes[0]
+    assert result.value == pytest.approx(np.trace(fitted.T @ matrix @ fitted), rel=1e-5)
+    assert result.k == [4, 2]
+    assert "order of variance" in result.notes[0]
 
 
 @both_modes
@@ -122,7 +126,8 @@ def test_wide_data_is_not_formed(mode):
 
 def test_a_path_leaves_out_a_k_without_a_solution_and_ends_at_pca():
     path = spca.path(DENSE, 6, components=2, mode="uncorrelated", method=Idle)
-    assert path.ks == [2, 3, 4, 5, 6] and "leaves out k = 1" in path[0].notes[0]
+    assert path.ks == [2, 3, 4, 5, 6]
+    assert "leaves out k = 1" in path[0].notes[0]
     assert path.shares[-1] == pytest.approx(1)
 
 
@@ -146,7 +151,7 @@ def test_check_finds_a_bound_that_forgets_that_supports_may_overlap(mode, monkey
     assert check(Idle, goal=mode, largest=3, seeds=1)["solves"] > 5
     monkeypatch.setattr("spca_models.testing.checking.shrink", lambda case, fault, _: (case, fault))
     with pytest.raises(CounterexampleError):
-        check(OnlyDisjoint, goal=mode, largest=3, seeds=1)
+        check(OnlyDisjoint, goal=mode, largest=4, seeds=1)
 
 
 @both_modes

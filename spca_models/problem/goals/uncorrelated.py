@@ -71,7 +71,7 @@ def _unrelated_variables(problem: Problem) -> Iterator[list[Indices]]:
 
 
 def _drawn_groups(problem: Problem) -> Iterator[list[Indices]]:
-    """The variables of largest variance, dealt at random. Whether small groups have a solution is a matter of chance."""
+    """The variables of largest variance, dealt at random. Small groups have a solution only by chance."""
     pool, generator = problem.packed(problem.entries.diagonal()), np.random.default_rng(0)
     for _ in range(_MOST_DRAWS):
         dealt = np.resize(generator.permutation(pool), sum(sizes := np.minimum(problem.ks, len(pool))))
