@@ -24,20 +24,27 @@ _LEAST_DAMPING = 1e-10
 
 
 def fitted(
-    block: Floats, metric: Floats, mask: Mask, start: Floats, should_stop: Callable[[], bool] = bool
+    block: Floats,
+    metric: Floats,
+    mask: Mask,
+    start: Floats,
+    should_stop: Callable[[], bool] = bool,
+    to_beat: float = -np.inf,
 ) -> Floats | None:
     """A local maximum of the total variance near `start`, or None if no feasible point turned up.
 
     It is no worse than a feasible `start`. Once `should_stop` says so, it only restores feasibility.
+    It may give up as soon as `to_beat` looks out of reach.
     """
     if not mask.any(axis=0).all():
         return None
     pairs = _Pairs(metric, mask)
-    block = block / (np.abs(block).max() or 1.0)
     if (known := _eigenvectors(block, pairs)) is not None:
         return known
     start = _unit_columns(mask, start)
-    found = pairs.restored(_Lagrangian(block, pairs, start).solved(should_stop))
+    unit = _unit(block, start)
+    found = _Lagrangian(block / unit, pairs, start).solved(should_stop, to_beat / unit)
+    found = None if found is None else pairs.restored(found)
     if pairs.violation(start) <= _FEASIBLE and (
         found is None or np.vdot(start, block @ start) > np.vdot(found, block @ found)
     ):
@@ -52,18 +59,31 @@ def restored(metric: Floats, mask: Mask, start: Floats) -> Floats | None:
     return _Pairs(metric, mask).restored(_unit_columns(mask, start))
 
 
-def multipliers(block: Floats, metric: Floats, mask: Mask, loadings: Floats) -> Floats:
-    """The symmetric L, zero on the diagonal, that brings A U - M U L nearest to a multiple of each u_t on the mask."""
+def pulls(block: Floats, metric: Floats, mask: Mask, loadings: Floats) -> Floats:
+    """A U - M U L for the multipliers L of a local maximum. On the mask, column t is u_t times its variance."""
     pairs = _Pairs(metric, mask)
-    return pairs.square(pairs.multipliers(block, loadings, 1e-10)) / pairs.unit
+    return block @ loadings - pairs.metric @ loadings @ pairs.square(pairs.multipliers(block, loadings, 1e-8))
+
+
+def quadratic_model(
+    block: Floats, metric: Floats, mask: Mask, loadings: Floats, wider: Mask
+) -> tuple[Floats, Floats]:
+    """Around a local maximum on `mask`, the gradient and Hessian of the variance lost, by the entries of `wider`.
+
+    The constraints enter as penalties, and the variances in units of the largest.
+    """
+    block, pairs, all_pairs = block / _unit(block, loadings), _Pairs(metric, mask), _Pairs(metric, wider)
+    coupling = pairs.square(pairs.multipliers(block, loadings, 1e-8))
+    gradient, levels = _gradient(block, all_pairs, loadings, coupling)
+    stiff = all_pairs.jacobian(loadings) * np.sqrt(_FIRST_PENALTY) / pairs.scales(loadings)[:, None]
+    return gradient, _hessian(block, all_pairs, loadings, coupling, levels, stiff)
 
 
 class _Pairs:
     """The constraints between the components, one for each pair."""
 
     def __init__(self, metric: Floats, mask: Mask) -> None:
-        self.unit = float(np.abs(metric).max()) or 1.0
-        self.metric, self.mask = metric / self.unit, mask
+        self.metric, self.mask = metric / (np.abs(metric).max() or 1.0), mask
         self.rows, self.columns = np.nonzero(mask)
         self.first, self.second = _pair_indices(mask.shape[1])
         self.weights = np.abs(self.metric.diagonal())
@@ -137,15 +157,14 @@ class _Lagrangian:
     """Damped Newton steps on an augmented Lagrangian. The columns keep unit length throughout."""
 
     def __init__(self, block: Floats, pairs: _Pairs, start: Floats) -> None:
-        self.pairs = pairs
-        self.block = block / max(1.0, float((start * (block @ start)).sum(axis=0).max()))
+        self.block, self.pairs = block, pairs
         # A symmetric start, such as two equal columns, would never leave its saddle.
         self.loadings = _unit_columns(pairs.mask, start + 1e-5 * _generic(*start.shape))
         self.multipliers = pairs.multipliers(self.block, self.loadings, 1e-2)
         self.penalties = _FIRST_PENALTY / pairs.scales(self.loadings) ** 2
         self.damping = 1e-2
 
-    def solved(self, should_stop: Callable[[], bool]) -> Floats:
+    def solved(self, should_stop: Callable[[], bool], to_beat: float) -> Floats | None:
         pairs, penalty, before = self.pairs, _FIRST_PENALTY, np.inf
         for _ in range(_NEWTON_STEPS):
             if should_stop():
@@ -153,6 +172,9 @@ class _Lagrangian:
             gain, violation = self._descend(), pairs.violation(self.loadings)
             if gain > max(1e-14, 0.1 * penalty * min(violation, 1e-2) ** 2):
                 continue
+            # At its minimum the merit bounds every feasible point nearby.
+            if -2 * self._merit(self.loadings) + 10 * gain < to_beat:
+                return None
             if violation < 1e-7:
                 break
             self.multipliers += self.penalties * pairs.products(self.loadings)
@@ -173,9 +195,7 @@ class _Lagrangian:
         """Take one step, and return what it gained."""
         pairs, loadings = self.pairs, self.loadings
         coupling = pairs.square(self.multipliers + self.penalties * pairs.products(loadings))
-        slopes = pairs.metric @ (loadings @ coupling) - self.block @ loadings
-        levels = -(slopes * loadings).sum(axis=0)
-        gradient = (slopes + loadings * levels)[pairs.mask]
+        gradient, levels = _gradient(self.block, pairs, loadings, coupling)
         stiff = pairs.jacobian(loadings) * np.sqrt(self.penalties)[:, None]
         prepare = self._factorised if len(gradient) <= _MOST_FACTORISED else self._iterative
         solve, merit = prepare(coupling, levels, stiff), self._merit(loadings)
@@ -196,28 +216,18 @@ class _Lagrangian:
         self.damping = min(self.damping, 1.0)
         return 0.0
 
-    @functools.cached_property
-    def _spread(self) -> tuple[Floats, Floats]:
-        """The objective's Hessian and the metric, with a row for each free loading."""
-        rows, columns = self.pairs.rows, self.pairs.columns
-        return self.block[rows][:, rows] * (columns[:, None] == columns), self.pairs.metric[rows][:, rows]
-
     def _factorised(
         self, coupling: Floats, levels: Floats, stiff: Floats
     ) -> Callable[[Floats], Floats | None]:
         """A solver of the damped Newton system, which gives None where that is not positive definite."""
-        pairs, (objective, metric) = self.pairs, self._spread
-        identity, normals = np.eye(len(objective)), pairs.membership * self.loadings[pairs.mask]
-        hessian = metric * coupling[pairs.columns][:, pairs.columns] - objective + stiff.T @ stiff
-        hessian += identity * levels[pairs.columns]
-        hessian -= (hessian @ normals.T) @ normals
-        hessian -= normals.T @ (normals @ hessian - normals)
+        hessian = _hessian(self.block, self.pairs, self.loadings, coupling, levels, stiff)
+        identity = np.eye(len(hessian))
 
         def solve(target: Floats) -> Floats | None:
             damped = hessian + self.damping * identity
             try:
                 np.linalg.cholesky(damped)
-                return np.linalg.solve(damped, target)
+                return np.asarray(np.linalg.solve(damped, target), np.float64)
             except np.linalg.LinAlgError:
                 return None
 
@@ -252,6 +262,30 @@ class _Lagrangian:
             return step
 
         return solve
+
+
+def _gradient(block: Floats, pairs: _Pairs, loadings: Floats, coupling: Floats) -> tuple[Floats, Floats]:
+    """Of the Lagrangian, by the free loadings; and the multipliers of the unit lengths."""
+    slopes = pairs.metric @ (loadings @ coupling) - block @ loadings
+    levels = -(slopes * loadings).sum(axis=0)
+    return (slopes + loadings * levels)[pairs.mask], levels
+
+
+def _hessian(
+    block: Floats, pairs: _Pairs, loadings: Floats, coupling: Floats, levels: Floats, stiff: Floats
+) -> Floats:
+    """Of the Lagrangian plus |stiff x|^2 / 2, along the unit spheres. Across them it is the identity."""
+    rows, columns, normals = pairs.rows, pairs.columns, pairs.membership * loadings[pairs.mask]
+    hessian = pairs.metric[rows][:, rows] * coupling[columns][:, columns] + stiff.T @ stiff
+    hessian -= block[rows][:, rows] * (columns[:, None] == columns)
+    hessian.flat[:: len(rows) + 1] += levels[columns]
+    hessian -= (hessian @ normals.T) @ normals
+    return hessian - normals.T @ (normals @ hessian - normals)
+
+
+def _unit(block: Floats, loadings: Floats) -> float:
+    """About the largest variance of a component."""
+    return float(max(np.abs(block).max(), (loadings * (block @ loadings)).sum(axis=0).max())) or 1.0
 
 
 def _eigenvectors(block: Floats, pairs: _Pairs) -> Floats | None:

@@ -1,0 +1,1 @@
+"""Several components whose loadings constrain each other: orthogonal or uncorrelated ones."""

@@ -1,0 +1,176 @@
+"""`local-search` for orthogonal and for uncorrelated components."""
+
+import math
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from spca_callbacks.arrays import IN, OUT, Floats, Indices
+from spca_models import Method, Problem, Run
+from spca_models.matrices.factored import Factored
+from spca_models.matrices.validation import whole_number
+from spca_models.problem.loadings import leading_vectors
+from spca_plugins.coupled.deflation import completed
+from spca_plugins.coupled.moves import Block, Climber, nearby
+from spca_plugins.coupled.splitting import split, work_of_start
+from spca_plugins.heuristics.truncated_power import heaviest_rows
+
+# In units of some 20 ns.
+_DISJOINT_LEADS = 1_500_000
+_DISJOINT_PATIENCE = 500_000_000
+_WORK_OF_BATCH_STEP = 25_000
+
+_DISJOINT_CANDIDATES = 600
+_CLIMBS_A_BATCH = 3
+# ADMM solves a system with a row for each pair of components at every step.
+_MOST_COMPONENTS_SPLIT = 30
+_MOST_VARIABLES_SPLIT = 1500
+
+
+class CoupledLocalSearch(Method):
+    """Joint fits and swaps, from deflation, from the best disjoint supports and from ADMM."""
+
+    goals: ClassVar = frozenset({"orthogonal", "uncorrelated"})
+
+    restarts: int = 20
+
+    def __post_init__(self) -> None:
+        whole_number("Option 'restarts'", self.restarts, least=0)
+
+    def solve(self, problem: Problem, run: Run) -> None:
+        for _ in self.steps(problem, run, _DISJOINT_PATIENCE):
+            pass
+
+    def steps(self, problem: Problem, run: Run, patience: float = math.inf) -> Iterator[int]:
+        """The method, yielding each step's work, so that others can take turns with it.
+
+        Once the restarts are over, the exact search for disjoint supports gets at most `patience` more.
+        """
+        starts = _Starts(problem, run)
+        disjoint = starts.disjoint()
+        for work in starts.first():
+            yield work
+            if run.should_stop():
+                return
+        sources = {disjoint: -_DISJOINT_LEADS, starts.regrown(4 * self.restarts): 0}
+        sources[starts.split(self.restarts)] = 0
+        while sources and not run.closed and not run.should_stop():
+            turn = min(sources, key=sources.__getitem__)
+            if (step := next(turn, None)) is None:
+                del sources[turn]
+                continue
+            sources[turn] += step
+            yield step
+            if list(sources) == [disjoint] and (patience := patience - step) < 0:
+                run.notes.append(
+                    "The search for disjoint supports did not finish, so that mode may do better."
+                )
+                return
+
+
+class _Starts:
+    """Each public method is one source of starts. It climbs from them, and yields its work."""
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        self._problem, self._run, self._climber = problem, run, Climber(problem, run)
+        self._rng = np.random.default_rng(run.settings.seed)
+        self._ranking: Indices = np.argsort(-problem.entries.diagonal(), kind="stable")
+        self._nothing = np.zeros((problem.p, problem.components))
+        self._latest: Floats = self._nothing
+
+    @property
+    def _best(self) -> Floats:
+        return self._latest if self._run.loadings is None else self._run.loadings
+
+    def first(self) -> Iterator[int]:
+        """Greedy deflation."""
+        problem, run = self._problem, self._run
+        self._ranking = heaviest_rows(problem, run)
+        self._latest = yield from completed(problem, self._nothing, self._ranking, None)
+        yield from self._climber.from_loadings(self._latest)
+        if run.loadings is not None:
+            yield from self._climber.from_groups(run.groups, run.loadings)
+
+    def regrown(self, count: int) -> Iterator[int]:
+        """Some components of the best solution start afresh."""
+        rng, components = self._rng, self._problem.components
+        for _ in range(count):
+            is_kept = rng.permutation(components) >= rng.integers(1, components + 1)
+            self._latest = yield from completed(self._problem, self._best * is_kept, self._ranking, rng)
+            yield from self._climber.from_loadings(self._latest)
+
+    def split(self, count: int) -> Iterator[int]:
+        """Batches of ADMM: around the best solution, and every third time around the latest deflation."""
+        problem, rng, r = self._problem, self._rng, self._problem.components
+        if r > _MOST_COMPONENTS_SPLIT:
+            return
+        for batch in range(count):
+            centre = self._latest if batch % 3 == 2 else self._best
+            size = min(problem.capacity + 40, _MOST_VARIABLES_SPLIT // 2) * rng.uniform(1, 2)
+            block = Block.of(problem, nearby(problem, centre, int(size)))
+            if (n := len(block.variables)) > _MOST_VARIABLES_SPLIT or n < max(r, problem.k):
+                return
+            width = min(1 + _WORK_OF_BATCH_STEP // work_of_start(r, n), 48)
+            own = centre[block.variables].T
+            leading = leading_vectors(block.matrix, np.arange(n), r).T
+            starts = np.linalg.qr(rng.standard_normal((width, r, r)))[0] @ leading
+            noise = rng.standard_normal(starts.shape) * rng.uniform(0, 1.5, (width, r, 1)) / math.sqrt(n)
+            starts[1::2] = (own + noise)[1::2]
+            top = float(leading[0] @ block.matrix @ leading[0]) or 1.0
+            penalties = top * np.exp(rng.uniform(math.log(0.07), math.log(2), width))
+            forced = np.zeros(starts.shape, bool)
+            included = np.flatnonzero(problem.state[block.variables] == IN)
+            for each in forced:
+                each[rng.permutation(np.repeat(np.arange(r), problem.ks))[: len(included)], included] = True
+            yield 20_000 + n**3 // 100
+            ends = yield from split(block, problem.ks, starts, penalties, forced)
+            for end in ends[:_CLIMBS_A_BATCH]:
+                yield from self._climber.from_loadings(block.spread(end.T, problem.p))
+
+    def disjoint(self) -> Iterator[int]:
+        """The disjoint mode's local search and, if its solutions are feasible here, its exact search."""
+        problem, run = self._problem, self._run
+        if problem.capacity > np.count_nonzero(problem.state != OUT):
+            return
+        from spca_plugins.disjoint.heuristic import DisjointLocalSearch
+        from spca_plugins.disjoint.tree import Tree
+
+        variables, part = self._disjoint_problem()
+        inner, known = run.nested(part), -math.inf
+        inner.stats, inner.notes = {}, []
+        is_feasible = not problem.goal.constrains_scores
+        tree = Tree(inner.problem, inner).steps()
+        sources = {DisjointLocalSearch(restarts=100 if is_feasible else 8).steps(inner.problem, inner): 0}
+        if is_feasible:
+            sources[tree] = 2 * _DISJOINT_LEADS
+        while sources and not inner.closed and not (is_feasible and inner.unscaled_bound < run.value):
+            turn = min(sources, key=sources.__getitem__)
+            step = next(turn, None)
+            if inner.value > known:
+                known, groups = inner.value, [variables[group] for group in inner.groups]
+                if is_feasible:
+                    run.offer_groups(groups)
+                yield from self._climber.from_groups(groups)
+            if step is None:
+                del sources[turn]
+            else:
+                sources[turn] += step
+                yield step
+
+    def _disjoint_problem(self) -> tuple[Indices, Problem]:
+        """On wide data it has only the variables near the best solution and those with the heaviest rows."""
+        problem = self._problem.derived(mode="disjoint", own_goal=None)
+        if not isinstance(problem.entries, Factored):
+            return np.arange(problem.p), problem
+        size, state = max(_DISJOINT_CANDIDATES // 2, problem.capacity), problem.state
+        heaviest = self._ranking[state[self._ranking] != OUT][:size]
+        variables = np.union1d(nearby(problem, self._best, size), heaviest)
+        block = problem.entries[variables[:, None], variables]
+        return variables, problem.derived(
+            matrix=(block + block.T) / 2,
+            slack=np.full(len(variables), problem.psd_shift),
+            feature_names=[problem.feature_names[i] for i in variables],
+            include=np.flatnonzero(state[variables] == IN).tolist(),
+            exclude=[],
+        )
