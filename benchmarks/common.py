@@ -33,17 +33,17 @@ class Case:
 
 
 def load_matrix(name: str) -> np.ndarray:
-    return np.load(_data_file(f"{name}.npy"))
+    return np.load(data_file(f"{name}.npy"))
 
 
 def known_optima(names: Sequence[str] = ()) -> list[Case]:
     """The rows of optima.csv, for the named matrices or for all."""
-    with _data_file("optima.csv").open() as file:
+    with data_file("optima.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if not names or row["matrix"] in names]
     return [Case(row["matrix"], int(row["k"]), float(row["optimum"]), row["source"]) for row in rows]
 
 
-def _data_file(name: str) -> Path:
+def data_file(name: str) -> Path:
     if not (DATA / name).is_file():
         print(f"Skipped: {DATA / name} is absent. Set SPCA_DATA to the folder of benchmark matrices.")
         raise SystemExit(0)
