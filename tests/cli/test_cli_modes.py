@@ -41,6 +41,15 @@ def test_joint_modes_show_one_bound(run, mode):
     assert "this step" not in out
 
 
+@pytest.mark.parametrize(
+    ("mode", "scores"), [("orthogonal", "correlated by"), ("uncorrelated", "uncorrelated")]
+)
+def test_coupled_modes_say_how_their_scores_relate(run, mode, scores):
+    out = run("solve -k 2,4 --gap 0.3", f'mode = "{mode}"').out
+    assert f"no allowed choice of 2 components in {mode} mode with k = [4, 2]" in out
+    assert f"Scores              {scores}" in out
+
+
 def test_nonnegative(run):
     result = json.loads(run("solve -k 5 --nonnegative --json").out)
     assert result["nonnegative"]

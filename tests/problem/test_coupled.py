@@ -107,8 +107,10 @@ def test_impossible_uncorrelated_requests_name_the_cause():
         spca.Problem(make_matrix("low-rank", 6, 0), [3, 3, 3], mode="uncorrelated")
     with pytest.raises(spca.InputError, match="can be chosen has rank 1"):
         spca.Problem(np.diag([1.0, 0, 0, 1]), [2, 2], mode="uncorrelated", exclude=[0])
-    with pytest.raises(spca.InputError, match="No 2 uncorrelated components with k = 1"):
-        spca.solve(DENSE, [1, 1], mode="uncorrelated", method=Idle)
+    with pytest.raises(spca.InputError, match="two variables whose covariance is 0"):
+        spca.Problem(DENSE, [1, 3, 1], mode="uncorrelated")
+    with pytest.raises(spca.InputError, match="No 3 uncorrelated components with k = 1"):
+        spca.solve([[2, 1, 0], [1, 2, 0], [0, 0, 1]], [1, 1, 1], mode="uncorrelated", method=Idle)
     assert spca.Problem(np.diag([1e-30, 1, 1e30]), [1, 1, 1], mode="uncorrelated").components == 3
 
 
@@ -168,3 +170,16 @@ def test_a_saved_result_says_how_far_its_scores_repeat_each_other(mode, tmp_path
     result.save(tmp_path / "report.html")
     words = "uncorrelated" if mode == "uncorrelated" else f"correlated by up to {correlation:.2f}"
     assert f"<dt>Scores</dt><dd>{words}" in (tmp_path / "report.html").read_text()
+
+
+@both_modes
+def test_the_estimator_reports_the_variances_of_its_own_scores(mode):
+    data = np.random.default_rng(0).standard_normal((40, 6)) @ DENSE
+    pca = spca.SparsePCA(2, k=[2, 3], mode=mode, gap=0.5, include=[4]).fit(data)
+    scores = pca.transform(data)
+    covariances = np.cov(scores.T)
+    assert 4 in pca.support_
+    assert pca.explained_variance_ == pytest.approx(covariances.diagonal())
+    assert pca.adjusted_variance_ == pytest.approx(np.linalg.cholesky(covariances).diagonal() ** 2)
+    assert pca.transform(pca.inverse_transform(scores)) == pytest.approx(scores)
+    assert pca.score(data) >= pca.explained_variance_ratio_.sum() - 1e-12

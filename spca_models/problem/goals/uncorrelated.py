@@ -7,12 +7,14 @@ import numpy as np
 
 from spca_callbacks.arrays import OUT, Floats, Indices
 from spca_models.errors import InputError
+from spca_models.matrices.factored import Factored
 from spca_models.problem.coupled import FEASIBILITY, CoupledGoal
 from spca_models.problem.problem import Problem
 
 # A variable adds nothing to the rank if others explain all but this share of its variance.
 _UNEXPLAINED = 1e-11
 _MOST_FIRST_VARIABLES, _MOST_DRAWS = 50, 12
+_MOST_STREAMED, _ROWS_PER_PASS = 10_000, 256
 
 
 class Uncorrelated(CoupledGoal):
@@ -41,6 +43,11 @@ class Uncorrelated(CoupledGoal):
                 f"{problem.components} uncorrelated components need a matrix of at least that rank, and that of "
                 f"{whose} has rank {rank}. Lower components, or use the mode 'orthogonal'."
             )
+        if problem.ks.count(1) > 1 and _are_all_related(problem):
+            raise InputError(
+                "Two uncorrelated components with k = 1 need two variables whose covariance is 0, and there are none "
+                "to choose. Raise k, or use the mode 'orthogonal'."
+            )
 
     def plain_solutions(self, problem: Problem) -> Iterator[list[Indices]]:
         yield from super().plain_solutions(problem)
@@ -55,6 +62,20 @@ class Uncorrelated(CoupledGoal):
             return True
         allowed = (groups for groups in self.plain_solutions(problem) if self.allows(problem, groups))
         return any(self.joint_loadings(problem, groups) is not None for groups in allowed)
+
+
+def _are_all_related(problem: Problem) -> bool:
+    """Whether every covariance is known not to be 0. Very wide data is left to the search."""
+    allowed, spreads = np.flatnonzero(problem.state != OUT), np.sqrt(problem.entries.diagonal().clip(0))
+    if isinstance(problem.entries, Factored) and problem.p > _MOST_STREAMED:
+        return False
+    return all(
+        (
+            np.abs(problem.entries[rows[:, None], allowed])
+            > 2 * FEASIBILITY * np.outer(spreads[rows], spreads[allowed])
+        ).all()
+        for rows in np.array_split(allowed, len(allowed) // _ROWS_PER_PASS + 1)
+    )
 
 
 def _unrelated_variables(problem: Problem) -> Iterator[list[Indices]]:
