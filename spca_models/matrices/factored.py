@@ -84,7 +84,7 @@ class Factored:
         require_covariance_room(
             len(self),
             "Only auto, bnb and the heuristics work without it, "
-            "for one component or deflation with free signs, a shared support, or orthogonal components.",
+            "with free signs and in any mode but 'disjoint'.",
         )
         matrix = self[:, :]
         matrix = matrix / 2 + matrix.T / 2

@@ -1,4 +1,4 @@
-"""Bounds on f(S), the sum of the r top eigenvalues of a semidefinite A on S. docs/guides/components.md proves them.
+"""Bounds on f(S), the sum of the r top eigenvalues of a semidefinite A on S. docs/guides/shared.md proves them.
 
 With F the chosen variables and m places left, f(F + T) is at most the mean, over j in T, of f(F + m copies of j),
 since f is convex in the matrix sum of c c' over S. It is also at most f(F + j) plus the variances of the rest of T.
