@@ -8,7 +8,7 @@ from spca_plugins.coupled.pricing import OrthogonalPricing, Pricing, Uncorrelate
 from spca_plugins.coupled.tree import PriceTree
 
 # In units of some 20 ns. After its lead, the heuristic gets this much work for each unit of the tree's.
-_HEURISTIC_LEADS, _HEURISTIC_SHARE = 3_000_000, 0.5
+_HEURISTIC_LEADS, _HEURISTIC_SHARE = 3_000_000, 0.4
 
 
 class OrthogonalBranchAndBound(Method):

@@ -1,5 +1,7 @@
 """Good prices for the known supports: Newton's method on a smoothed bound. Any prices give a valid bound."""
 
+import functools
+import math
 from collections.abc import Generator
 from typing import NamedTuple
 
@@ -17,7 +19,8 @@ _MOST_STEPS = 60
 _FIRST_SMOOTHING, _LAST_SMOOTHING, _COOLING = 0.2, 0.03, 3.0
 _LEAST_WEIGHT = 1e-4
 # Without it, a column of zeros would stay zero.
-_NUDGE = 0.01
+_NUDGE, _FIRST_NUDGE = 0.01, 0.5
+_SADDLE, _MOST_DAMPING = 0.05, 1e12
 
 
 class Mixture(NamedTuple):
@@ -27,6 +30,15 @@ class Mixture(NamedTuple):
     vectors: Floats
     weights: Floats
     smoothed: float
+
+
+class _Point(NamedTuple):
+    """`pairs` has each pool's eigenpairs, and `estimate` is the bound if the pools held every support."""
+
+    loads: Floats
+    cost: float
+    pairs: list[tuple[Floats, Floats]]
+    estimate: float
 
 
 class _Part:
@@ -81,53 +93,68 @@ class PriceFit:
         self._step_work = 15_000 * len(pools) + sum(30 * pool.atoms.supports.size * pool.k for pool in pools)
         start = loads[self._members]
         nudge = rng.standard_normal(start.shape)
-        self._move_to(start + _NUDGE * nudge / np.sqrt(np.vdot(nudge, self._metric @ nudge)))
+        nudge *= (_NUDGE if start.any() else _FIRST_NUDGE) / np.sqrt(np.vdot(nudge, self._metric @ nudge))
+        self._point, self._damping = self._at(start + nudge), 0.3
 
     @property
     def prices(self) -> Prices:
-        return self._pricing.prices(self._members, self._loads)
+        return self._pricing.prices(self._members, self._point.loads)
 
-    def steps(self, target: float, resolution: float) -> Generator[int, None, None]:
-        """Until it is clear how the least bound compares with `target`. Yields each step's work."""
-        size, damping = self._loads.size, 0.3
-        temperature = _FIRST_SMOOTHING * max(abs(self.estimate - target), resolution) / self._components
-        metric = 2 * np.kron(self._metric, np.eye(self._loads.shape[1]))
-        for _ in range(_MOST_STEPS if size <= MOST_UNKNOWNS else 0):
-            before = self._smoothed(temperature)
-            gradient, hessian = metric @ self._loads.ravel(), metric.copy()
-            for part, mixture in zip(self._parts, self.mixtures, strict=True):
-                part.add_derivatives(self._loads, mixture, temperature, gradient, hessian)
-            start, gain = vars(self).copy(), 0.0
-            while damping < 1e12:
-                _, step, failed = dposv(hessian + damping * metric, -gradient, overwrite_a=True)
-                yield size**3 // 1500 + size**2 // 4 + (0 if failed else self._step_work)
-                if not failed:
-                    self._move_to(start["_loads"] + step.reshape(self._loads.shape))
-                    if (gain := before - self._smoothed(temperature)) >= -0.05 * gradient @ step:
-                        damping /= 4 if gain > -0.4 * gradient @ step else 1
-                        break
-                    vars(self).update(start)
-                damping = max(4 * damping, 1e-3)
-            distance, blur = max(abs(self.estimate - target), resolution), temperature * self._components
-            if damping >= 1e12 or self.estimate < 0.98 * target:
+    def steps(self, target: float, doubt: float, resolution: float) -> Generator[int, None, None]:
+        """Until it is clear how the least bound compares with `target`, to within `resolution`. Yields the work.
+
+        `doubt` is about how far the start is from the least bound.
+        """
+        blur = max(_FIRST_SMOOTHING * doubt, _LAST_SMOOTHING * max(self._point.estimate - target, resolution))
+        for _ in range(_MOST_STEPS if self._point.loads.size <= MOST_UNKNOWNS else 0):
+            gain = yield from self._step(blur / self._components)
+            estimate = self._point.estimate
+            if self._damping > _MOST_DAMPING or estimate < 0.98 * target:
                 break
             if gain < 0.05 * blur:
-                if blur <= distance * (_LAST_SMOOTHING if self.estimate > target else _FIRST_SMOOTHING):
+                share = _LAST_SMOOTHING if estimate > target else _FIRST_SMOOTHING
+                if blur <= 1.5 * share * max(abs(estimate - target), resolution):
                     break
-                temperature /= _COOLING
-        self._smoothed(temperature)
+                blur /= _COOLING
+        self.mixtures = self._smoothed(self._point, blur / self._components)[1]
 
-    def _move_to(self, loads: Floats) -> None:
-        self._loads, self._cost = loads, float(np.vdot(loads, self._metric @ loads))
-        self._pairs = [part.eigenpairs(loads) for part in self._parts]
-        tops = (part.count * values.max() for part, (values, _) in zip(self._parts, self._pairs, strict=True))
-        self.estimate = self._cost + float(sum(tops))
+    def _step(self, temperature: float) -> Generator[int, None, float]:
+        """One damped step. Returns what it gained, or infinity near a saddle, where a small gain shows nothing."""
+        loads, (before, mixtures) = self._point.loads, self._smoothed(self._point, temperature)
+        gradient, hessian, is_saddle = self._cost_hessian @ loads.ravel(), self._cost_hessian.copy(), False
+        for part, mixture in zip(self._parts, mixtures, strict=True):
+            part.add_derivatives(loads, mixture, temperature, gradient, hessian)
+        while self._damping <= _MOST_DAMPING:
+            damped = self._damping * self._cost_hessian
+            damped += hessian
+            _, step, failed = dposv(damped.T, -gradient, overwrite_a=True)
+            yield loads.size**3 // 1500 + loads.size**2 // 4 + (0 if failed else self._step_work)
+            is_saddle |= failed and self._damping > _SADDLE
+            if not failed:
+                point = self._at(loads + step.reshape(loads.shape))
+                gain, promised = before - self._smoothed(point, temperature)[0], -float(gradient @ step)
+                if gain >= 0.05 * promised:
+                    self._point, self._damping = point, self._damping / (3 if gain > 0.4 * promised else 1)
+                    return math.inf if is_saddle else gain
+            self._damping = max(4 * self._damping, 1e-3)
+        return 0.0
 
-    def _smoothed(self, temperature: float) -> float:
-        self.mixtures = [_mixture(*pair, temperature) for pair in self._pairs]
-        return self._cost + sum(
-            part.count * mixture.smoothed for part, mixture in zip(self._parts, self.mixtures, strict=True)
+    def _at(self, loads: Floats) -> _Point:
+        cost, pairs = (
+            float(np.vdot(loads, self._metric @ loads)),
+            [part.eigenpairs(loads) for part in self._parts],
         )
+        tops = (part.count * values.max() for part, (values, _) in zip(self._parts, pairs, strict=True))
+        return _Point(loads, cost, pairs, cost + float(sum(tops)))
+
+    @functools.cached_property
+    def _cost_hessian(self) -> Floats:
+        return 2 * np.kron(self._metric, np.eye(self._point.loads.shape[1]))
+
+    def _smoothed(self, point: _Point, temperature: float) -> tuple[float, list[Mixture]]:
+        mixtures = [_mixture(*pair, temperature) for pair in point.pairs]
+        terms = (part.count * mixture.smoothed for part, mixture in zip(self._parts, mixtures, strict=True))
+        return point.cost + sum(terms), mixtures
 
 
 def _mixture(values: Floats, vectors: Floats, temperature: float) -> Mixture:

@@ -65,18 +65,18 @@ class NodeSolver:
 
     def steps(self) -> Iterator[int]:
         """Lowers the node's bound until it reaches the target or is near its least. Yields each step's work."""
-        node, effort = self._node, _LEAST_EFFORT
+        node, effort, fitted = self._node, _LEAST_EFFORT, self._target
         for _ in range(_MOST_SEARCHES):
             for _ in range(_FITS_PER_SEARCH):
-                yield from self._fit()
-                fitted = self.estimate = self._ranked()
+                doubt = abs(self.estimate - fitted)
+                yield from self._fit(doubt)
+                fitted = self._ranked()
                 for pool in self._pools:
                     pool.climb(pool.leaders, node.prices.loads, _CLIMBING_STEPS)
                     yield 60_000 + 30 * pool.leaders.supports.size * len(pool.state)
-                self.estimate = self._ranked()
-                if self.estimate - fitted <= _WORTH_REFITTING * self._distance(fitted) or (
-                    self.estimate < self._target
-                ):
+                self.estimate, distance = self._ranked(), self._distance(fitted)
+                is_settled = self.estimate - fitted <= _WORTH_REFITTING * distance and doubt <= 8 * distance
+                if is_settled or self.estimate < self._target:
                     break
             if not self._is_near(fitted):
                 bound = yield from self._search(effort)
@@ -104,10 +104,10 @@ class NodeSolver:
             pool.rank(prices.loads)
         return prices.cost + sum(len(pool.components) * pool.level for pool in self._pools)
 
-    def _fit(self) -> Iterator[int]:
+    def _fit(self, doubt: float) -> Iterator[int]:
         node = self._node
         fit = PriceFit(self._pricing, self._pools, node.prices.loads, self._rng)
-        yield from fit.steps(self._target, self._distance(self._target))
+        yield from fit.steps(self._target, doubt, max(self._distance(self._target), doubt / 2))
         node.prices, self.blends = fit.prices, []
         for pool, mixture in zip(self._pools, fit.mixtures, strict=True):
             order = np.argsort(-mixture.weights, axis=None, kind="stable")[: len(mixture.weights) + pool.k]
