@@ -26,7 +26,8 @@ class OrthogonalBranchAndBound(Method):
         owed, is_open = float(_HEURISTIC_LEADS), True
         # The tree can end with a gap, which a better solution may still close.
         while not run.closed and not run.should_stop():
-            if (owed > 0 or not is_open) and (work := next(heuristic, None)) is not None:
+            is_due = owed > 0 or not is_open or not len(run.support)
+            if is_due and (work := next(heuristic, None)) is not None:
                 owed -= work
             elif not is_open:
                 return

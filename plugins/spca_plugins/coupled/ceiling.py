@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spca_callbacks.arrays import EPSILON, FREE, IN, Floats
+from spca_callbacks.arrays import EPSILON, FREE, IN, Floats, Indices
 from spca_models import Problem
 from spca_models.matrices.factored import Factored
 from spca_plugins.coupled.pool import Atoms, Pool
@@ -61,10 +61,10 @@ class Ceiling:
                 self._room, effort = 2 * self._room, 1.2 * effort
         return self.level + self._margin
 
-    def _pass(self, reached: np.ndarray, span: Span) -> list[Span]:
+    def _pass(self, reached: Indices, span: Span) -> list[Span]:
         """Get past a support that the search met: raise the level or, if the span's width is to blame, halve that."""
         pool, low = self._pool, max(span.low, self.level)
-        middle = (low + span.high) / 2
+        middle, pool.level = (low + span.high) / 2, self.level
         seed = Atoms(pool.completed(reached, self._loads)[None], self._pricing.norms(np.array([middle])))
         profit = pool.climb(seed, self._loads, _CLIMBING_STEPS)
         if profit < self.level and span.low < span.high and (span.high - low) ** 2 > self._room * low:

@@ -14,6 +14,8 @@ from spca_plugins.coupled.pool import Atoms
 from spca_plugins.coupled.pricing import Prices, Pricing
 
 _SHARE_OF_ROUNDING = 0.1
+# Once a leaf holds the bound up, other nodes can only give better solutions. They get as much work again, and this.
+_PATIENCE = 100_000_000
 
 
 class PriceTree:
@@ -29,7 +31,8 @@ class PriceTree:
         run, order, settled = self._run, count(), -np.inf
         waiting = [(-run.bound, next(order), self._root())]
         run.stats["nodes"] = 0
-        while waiting and not run.closed:
+        patience = _PATIENCE
+        while waiting and not run.closed and self._work < patience:
             node = heapq.heappop(waiting)[-1]
             others = max(settled, -waiting[0][0]) if waiting else settled
             children: list[Node] = []
@@ -51,6 +54,8 @@ class PriceTree:
                 if self._has_solutions(child.states):
                     heapq.heappush(waiting, (-child.bound, -next(order), child))
             run.prove(max(settled, -waiting[0][0]) if waiting else settled)
+            if waiting and -waiting[0][0] > settled:
+                patience = 2 * self._work + _PATIENCE
 
     def _root(self) -> Node:
         problem, run = self._problem, self._run
