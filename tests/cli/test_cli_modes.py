@@ -131,6 +131,6 @@ def test_export(run, tmp_path):
 def test_methods_lists_goals(capsys):
     main(["methods", "--json"])
     goals = {entry["name"]: entry.get("goals") for entry in json.loads(capsys.readouterr().out)}
-    assert goals["auto"] == ["single", "nonnegative", "shared", "disjoint"]
+    assert goals["auto"] == ["single", "nonnegative", "shared", "disjoint", "orthogonal", "uncorrelated"]
     main(["methods"])
     assert "Goals: single, nonnegative, shared, disjoint" in capsys.readouterr().out
