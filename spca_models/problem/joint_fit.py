@@ -3,13 +3,12 @@
 Everything here is a plain array over the union of the supports. Column t of the mask is component t's support.
 """
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.arrays import Floats
 
 Mask = NDArray[np.bool_]
 
@@ -75,17 +74,17 @@ def quadratic_model(
     block, pairs, all_pairs = block / _unit(block, loadings), _Pairs(metric, mask), _Pairs(metric, wider)
     coupling = pairs.square(pairs.multipliers(block, loadings, 1e-8))
     gradient, levels = _gradient(block, all_pairs, loadings, coupling)
-    stiff = all_pairs.jacobian(loadings) * np.sqrt(_FIRST_PENALTY) / pairs.scales(loadings)[:, None]
+    stiff = all_pairs.jacobian(loadings) * np.sqrt(_FIRST_PENALTY) / all_pairs.scales(loadings)[:, None]
     return gradient, _hessian(block, all_pairs, loadings, coupling, levels, stiff)
 
 
 class _Pairs:
-    """The constraints between the components, one for each pair."""
+    """The constraints between the components, one for each pair whose supports interact."""
 
     def __init__(self, metric: Floats, mask: Mask) -> None:
         self.metric, self.mask = metric / (np.abs(metric).max() or 1.0), mask
         self.rows, self.columns = np.nonzero(mask)
-        self.first, self.second = _pair_indices(mask.shape[1])
+        self.first, self.second = np.nonzero(np.triu(mask.T @ (np.abs(self.metric) @ mask), 1))
         self.weights = np.abs(self.metric.diagonal())
         self.membership = self.columns == np.arange(mask.shape[1])[:, None]
 
@@ -294,7 +293,7 @@ def _eigenvectors(block: Floats, pairs: _Pairs) -> Floats | None:
     loadings = np.zeros(mask.shape)
     if (mask == mask[:, :1]).all() and len(used := np.flatnonzero(mask[:, 0])) >= count:
         loadings[used] = np.linalg.eigh(block[used][:, used])[1][:, : -count - 1 : -1]
-    elif not (mask.T @ (np.abs(pairs.metric) @ mask))[pairs.first, pairs.second].any():
+    elif not len(pairs.first):
         for column, used in enumerate(map(np.flatnonzero, mask.T)):
             loadings[used, column] = np.linalg.eigh(block[used][:, used])[1][:, -1]
     else:
@@ -314,9 +313,3 @@ def _unit_columns(mask: Mask, start: Floats) -> Floats:
 def _generic(rows: int, columns: int) -> Floats:
     """Fixed entries without a pattern."""
     return np.sin(np.arange(1.0, rows * columns + 1) ** 2).reshape(rows, columns)
-
-
-@functools.cache
-def _pair_indices(count: int) -> tuple[Indices, Indices]:
-    first, second = np.triu_indices(count, 1)
-    return first, second

@@ -15,14 +15,15 @@ from spca_plugins.coupled.deflation import completed
 from spca_plugins.coupled.moves import Block, Climber, nearby
 from spca_plugins.coupled.splitting import split, work_of_start
 from spca_plugins.heuristics.truncated_power import heaviest_rows
+from spca_plugins.neighbours import has_lists
 
 # In units of some 20 ns.
-_DISJOINT_LEADS = 1_500_000
+_FIRST_LEADS, _DISJOINT_LEADS = 3_000_000, 2_000_000
 _DISJOINT_PATIENCE = 500_000_000
 _WORK_OF_BATCH_STEP = 25_000
 
 _DISJOINT_CANDIDATES = 600
-_CLIMBS_A_BATCH = 3
+_CLIMBS_A_BATCH = 4
 # ADMM solves a system with a row for each pair of components at every step.
 _MOST_COMPONENTS_SPLIT = 30
 _MOST_VARIABLES_SPLIT = 1500
@@ -33,7 +34,7 @@ class CoupledLocalSearch(Method):
 
     goals: ClassVar = frozenset({"orthogonal", "uncorrelated"})
 
-    restarts: int = 20
+    restarts: int = 30
 
     def __post_init__(self) -> None:
         whole_number("Option 'restarts'", self.restarts, least=0)
@@ -48,13 +49,17 @@ class CoupledLocalSearch(Method):
         Once the restarts are over, the exact search for disjoint supports gets at most `patience` more.
         """
         starts = _Starts(problem, run)
-        disjoint = starts.disjoint()
-        for work in starts.first():
+        for work in starts.opening():
             yield work
             if run.should_stop():
                 return
-        sources = {disjoint: -_DISJOINT_LEADS, starts.regrown(4 * self.restarts): 0}
-        sources[starts.split(self.restarts)] = 0
+        disjoint = starts.disjoint(10 * self.restarts)
+        sources = {
+            starts.first(): -_FIRST_LEADS,
+            disjoint: -_DISJOINT_LEADS,
+            starts.regrown(3 * self.restarts): 0,
+            starts.split(self.restarts): 0,
+        }
         while sources and not run.closed and not run.should_stop():
             turn = min(sources, key=sources.__getitem__)
             if (step := next(turn, None)) is None:
@@ -83,14 +88,21 @@ class _Starts:
     def _best(self) -> Floats:
         return self._latest if self._run.loadings is None else self._run.loadings
 
-    def first(self) -> Iterator[int]:
-        """Greedy deflation."""
-        problem, run = self._problem, self._run
-        self._ranking = heaviest_rows(problem, run)
+    def opening(self) -> Iterator[int]:
+        """Greedy deflation, which the other sources build on."""
+        problem = self._problem
+        if has_lists(problem):
+            # Ranking the rows takes a pass over the whole matrix, for which there may be no time.
+            start = yield from completed(problem, self._nothing, self._ranking, None)
+            yield next(self._climber.from_loadings(start))
+        self._ranking = heaviest_rows(problem, self._run)
         self._latest = yield from completed(problem, self._nothing, self._ranking, None)
+
+    def first(self) -> Iterator[int]:
+        """The opening, and then the best solution, which may have come from elsewhere."""
         yield from self._climber.from_loadings(self._latest)
-        if run.loadings is not None:
-            yield from self._climber.from_groups(run.groups, run.loadings)
+        if self._run.loadings is not None:
+            yield from self._climber.from_groups(self._run.groups, self._run.loadings)
 
     def regrown(self, count: int) -> Iterator[int]:
         """Some components of the best solution start afresh."""
@@ -107,7 +119,7 @@ class _Starts:
             return
         for batch in range(count):
             centre = self._latest if batch % 3 == 2 else self._best
-            size = min(problem.capacity + 40, _MOST_VARIABLES_SPLIT // 2) * rng.uniform(1, 2)
+            size = min(problem.capacity + 40, _MOST_VARIABLES_SPLIT // 3) * rng.uniform(1, 3)
             block = Block.of(problem, nearby(problem, centre, int(size)))
             if (n := len(block.variables)) > _MOST_VARIABLES_SPLIT or n < max(r, problem.k):
                 return
@@ -116,9 +128,11 @@ class _Starts:
             leading = leading_vectors(block.matrix, np.arange(n), r).T
             starts = np.linalg.qr(rng.standard_normal((width, r, r)))[0] @ leading
             noise = rng.standard_normal(starts.shape) * rng.uniform(0, 1.5, (width, r, 1)) / math.sqrt(n)
-            starts[1::2] = (own + noise)[1::2]
+            starts[1::3] = (own + noise)[1::3]
+            afresh = block.matrix[rng.integers(n, size=(width, r))] + 1e-9 * noise
+            starts[2::3] = np.where(rng.random((width, r, 1)) < 0.5, own + 1e-3 * noise, afresh)[2::3]
             top = float(leading[0] @ block.matrix @ leading[0]) or 1.0
-            penalties = top * np.exp(rng.uniform(math.log(0.07), math.log(2), width))
+            penalties = top * np.exp(rng.uniform(math.log(0.1), math.log(1), width))
             forced = np.zeros(starts.shape, bool)
             included = np.flatnonzero(problem.state[block.variables] == IN)
             for each in forced:
@@ -128,7 +142,7 @@ class _Starts:
             for end in ends[:_CLIMBS_A_BATCH]:
                 yield from self._climber.from_loadings(block.spread(end.T, problem.p))
 
-    def disjoint(self) -> Iterator[int]:
+    def disjoint(self, restarts: int) -> Iterator[int]:
         """The disjoint mode's local search and, if its solutions are feasible here, its exact search."""
         problem, run = self._problem, self._run
         if problem.capacity > np.count_nonzero(problem.state != OUT):
@@ -141,7 +155,8 @@ class _Starts:
         inner.stats, inner.notes = {}, []
         is_feasible = not problem.goal.constrains_scores
         tree = Tree(inner.problem, inner).steps()
-        sources = {DisjointLocalSearch(restarts=100 if is_feasible else 8).steps(inner.problem, inner): 0}
+        search = DisjointLocalSearch(restarts=restarts if is_feasible else min(restarts, 8))
+        sources = {search.steps(inner.problem, inner): 0}
         if is_feasible:
             sources[tree] = 2 * _DISJOINT_LEADS
         while sources and not inner.closed and not (is_feasible and inner.unscaled_bound < run.value):
@@ -152,6 +167,8 @@ class _Starts:
                 if is_feasible:
                     run.offer_groups(groups)
                 yield from self._climber.from_groups(groups)
+            if step is None and turn is tree:
+                return
             if step is None:
                 del sources[turn]
             else:

@@ -1,7 +1,8 @@
 """Moves that improve coupled components. Every support is full, since a further variable never lowers a value."""
 
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -9,12 +10,19 @@ import numpy as np
 from spca_callbacks.arrays import IN, OUT, Floats, Indices
 from spca_models import Problem, Run
 from spca_models.problem.coupled import CoupledGoal
-from spca_models.problem.joint_fit import Mask, fitted, pulls, quadratic_model
+from spca_models.problem.joint_fit import Mask, fitted, pulls
+from spca_plugins.coupled.swaps import ENTERING, SwapModel
 
 _LEAST_GAIN = 1e-9
-_SWAPS_TRIED = 6
-_ENTERING = 24
-_MOST_MODELLED = 900
+# A solution within this share of the best gets the most tries to improve it.
+_NEAR, _MOST_TRIES, _FEW_TRIES = 0.005, 12, 4
+# A climb ends when this many gains like its last would not reach the best.
+_HOPE = 30
+_LOADINGS_A_SWAP = 12
+_MOST_MODELLED = 600
+
+Move = tuple[Mask, Floats]
+"""Supports, and a guess at their loadings."""
 
 
 class Block(NamedTuple):
@@ -93,25 +101,32 @@ class Climber:
 
     def from_loadings(self, start: Floats, favoured: Floats | float = 0.0) -> Iterator[int]:
         """`start` need be neither sparse nor feasible. Yields the work of each fit."""
-        images = np.abs(self._problem.entries @ start)
+        run, images = self._run, np.abs(self._problem.entries @ start)
         scores = start**2 + 1e-9 * images / (images.max() or 1.0) + favoured
         point = self._fit(allowed_mask(self._problem, scores), start, -math.inf)
         yield self._spent()
-        while point is not None and self._is_new(point):
-            if point.value > self._run.value:
-                self._run.offer_groups(map(np.flatnonzero, point.mask.T), point.loadings)
-            to_beat, better = point.value + _LEAST_GAIN * abs(point.value), None
-            for mask, guess in self._moves(point):
-                if self._run.should_stop():
+        if point is None or not self._is_new(point):
+            return
+        for moves in (self._power_step, self._swaps):
+            stride = 1 + self._problem.k // _LOADINGS_A_SWAP
+            while (better := (yield from self._first_better(point, moves(point, stride)))) is not None:
+                if not self._is_new(better) or run.value - better.value > _HOPE * (
+                    better.value - point.value
+                ):
                     return
-                better = self._fit(mask, guess, to_beat)
-                if better is not None:
-                    break
-                yield self._spent()
-            point = better
-            if better is not None and better.value > self._run.value:
-                self._run.offer_groups(map(np.flatnonzero, better.mask.T), better.loadings)
+                changed = int(np.count_nonzero(better.mask & ~point.mask))
+                point, stride = better, 2 * changed if changed > 1 else max(stride // 2, 1)
+
+    def _first_better(self, point: Point, moves: Iterator[Move]) -> Generator[int, None, Point | None]:
+        is_leading = self._run.value - point.value <= _NEAR * abs(point.value)
+        for mask, guess in itertools.islice(moves, _MOST_TRIES if is_leading else _FEW_TRIES):
+            if self._run.should_stop():
+                break
+            better = self._fit(mask, guess, point.value + _LEAST_GAIN * abs(point.value))
             yield self._spent()
+            if better is not None:
+                return better
+        return None
 
     def _spent(self) -> int:
         work, self._work = self._work, 0
@@ -125,8 +140,9 @@ class Climber:
         return True
 
     def _fit(self, mask: Mask, start: Floats, to_beat: float) -> Point | None:
+        """The local optimum on `mask`, if it beats `to_beat`. It is offered."""
         block = Block.of(self._problem, np.flatnonzero(mask.any(axis=1)))
-        used, step = block.variables, 14_000 + 8 * self._problem.capacity**2 // 4
+        used, step = block.variables, _newton_work(self._problem.capacity, self._problem.components)
 
         def should_stop() -> bool:
             self._work += step
@@ -136,58 +152,41 @@ class Climber:
         found = fitted(block.matrix, block.metric, mask[used], start[used], should_stop, to_beat)
         if found is None or (value := float(np.vdot(found, block.matrix @ found))) <= to_beat:
             return None
-        return Point(value, mask, block.spread(found, len(mask)))
+        point = Point(value, mask, block.spread(found, len(mask)))
+        if value > self._run.value:
+            self._run.offer_groups(map(np.flatnonzero, mask.T), point.loadings)
+        return point
 
-    def _moves(self, point: Point) -> Iterator[tuple[Mask, Floats]]:
-        """Supports worth a fit, each with a guess at its loadings: a power step, and then single swaps."""
+    def _around(self, point: Point) -> tuple[Block, Mask, Floats, Floats]:
+        """The variables that may enter, with the supports, the loadings and their pulls there."""
         problem = self._problem
-        if min(problem.ks) >= problem.p - len(problem.exclude):
-            return
         near = nearby(problem, point.loadings, 2 * problem.capacity + 20 * problem.components)
         block = Block.of(problem, np.union1d(near, np.flatnonzero(point.mask.any(axis=1))))
         mask, loadings = point.mask[block.variables], point.loadings[block.variables]
-        pull = pulls(block.matrix, block.metric, mask, loadings)
-        self._work += 40_000 + 30 * point.mask.size + block.matrix.size
-        stepped = block.spread(pull / (np.linalg.norm(pull * mask, axis=0) + 1e-100), problem.p)
-        wanted = allowed_mask(problem, stepped**2 + 1e-12 * point.mask)
-        if np.count_nonzero(wanted & ~point.mask) > (problem.capacity <= _MOST_MODELLED):
+        self._work += 20_000 + 30 * point.mask.size + block.matrix.size
+        return block, mask, loadings, pulls(block.matrix, block.metric, mask, loadings)
+
+    def _power_step(self, point: Point, _: int) -> Iterator[Move]:
+        block, mask, _loadings, pull = self._around(point)
+        stepped = block.spread(pull / (np.linalg.norm(pull * mask, axis=0) + 1e-100), self._problem.p)
+        wanted = allowed_mask(self._problem, stepped**2 + 1e-12 * point.mask)
+        if (wanted != point.mask).any():
             yield wanted, stepped
+
+    def _swaps(self, point: Point, stride: int) -> Iterator[Move]:
+        """Up to `stride` promising swaps at once, and then the best ones singly."""
+        problem = self._problem
         if problem.capacity > _MOST_MODELLED:
             return
-        self._work += problem.capacity**3 // 100 + (problem.capacity + _ENTERING * problem.components) ** 2
+        block, mask, loadings, pull = self._around(point)
+        self._work += problem.capacity**3 // 200 + (problem.capacity + ENTERING * problem.components) ** 2
         can_leave = (problem.state[block.variables] != IN) | (mask.sum(axis=1) > 1)
-        for leaving, entering, t, guess in _best_swaps(block, mask, loadings, pull, can_leave):
-            swapped = point.mask.copy()
-            swapped[block.variables[[leaving, entering]], t] = False, True
-            yield swapped, block.spread(guess, problem.p)
+        model = SwapModel(block.matrix, block.metric, mask, loadings, pull, can_leave)
+        together = model.compatible(stride)
+        for swaps in [together] * (len(together) > 1) + [[swap] for swap in model.best(_MOST_TRIES)]:
+            part, guess = model.applied(swaps)
+            yield block.spread(part.astype(np.float64), problem.p) > 0, block.spread(guess, problem.p)
 
 
-def _best_swaps(
-    block: Block, mask: Mask, loadings: Floats, pull: Floats, can_leave: Mask
-) -> Iterator[tuple[int, int, int, Floats]]:
-    """(leaving, entering, component, loadings), best first by a quadratic model in which every loading adjusts."""
-    appeal = np.where(mask, -np.inf, pull**2 + 1e-6 * block.matrix.diagonal()[:, None] ** 2)
-    wider = mask.copy()
-    np.put_along_axis(wider, np.argsort(-appeal, axis=0, kind="stable")[:_ENTERING], True, axis=0)
-    gradient, hessian = quadratic_model(block.matrix, block.metric, mask, loadings, wider)
-    (rows, columns), old = np.nonzero(wider), np.flatnonzero(mask[wider])
-    new = np.flatnonzero(~mask[wider])
-    curvatures, axes = np.linalg.eigh(hessian[old][:, old])
-    inverse = (axes / np.maximum(np.abs(curvatures), 1e-4)) @ axes.T
-    responses = inverse @ hessian[old][:, new]
-    stiffness = hessian.diagonal()[new] - (hessian[old][:, new] * responses).sum(axis=0)
-    # The model holds only nearby, so no loading may enter above 1.
-    stiffness = np.maximum(stiffness, np.abs(gradient[new]) + 1e-12)
-    entered = -gradient[new] / stiffness
-    remaining = loadings[mask][:, None] - responses * entered
-    forces = remaining / (inverse.diagonal()[:, None] + responses**2 / stiffness)
-    gains = stiffness * entered**2 - forces * remaining
-    gains[(columns[old, None] != columns[new]) | ~can_leave[rows[old], None]] = -np.inf
-    for best in np.argsort(-gains, axis=None, kind="stable")[:_SWAPS_TRIED]:
-        i, j = divmod(int(best), len(new))
-        if gains[i, j] == -np.inf:
-            return
-        guess, entry = loadings.copy(), entered[j] + forces[i, j] * responses[i, j] / stiffness[j]
-        guess[mask] -= responses[:, j] * entry + inverse[i] * forces[i, j]
-        guess[rows[new[j]], columns[new[j]]] = entry
-        yield rows[old[i]], rows[new[j]], columns[new[j]], guess
+def _newton_work(loadings: int, components: int) -> int:
+    return 12_000 + loadings**2 + components**4 * loadings // 200

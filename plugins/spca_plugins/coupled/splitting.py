@@ -12,7 +12,7 @@ from spca_callbacks.arrays import Floats
 from spca_models.problem.joint_fit import Mask
 from spca_plugins.coupled.moves import Block
 
-_STEPS = 300
+_STEPS = 150
 _TOTAL_GROWTH = 30
 _STEPS_A_TURN = 10
 

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from spca_callbacks.arrays import OUT, Floats
+from spca_callbacks.arrays import OUT, Floats, Indices
 from spca_models import Method, Problem, Run
 from spca_models.matrices.validation import whole_number
 from spca_plugins.disjoint.moves import improved, worth_to
@@ -49,6 +49,8 @@ class DisjointLocalSearch(Method):
                 yield cluster * rng.uniform(0.8, 1.2, (count, problem.p))
             elif restart % 8 == 1:
                 yield worth_to(problem, list(rng.choice(allowed, (count, 1), replace=False)))
+            elif restart % 8 in (3, 4, 7):
+                yield worth_to(problem, _dealt_again(run.groups, rng))
             elif restart % 2:
                 yield worth_to(problem, run.groups) * rng.uniform(0.3, 1.7, (count, problem.p))
             else:
@@ -56,6 +58,15 @@ class DisjointLocalSearch(Method):
                 groups = list(run.groups)
                 groups[rng.integers(count)] = rng.choice(allowed, 1)
                 yield worth_to(problem, groups)
+
+
+def _dealt_again(groups: list[Indices], rng: np.random.Generator) -> list[Indices]:
+    """Two components pool their variables, and split them at random."""
+    groups, pair = list(groups), rng.permutation(len(groups))[:2]
+    pooled = rng.permutation(np.concatenate([groups[index] for index in pair]))
+    for index in pair:
+        groups[index], pooled = np.split(pooled, [len(groups[index])])
+    return groups
 
 
 def _one_after_another(problem: Problem, run: Run, order: list[int]) -> Floats:
