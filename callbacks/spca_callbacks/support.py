@@ -42,7 +42,7 @@ class SupportCallback(Callback):
     """A callback that is built from a model and its problem, as registered callbacks are."""
 
     goals: ClassVar = frozenset({"single"})
-    """The kinds of problem for which it is valid: any of single, nonnegative, shared and disjoint."""
+    """The names of the goals for which it is valid, such as single, shared or orthogonal."""
 
     def __init__(self, model: Model, problem: SparseProblem) -> None:
         self.model = model

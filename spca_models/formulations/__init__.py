@@ -10,6 +10,8 @@ from spca_models.formulations.relaxation import Relaxation
 if TYPE_CHECKING:
     from spca_models.formulations.benders import Benders
     from spca_models.formulations.cip.method import Cip
+    from spca_models.formulations.coupled.mio import CoupledMio
+    from spca_models.formulations.coupled.sdp import OrthogonalSdp, UncorrelatedSdp
     from spca_models.formulations.disjoint import DisjointBenders, DisjointMio
     from spca_models.formulations.milp import Milp
     from spca_models.formulations.mio import Mio
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Benders",
     "Cip",
+    "CoupledMio",
     "DisjointBenders",
     "DisjointMio",
     "Formulation",
@@ -32,6 +35,7 @@ __all__ = [
     "Misdp",
     "NonnegativeDnn",
     "NonnegativeMio",
+    "OrthogonalSdp",
     "OuterApproximation",
     "Relaxation",
     "SdpBoolean",
@@ -41,6 +45,7 @@ __all__ = [
     "SdpPerspective",
     "SdpStrong",
     "Soc",
+    "UncorrelatedSdp",
     "support_model",
     "variance_model",
 ]
@@ -50,6 +55,8 @@ __getattr__ = on_first_use(
     {
         "benders": "Benders",
         "cip.method": "Cip",
+        "coupled.mio": "CoupledMio",
+        "coupled.sdp": "OrthogonalSdp UncorrelatedSdp",
         "disjoint": "DisjointBenders DisjointMio",
         "milp": "Milp",
         "mio": "Mio",

@@ -1,7 +1,7 @@
 """Side constraints and lazy cuts on a relaxation: relaxed for its bound, and exact for the supports that it returns."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import pyomo.environ as pyo
@@ -18,6 +18,7 @@ from spca_callbacks.session import CutEvent
 from spca_models.engine.run import Run
 from spca_models.errors import InfeasibleError, InputError, SolverError
 from spca_models.formulations.parts import support_model
+from spca_models.formulations.solutions import Solution, evaluated, why_infeasible
 from spca_models.formulations.witnesses import neighbours, witnesses
 from spca_models.modeling.any_model import solve_model
 from spca_models.modeling.claims import confirm_infeasibility
@@ -79,35 +80,43 @@ class Admission:
         rules: SideRules,
         callbacks: Sequence[Callback],
         run: Run,
-        assign: Callable[[Indices], Assignment],
+        assign: Callable[[Solution], Assignment],
+        solutions_on: Callable[[Indices], Iterable[Solution]],
     ) -> None:
-        self._model, self._rules, self._run, self._assign = model, rules, run, assign
+        self._model, self._rules, self._run = model, rules, run
+        self._assign, self._solutions_on = assign, solutions_on
         lazy = [callback for callback in callbacks if isinstance(callback, LazyCuts)]
         self.session = session = Session(model, lazy, gap=0.0, tolerance=_TOLERANCE)
         session.columns, session.model_check = rules.columns, rules.check
         session.cut_watchers.append(self._remember)
         self.found: list[tuple[Callback, Cut]] = []
         """The lazy cuts that have rejected a support."""
-        self._verdicts: dict[bytes, bool] = {}
+        self._verdicts: dict[tuple[bytes, ...], bool] = {}
         self._objections: list[Row] = []
         self._is_infeasible = False
         self._is_unknown = np.zeros(len(rules.columns), dtype=bool)
 
     def offer(self, support: Indices, guesses: Floats | None = None) -> bool:
         """Whether the support is allowed. `guesses` are for the variables that the side constraints added."""
-        problem, support = self._run.problem, np.unique(support)
-        if not len(support) or not problem.goal.allows(problem, [support]):
+        return len(support) > 0 and any(self.admit(each, guesses) for each in self._solutions_on(support))
+
+    def admit(self, solution: Solution, guesses: Floats | None = None) -> bool:
+        """Like `offer`, for a whole solution."""
+        problem, groups = self._run.problem, [np.unique(group) for group in solution.groups]
+        if not (all(map(len, groups)) and problem.goal.allows(problem, groups)):
             return False
-        if guesses is not None or support.tobytes() not in self._verdicts:
-            self._verdicts[support.tobytes()] = self._holds_at(support, guesses)
-        if is_allowed := self._verdicts[support.tobytes()]:
-            self._run.offer(support)
+        key, solution = tuple(group.tobytes() for group in groups), Solution(groups, solution.loadings)
+        if guesses is not None or solution.loadings is not None or key not in self._verdicts:
+            self._verdicts[key] = self._holds_at(solution, guesses)
+        if is_allowed := self._verdicts[key]:
+            self._run.offer_groups(*solution)
         return is_allowed
 
     def search_near(self, scores: Floats) -> None:
         """Offer the allowed supports of high total score, by a small integer program."""
         run, columns = self._run, self._rules.columns
-        program = support_model(run.problem)
+        is_one = len(run.problem.sizes) == 1
+        program = support_model(run.problem if is_one else run.problem.derived(ks=[run.problem.capacity]))
         z = columns.positions(self._model.z).tolist()
         added = np.flatnonzero(self._rules.is_added).tolist()
         program.added = pyo.Var(
@@ -146,8 +155,9 @@ class Admission:
             program, [gate], time_limit=run.clock.remaining, gap=_SEARCH_GAP, seed=run.settings.seed
         ).termination
         run.clock.interrupted |= termination is Termination.INTERRUPTED
-        # Other values of the added variables might have saved a support that was rejected.
-        self._is_infeasible = termination is Termination.INFEASIBLE and not (added and gate.rejections)
+        # Other values of the added variables, or other groups, might have saved a support that was rejected.
+        is_complete = not gate.rejections or (is_one and not added)
+        self._is_infeasible = termination is Termination.INFEASIBLE and is_complete
 
     def conclude(self) -> None:
         """Test the bound against cheap solutions, and raise an error if no support is allowed."""
@@ -159,8 +169,8 @@ class Admission:
             )
         if not (len(run.support) or self._is_infeasible or run.bound == -math.inf or run.should_stop()):
             self.search_near(np.zeros(run.problem.p))
-        for (support,) in witnesses(run, run.bound + 1e-9 if len(run.support) else -math.inf):
-            self.offer(support)
+        for solution in witnesses(run, run.bound + 1e-9 if len(run.support) else -math.inf):
+            self.admit(solution)
         run.require_consistent()
         if len(run.support):
             return
@@ -168,8 +178,7 @@ class Admission:
             if run.word_of and not self._is_infeasible:
                 confirm_infeasibility(run.settings.caution)
             raise InfeasibleError(
-                f"The problem is infeasible: no support of 1 to {run.problem.k} variables satisfies the side "
-                "constraints and the callbacks' cuts."
+                why_infeasible(run.problem, "the side constraints and the callbacks' cuts.")
             )
         if not run.should_stop():
             raise SolverError(
@@ -183,21 +192,20 @@ class Admission:
         ranked = [i for i in range(problem.p) if i not in problem.exclude]
         while len(run.support):
             before, better = run.value, []
-            for (support,) in neighbours(run.groups, ranked):
+            for groups in neighbours(run.groups, ranked):
                 if run.should_stop():
                     return
-                is_valid = len(support) and problem.goal.allows(problem, [support])
-                if is_valid and (value := problem.value(support)) > before:
-                    better.append((value, support))
+                if found := evaluated(problem, Solution(groups), before):
+                    better.append(found)
             better.sort(key=lambda pair: -pair[0])
-            if not any(run.should_stop() or self.offer(each) for _, each in better) or run.value == before:
+            if not any(run.should_stop() or self.admit(each) for _, each in better) or run.value == before:
                 return
 
-    def _holds_at(self, support: Indices, guesses: Floats | None) -> bool:
+    def _holds_at(self, solution: Solution, guesses: Floats | None) -> bool:
         problem, rules, session = self._run.problem, self._rules, self.session
         columns, z = rules.columns, np.zeros(problem.p)
-        z[list(problem.goal.used(problem, [support]))] = 1
-        given = columns.dense([(self._model.z, z), *self._assign(support)])
+        z[list(problem.goal.used(problem, solution.groups))] = 1
+        given = columns.dense([(self._model.z, z), *self._assign(solution)])
         self._is_unknown = np.isnan(given) & ~rules.is_added
         for positions in [row.positions for row in rules.rows] + [
             each.positions for each in rules.check.curved

@@ -27,7 +27,8 @@ from spca_models.formulations.keeping import Keeper
 from spca_models.formulations.link import Link
 from spca_models.formulations.model_method import ModelMethod, callback_factories, note_termination, solver_of
 from spca_models.formulations.side_constraints import add_side_constraints
-from spca_models.formulations.witnesses import Groups, searched, witnesses
+from spca_models.formulations.solutions import Solution, best_of, why_infeasible
+from spca_models.formulations.witnesses import searched, witnesses
 from spca_models.modeling.claims import confirm_infeasibility
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
 from spca_models.modeling.solver import Capability, Termination
@@ -94,42 +95,45 @@ class Formulation(ModelMethod):
                 )
             except OutOfTime:
                 if starts and not run.settings.may_forbid_supports:
-                    run.offer_groups(starts[-1])
+                    run.offer_groups(*starts[-1])
                 raise
             if not finished or run.closed:
                 return
             bound = max(bound, own)
-        if not len(run.support):
+        if len(run.support):
+            self._solve_rescaled(problem, run)
+        elif bound > -math.inf:
+            run.notes.append(f"What {run.solver} found is feasible only within its tolerances.")
+        else:
             confirm_infeasibility(run.settings.caution)
             raise InfeasibleError(
-                f"The problem is infeasible: no support of 1 to {problem.k} variables satisfies the constraints, "
-                f"by the word of {run.solver}."
+                f"{why_infeasible(problem, 'the constraints')}, by the word of {run.solver}."
             )
-        self._solve_rescaled(problem, run)
 
     def _link(self, model: Model, run: Run, other_bound: float) -> Link:
         return Link(model, run, partial(self.assign, model, run.problem), other_bound)
 
-    def _starts(self, run: Run) -> list[Groups]:
+    def _starts(self, run: Run) -> list[Solution]:
         """Solutions to try first, best last."""
-        starts = [[run.start]] if len(run.start) else []
+        starts = [Solution([run.start])] if len(run.start) else []
         if self.warm_start and not self.unaided:
-            starts.append(searched(run, self.warm_start_restarts).groups)
-        return list(filter(None, starts))
+            starts.append(best_of(searched(run, self.warm_start_restarts)))
+        return [start for start in starts if start.groups]
 
-    def _within_rows(self, starts: list[Groups], session: Session, run: Run) -> list[Groups]:
+    def _within_rows(self, starts: list[Solution], session: Session, run: Run) -> list[Solution]:
         """The starts, with the warm start replaced if it breaks the model's rows on `z`."""
         problem = run.problem
         if not (starts and self.warm_start and not self.unaided and problem.goal.explains_variance):
             return starts
         rows = support_rows(session.model_check.rows, session.columns, session.model.z, problem)
-        if rows is None or len(problem.sizes) > 1 or rows.allows(problem.goal.used(problem, starts[-1])):
+        groups = starts[-1].groups
+        if rows is None or len(groups) > 1 or rows.allows(problem.goal.used(problem, groups)):
             return starts
-        found = RowSearch(problem, rows, run.should_stop).best(starts[-1][0], 3 * self.warm_start_restarts)
-        return starts if found is None else [*starts[:-1], [found]]
+        found = RowSearch(problem, rows, run.should_stop).best(groups[0], 3 * self.warm_start_restarts)
+        return starts if found is None else [*starts[:-1], Solution([found])]
 
     def solve_piece(
-        self, problem: Problem, run: Run, starts: list[Groups], other_bound: float
+        self, problem: Problem, run: Run, starts: list[Solution], other_bound: float
     ) -> tuple[bool, float]:
         """Whether this model's search ended by itself, and its bound."""
         model, callbacks = self.assemble(problem, run.settings)
@@ -140,12 +144,11 @@ class Formulation(ModelMethod):
             open_session(solver, model, [*callbacks, link], run.settings) as session,
             checking_cuts(self, session, run, callbacks),
         ):
-            session.target, session.complete = lambda: run.target, link.complete
-            session.true_value = lambda: run.value
+            link.attach(session)
             keeper.watch(session)
             try:
-                for groups in self._within_rows(starts, session, run):
-                    session.warm_start(link.solution_of(groups))
+                for start in self._within_rows(starts, session, run):
+                    session.warm_start(link.solution_of(*start))
                 try:
                     termination = drive(solver, session, limits_of(run.settings, str(run.solver), run.clock))
                 except FalseClaimError as error:
@@ -171,8 +174,8 @@ class Formulation(ModelMethod):
         is_warm = self.warm_start and not self.unaided
         is_tested = is_warm and not run.settings.may_forbid_supports and session.best is not None
         if takes_any or not (is_tested or session.bound == math.inf):
-            for groups in witnesses(run, -math.inf if takes_any else session.bound):
-                session.submit(session.columns.dense(link.solution_of(groups)))
+            for solution in witnesses(run, -math.inf if takes_any else session.bound):
+                session.submit(session.columns.dense(link.solution_of(*solution)))
         if session.error is not None:
             raise session.error
 

@@ -13,8 +13,9 @@ from spca_callbacks.session import CutEvent, FalseClaimError
 from spca_models.engine.run import Run
 from spca_models.errors import CertificateError
 from spca_models.formulations.model_method import ModelMethod
+from spca_models.formulations.solutions import Groups, Solution, best_of
 from spca_models.formulations.true_points import described, true_point
-from spca_models.formulations.witnesses import Groups, witnesses
+from spca_models.formulations.witnesses import witnesses
 
 # Cuts are computed at a solver's points, which are only this exact.
 _TOLERANCE = 1e-6
@@ -50,7 +51,7 @@ class _CutCheck:
         self._method, self._session, self._run = method, session, run
         self._cuts: list[tuple[CutEvent, str]] = []
         self._seen: set[str] = set()
-        self._solutions: list[Groups] = []
+        self._solutions: list[Solution] = []
         self._points = np.empty((0, len(session.columns)))
         self._is_allowed: dict[int, bool] = {}
         run.stats.setdefault("cuts_checked", 0)
@@ -58,20 +59,20 @@ class _CutCheck:
     def watch(self, cut: CutEvent) -> None:
         if cut.callback in self._side_constraints:
             return
-        self.learn([self._run.groups] if self._run.groups else [])
+        self.learn([best_of(self._run)] if self._run.groups else [])
         self._cuts.append((cut, origin := self._origin(cut)))
         self._run.stats["cuts_checked"] += 1
         self._test(cut, origin, 0)
 
-    def learn(self, solutions: Iterable[Groups]) -> None:
+    def learn(self, solutions: Iterable[Solution]) -> None:
         """Test the cuts so far, oldest first, against the solutions that are new."""
         session, known, points = self._session, len(self._solutions), []
-        for groups in solutions:
-            if (key := described(groups)) not in self._seen:
+        for solution in solutions:
+            if (key := described(solution.groups)) not in self._seen:
                 self._seen.add(key)
-                self._solutions.append(groups)
+                self._solutions.append(solution)
                 points.append(
-                    true_point(self._method, session.model, self._run.problem, session.columns, groups)
+                    true_point(self._method, session.model, self._run.problem, session.columns, *solution)
                 )
         if points:
             self._points = np.vstack([self._points, *points])
@@ -92,12 +93,14 @@ class _CutCheck:
         removed = (first + np.flatnonzero(sides - row.upper > _slack(row))).tolist()
         if not (removed := list(filter(self._allows, removed))):
             return
-        worth = {index: sum(map(run.problem.value, self._solutions[index])) for index in removed}
+        worth = {
+            index: run.problem.goal.solution(run.problem, *self._solutions[index])[0] for index in removed
+        }
         best = max(worth, key=worth.__getitem__)
         lines = [
             f"The callback {cut.callback.name} made an invalid cut {origin}:",
             f"    {row.written(columns, _MOST_TERMS)}",
-            f"It removes {described(self._solutions[best])}, which is worth {worth[best] * run.unit:.7g}: "
+            f"It removes {described(self._solutions[best].groups)}, which is worth {worth[best] * run.unit:.7g}: "
             f"there the left side is {sides[best - first]:.9g}.",
         ]
         if run.unit != 1:
@@ -108,7 +111,9 @@ class _CutCheck:
 
     def _allows(self, index: int) -> bool:
         if index not in self._is_allowed:
-            self._is_allowed[index] = self._meets_constraints(self._solutions[index], self._points[index])
+            self._is_allowed[index] = self._meets_constraints(
+                self._solutions[index].groups, self._points[index]
+            )
         return self._is_allowed[index]
 
     def _meets_constraints(self, groups: Groups, values: Floats) -> bool:

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
 from typing import ClassVar
 
 import pyomo.environ as pyo
@@ -19,6 +18,7 @@ from spca_models.formulations.benders import Benders
 from spca_models.formulations.disjoint_link import DisjointLink, groups_of
 from spca_models.formulations.link import Link
 from spca_models.formulations.mio import Mio
+from spca_models.formulations.parts import each_alone, interchangeable, parts_model
 from spca_models.problem import Problem
 from spca_models.problem.bounds import objective_cap
 from spca_models.runtime.memory import Size
@@ -42,31 +42,22 @@ class DisjointFormulation(Formulation):
         return Size(components=count * (one.components + 4 * p), terms=count * (one.terms + p**2 // 2))
 
     def build(self, problem: Problem) -> Model:
-        model = pyo.ConcreteModel()
-        model.features = pyo.RangeSet(0, problem.p - 1)
-        model.z = pyo.Var(model.features, domain=pyo.Binary)
-        model.part = pyo.Block(range(problem.components))
-        parts = list(model.part.values())
-        for part, alone in zip(parts, _alone(problem), strict=True):
-            part.transfer_attributes_from(self.part().build(alone))
-            part.variance.deactivate()
+        model = parts_model(problem, self.part().build)
         model.disjoint = pyo.Constraint(
-            model.features, rule=lambda m, i: m.z[i] == sum(part.z[i] for part in parts)
+            model.features, rule=lambda m, i: m.z[i] == sum(part.z[i] for part in m.part.values())
         )
-        model.included = pyo.Constraint(problem.include, rule=lambda m, i: m.z[i] == 1)
-        model.ordered = pyo.Constraint(_interchangeable(problem), model.features, rule=_starts_later)
-        model.variance = pyo.Objective(expr=sum(part.variance.expr for part in parts), sense=pyo.maximize)
+        model.ordered = pyo.Constraint(interchangeable(problem), model.features, rule=_starts_later)
         return model
 
     def callbacks(self, model: Model, problem: Problem) -> Sequence[Callback]:
-        pairs = zip(model.part.values(), _alone(problem), strict=True)
+        pairs = zip(model.part.values(), each_alone(problem), strict=True)
         return [callback for part, alone in pairs for callback in self.part().callbacks(part, alone)]
 
     def assign(self, model: Model, problem: Problem, support: Indices) -> Assignment:
         """Here `support` holds each variable's component, or -1."""
         values: list[tuple[Variable, ArrayLike]] = []
         for index, (alone, group) in enumerate(
-            zip(_alone(problem), groups_of(problem, support), strict=True)
+            zip(each_alone(problem), groups_of(problem, support), strict=True)
         ):
             part = model.part[index]
             values += [(part.z, support == index), *self.part().assign(part, alone, group)]
@@ -107,16 +98,6 @@ class DisjointMio(DisjointFormulation):
 
     def part(self) -> Formulation:
         return Mio(l1=self.l1)
-
-
-def _alone(problem: Problem) -> list[Problem]:
-    """Each component's own problem. An included variable, or any of a group, may go to any of them."""
-    return [problem.without_budget_or_groups().derived(ks=[k], include=[]) for k in problem.ks]
-
-
-def _interchangeable(problem: Problem) -> list[tuple[int, int]]:
-    alike = ([t for t, each in enumerate(problem.ks) if each == k] for k in sorted(set(problem.ks)))
-    return [pair for components in alike for pair in pairwise(components)]
 
 
 def _starts_later(model: Model, earlier: int, later: int, i: int) -> Expression:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spca_callbacks import Point
-from spca_callbacks.arrays import Indices
+from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.columns import Assignment
 from spca_models.formulations.link import Link
 from spca_models.problem import Problem
@@ -29,7 +29,7 @@ class DisjointLink(Link):
         """Here `support` holds the owners."""
         return [(self._model.z, support >= 0), *self._assign(support)]
 
-    def solution_of(self, groups: Sequence[Indices]) -> Assignment:
+    def solution_of(self, groups: Sequence[Indices], loadings: Floats | None = None) -> Assignment:
         return self.solution(owners_of(self._run.problem, groups))
 
     def complete(self, point: Point) -> Assignment | None:

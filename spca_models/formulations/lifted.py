@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from spca_callbacks import ImpliedBounds, PsdCone, RotatedCones
+from spca_callbacks import ImpliedBounds, Point, PsdCone, RotatedCones
 from spca_callbacks.arrays import Floats
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Expression, Model, Variable
@@ -27,6 +27,17 @@ def inner_product(matrix: Floats, variable: Variable) -> Expression:
     return dot(matrix[rows, columns] * np.where(rows == columns, 1, 2), variable)
 
 
+def trace(variable: Variable) -> Expression:
+    return pyo.quicksum(member for (i, j), member in variable.items() if i == j)
+
+
+def matrix_at(point: Point, variable: Variable, order: int) -> Floats:
+    rows, columns = np.array(list(variable)).T
+    matrix = np.zeros((order, order))
+    matrix[columns, rows] = matrix[rows, columns] = point.values(variable)
+    return matrix
+
+
 def psd_cone(variable: Variable, order: int) -> PsdCone:
     return PsdCone([entry(variable, i, j) for j in range(order)] for i in range(order))
 
@@ -37,9 +48,7 @@ def add_lifted_matrix(model: Model, problem: Problem) -> None:
         initialize=[(i, j) for i in model.features for j in range(i + 1, problem.p)], dimen=2
     )
     model.X, model.U = unit_matrix(problem.p), pyo.Var(model.pairs, bounds=(0, 0.5))
-    model.unit_trace = pyo.Constraint(
-        expr=pyo.quicksum(model.X[i, i] for i in model.features) == problem.rank
-    )
+    model.unit_trace = pyo.Constraint(expr=trace(model.X) == problem.rank)
     model.magnitudes = both_signs(model.pairs, rule=lambda m, i, j: (m.X[i, j], m.U[i, j]))
     model.variance = pyo.Objective(expr=inner_product(problem.matrix, model.X), sense=pyo.maximize)
     # A projector on k variables has |X|_1 <= k |X|_F. The diagonal takes its trace, and each triangle half the rest.
@@ -50,14 +59,20 @@ def add_lifted_matrix(model: Model, problem: Problem) -> None:
 
 def below_diagonal(model: Model, diagonal: Variable | list[int]) -> PsdCone:
     """X <= diag(diagonal)"""
-    rows = model.features
-    return PsdCone([(diagonal[i] if i == j else 0) - entry(model.X, i, j) for j in rows] for i in rows)
+    return sum_below_diagonal([model.X], diagonal)
+
+
+def sum_below_diagonal(matrices: list[Variable], diagonal: Variable | list[int]) -> PsdCone:
+    rows = range(len(diagonal))
+    return PsdCone(
+        [(diagonal[i] if i == j else 0) - sum(entry(each, i, j) for each in matrices) for j in rows]
+        for i in rows
+    )
 
 
 def add_l1_budget(model: Model, k: int) -> None:
     """|X|_1 <= k"""
-    diagonal = pyo.quicksum(model.X[i, i] for i in model.features)
-    model.l1_budget = pyo.Constraint(expr=diagonal + 2 * pyo.quicksum(model.U.values()) <= k)
+    model.l1_budget = pyo.Constraint(expr=trace(model.X) + 2 * pyo.quicksum(model.U.values()) <= k)
 
 
 def row_l1_norm(model: Model, i: int) -> Expression:

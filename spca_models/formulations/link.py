@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from spca_callbacks import Heuristic, Monitor, Point, SearchState
-from spca_callbacks.arrays import Indices
+from spca_callbacks import Heuristic, Monitor, Point, SearchState, Session
+from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Model
 from spca_models.engine.run import Run
@@ -26,12 +26,16 @@ class Link(Heuristic, Monitor):
         self._objective = -math.inf
         self._tried: set[bytes] = set()
 
+    def attach(self, session: Session) -> None:
+        session.target, session.true_value = lambda: self._run.target, lambda: self._run.value
+        session.complete = self.complete
+
     def solution(self, support: Indices) -> Assignment:
         z = np.zeros(self._run.problem.p)
         z[support] = 1
         return [(self._model.z, z), *self._assign(support)]
 
-    def solution_of(self, groups: Sequence[Indices]) -> Assignment:
+    def solution_of(self, groups: Sequence[Indices], loadings: Floats | None = None) -> Assignment:
         return self.solution(groups[0])
 
     def complete(self, point: Point) -> Assignment | None:

@@ -5,13 +5,15 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
-from spca_callbacks import Callback
+from spca_callbacks import Assignment, Callback
 from spca_callbacks.pyomo_types import Model
 from spca_models.engine import registry
 from spca_models.engine.method import Method
 from spca_models.engine.run import Run
 from spca_models.engine.settings import CallbackFactory, Settings
 from spca_models.errors import InputError, SolverError
+from spca_models.formulations.disjoint_link import owners_of
+from spca_models.formulations.solutions import Solution
 from spca_models.modeling.building import building_in_time
 from spca_models.modeling.solver import Capability, Solver, Termination
 from spca_models.modeling.solver_choice import load_solver
@@ -45,6 +47,13 @@ class ModelMethod(Method):
     @abstractmethod
     def build(self, problem: Problem) -> Model:
         """The model: it maximises the variance explained, and `model.z` marks the support."""
+
+    def assign_solution(self, model: Model, problem: Problem, solution: Solution) -> Assignment:
+        """The values of the variables besides `z` at a solution. By default, what `assign` gives for its support."""
+        if not hasattr(self, "assign"):
+            return []
+        groups = solution.groups
+        return self.assign(model, problem, groups[0] if len(groups) == 1 else owners_of(problem, groups))
 
     @property
     def is_foreign(self) -> bool:

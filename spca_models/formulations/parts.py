@@ -1,6 +1,7 @@
 """Pieces that formulations are put together from."""
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 
 import numpy as np
 import pyomo.environ as pyo
@@ -33,6 +34,35 @@ def variance_model(problem: Problem) -> Model:
     model.w = pyo.Var(bounds=(least, objective_cap(problem)))
     model.variance = pyo.Objective(expr=model.w, sense=pyo.maximize)
     return model
+
+
+def parts_model(problem: Problem, build: Callable[[Problem], Model], *, relaxed: bool = False) -> Model:
+    """`part[t]` is the model that `build` gives for component t alone, and the objective is the sum of theirs.
+
+    The caller ties `z`, which marks the variables that any component uses, to the parts' own `z`.
+    """
+    model = showing_cones(pyo.ConcreteModel())
+    model.features = pyo.RangeSet(0, problem.p - 1)
+    model.z = pyo.Var(model.features, domain=pyo.UnitInterval if relaxed else pyo.Binary)
+    model.part = pyo.Block(range(problem.components))
+    for part, alone in zip(model.part.values(), each_alone(problem), strict=True):
+        part.transfer_attributes_from(build(alone))
+        part.variance.deactivate()
+    model.included = pyo.Constraint(problem.include, rule=lambda m, i: m.z[i] == 1)
+    total = sum(part.variance.expr for part in model.part.values())
+    model.variance = pyo.Objective(expr=total, sense=pyo.maximize)
+    return model
+
+
+def each_alone(problem: Problem) -> list[Problem]:
+    """Each component's own problem. An included variable, or any of a group, may go to any of them."""
+    return [problem.without_budget_or_groups().derived(ks=[k], include=[]) for k in problem.ks]
+
+
+def interchangeable(problem: Problem) -> list[tuple[int, int]]:
+    """Each component with the next that has the same k."""
+    alike = ([t for t, each in enumerate(problem.ks) if each == k] for k in sorted(set(problem.ks)))
+    return [pair for components in alike for pair in pairwise(components)]
 
 
 def dot(coefficients: Floats, variables: Variable) -> Expression:

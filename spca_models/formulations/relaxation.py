@@ -21,9 +21,11 @@ from spca_models.formulations.admission import Admission, SideRules
 from spca_models.formulations.budget_rows import add_budget_and_groups
 from spca_models.formulations.cut_check import checking_cuts
 from spca_models.formulations.keeping import Keeper
+from spca_models.formulations.lifted import matrix_at
 from spca_models.formulations.model_method import ModelMethod, callback_factories, note_termination, solver_of
 from spca_models.formulations.rounds import Rounds
 from spca_models.formulations.side_constraints import add_side_constraints
+from spca_models.formulations.solutions import Solution
 from spca_models.formulations.witnesses import searched
 from spca_models.modeling.conic import ConicSolver
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
@@ -50,6 +52,14 @@ class Relaxation(ModelMethod):
     def round(self, model: Model, run: Run, point: Point) -> Iterable[Indices]:
         """Supports to try. By default the k largest z (Bertsimas, Cory-Wright and Pauphilet 2022, Algorithm 2)."""
         yield run.problem.packed(point.values(model.z).round(6))
+
+    def rounded_solutions(self, model: Model, run: Run, point: Point) -> Iterable[Solution]:
+        """What `round` gives. A goal with several groups overrides this and `solutions_on` instead."""
+        return (Solution([support]) for support in self.round(model, run, point))
+
+    def solutions_on(self, run: Run, support: Indices) -> Iterable[Solution]:
+        """Solutions that use just these variables, which the side constraints have picked."""
+        return [Solution([support])]
 
     def build_for_cuts(self, problem: Problem) -> tuple[Model, list[Callback]]:
         """An equivalent model, with its lazy cuts, for solvers that hold a PSD cone by cuts."""
@@ -92,7 +102,8 @@ class Relaxation(ModelMethod):
         given, rules = _extend(model, problem, run.settings)
         admission = None
         if rules is not None:
-            admission = Admission(model, rules, given, run, partial(self.assign, model, problem))
+            assign = partial(self.assign_solution, model, problem)
+            admission = Admission(model, rules, given, run, assign, partial(self.solutions_on, run))
             admission.offer(run.start)
         keep = self._solve_in_rounds(model, run, solver, own, given, admission)
         if admission is not None:
@@ -100,7 +111,9 @@ class Relaxation(ModelMethod):
         elif run.word_of or self.is_foreign:
             run.require_consistent((rival := searched(run)).value)
             if rival.value > run.bound + 1e-9:
-                run.offer_groups(rival.groups)  # The check of the result then names the fault.
+                run.offer_groups(
+                    rival.groups, rival.loadings
+                )  # The check of the result then names the fault.
         try:
             if self.local_search:
                 search = load_method("local-search", {}, problem.goal)
@@ -155,11 +168,12 @@ class Relaxation(ModelMethod):
     def _offer_rounded(
         self, model: Model, run: Run, point: Point, admission: Admission | None
     ) -> list[Indices]:
-        supports = list(self.round(model, run, point))
+        solutions = list(self.rounded_solutions(model, run, point))
+        supports = [np.unique(np.concatenate(solution.groups)) for solution in solutions]
         if admission is None:
-            for support in supports:
-                run.offer(support)
-        elif not sum(map(admission.offer, supports)) and not run.should_stop():
+            for solution in solutions:
+                run.offer_groups(*solution)
+        elif not sum(map(admission.admit, solutions)) and not run.should_stop():
             admission.search_near(
                 point.values(model.z) + np.isin(range(run.problem.p), supports[0] if supports else []) / 10
             )
@@ -217,11 +231,7 @@ def _entries_of_x(model: Model, problem: Problem) -> tuple[Indices, Indices] | N
 
 
 def _matrix(model: Model, problem: Problem, point: Point) -> Floats | None:
-    if (entries := _entries_of_x(model, problem)) is None:
-        return None
-    matrix = np.zeros((problem.p, problem.p))
-    matrix[entries[::-1]] = matrix[entries] = point.values(model.X)
-    return matrix
+    return None if _entries_of_x(model, problem) is None else matrix_at(point, model.X, problem.p)
 
 
 class _Reporter(Monitor):

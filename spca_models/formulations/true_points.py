@@ -5,21 +5,21 @@ import numpy as np
 from spca_callbacks.arrays import Floats
 from spca_callbacks.columns import Columns
 from spca_callbacks.pyomo_types import Model
-from spca_models.formulations.disjoint_link import owners_of
 from spca_models.formulations.model_method import ModelMethod
-from spca_models.formulations.witnesses import Groups
+from spca_models.formulations.solutions import Groups, Solution
 from spca_models.problem import Problem
 
 
 def true_point(
-    method: ModelMethod, model: Model, problem: Problem, columns: Columns, groups: Groups
+    method: ModelMethod,
+    model: Model,
+    problem: Problem,
+    columns: Columns,
+    groups: Groups,
+    loadings: Floats | None = None,
 ) -> Floats:
     """One value for each column, or NaN where it is unknown."""
-    if hasattr(method, "assign"):
-        support = groups[0] if len(groups) == 1 else owners_of(problem, groups)
-        values = columns.dense(method.assign(model, problem, support))
-    else:
-        values = columns.dense([])
+    values = columns.dense(method.assign_solution(model, problem, Solution(groups, loadings)))
     if hasattr(model, "z"):
         z = np.zeros(problem.p)
         z[list(problem.goal.used(problem, groups))] = 1

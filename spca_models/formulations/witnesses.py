@@ -7,16 +7,14 @@ from itertools import chain, combinations, islice, permutations, product
 
 import numpy as np
 
-from spca_callbacks.arrays import OUT, Indices
+from spca_callbacks.arrays import OUT
 from spca_models.engine.lookup import load_method, unhonoured
 from spca_models.engine.run import Run
+from spca_models.formulations.solutions import Groups, Solution, best_of, evaluated
 from spca_models.problem import Problem
-from spca_models.problem.budgets import plain_solution
 
 _MOST_OF_EACH_KIND = 250
 _MOST_SECONDS = 0.3
-
-Groups = list[Indices]
 
 
 def searched(run: Run, restarts: int = 4) -> Run:
@@ -27,24 +25,22 @@ def searched(run: Run, restarts: int = 4) -> Run:
     search = load_method("local-search", {"restarts": restarts}, run.problem.goal)
     if not unhonoured(type(search), run.problem):
         search.solve(run.problem, draft)
-    elif groups := plain_solution(run.problem):
-        draft.offer_groups(groups)
+    else:
+        for groups in run.problem.goal.plain_solutions(run.problem):
+            if run.problem.goal.allows(run.problem, groups):
+                draft.offer_groups(groups)
     return draft
 
 
-def witnesses(run: Run, above: float) -> Iterator[Groups]:
+def witnesses(run: Run, above: float) -> Iterator[Solution]:
     """Allowed solutions worth more than `above`: the best known, their neighbours, and the smallest ones."""
-    problem, bases = run.problem, [groups for groups in (run.groups, searched(run).groups) if groups]
+    problem, bases = run.problem, [best_of(each) for each in (run, searched(run)) if each.groups]
     ranked = [i for i in np.argsort(-problem.entries.diagonal(), kind="stable") if problem.state[i] != OUT]
-    kinds = [iter(bases), *(neighbours(base, ranked) for base in bases), _smallest(problem, ranked)]
+    kinds = [*(neighbours(base.groups, ranked) for base in bases), _smallest(problem, ranked)]
     deadline = time.monotonic() + _MOST_SECONDS
-    for groups in chain.from_iterable(islice(kind, _MOST_OF_EACH_KIND) for kind in kinds):
-        if (
-            all(map(len, groups))
-            and problem.goal.allows(problem, groups)
-            and sum(map(problem.value, groups)) > above
-        ):
-            yield groups
+    for solution in chain(bases, *(map(Solution, islice(kind, _MOST_OF_EACH_KIND)) for kind in kinds)):
+        if found := evaluated(problem, solution, above):
+            yield found[1]
         if time.monotonic() > deadline:
             return
 

@@ -1,0 +1,1 @@
+"""Models of orthogonal and of uncorrelated components."""

@@ -1,0 +1,43 @@
+"""A solution of any goal, on its way between a model and a run."""
+
+import math
+from typing import NamedTuple
+
+from spca_callbacks.arrays import Floats, Indices
+from spca_models.engine.run import Run
+from spca_models.problem import Problem
+
+Groups = list[Indices]
+
+
+class Solution(NamedTuple):
+    """The arguments of `Run.offer_groups`. It has `loadings` only for a goal whose groups do not settle them."""
+
+    groups: Groups
+    loadings: Floats | None = None
+
+
+def best_of(run: Run) -> Solution:
+    return Solution(run.groups, run.loadings)
+
+
+def evaluated(
+    problem: Problem, solution: Solution, above: float = -math.inf
+) -> tuple[float, Solution] | None:
+    """Its value, and itself with feasible loadings. None unless it is allowed, and worth more than `above`."""
+    groups = solution.groups
+    if not (all(map(len, groups)) and problem.goal.allows(problem, groups)):
+        return None
+    # No group gives more than it would alone, and that is far cheaper to find than joint loadings.
+    if len(groups) > 1 and sum(map(problem.value, groups)) <= above:
+        return None
+    value, loadings = problem.goal.solution(problem, groups, solution.loadings)
+    return (value, Solution(groups, loadings)) if value > above else None
+
+
+def why_infeasible(problem: Problem, rules: str) -> str:
+    if len(problem.sizes) == 1:
+        return f"The problem is infeasible: no support of 1 to {problem.k} variables satisfies {rules}"
+    return (
+        f"The problem is infeasible: no {problem.goal.name} components with k = {problem.ks} satisfy {rules}"
+    )
