@@ -20,6 +20,9 @@ class SparseProblem(Protocol):
     def k(self) -> int: ...
 
     @property
+    def ks(self) -> list[int]: ...
+
+    @property
     def rank(self) -> int: ...
 
     @property

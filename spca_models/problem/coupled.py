@@ -29,6 +29,7 @@ class CoupledGoal(VarianceGoal):
     is_joint = True
     takes_factors = True
     groups_overlap = True
+    default_pruner = "spectrum"
 
     def metric(self, block: Floats) -> Floats:
         """M, for a block of the matrix."""
