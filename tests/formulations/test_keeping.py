@@ -123,7 +123,7 @@ def test_what_is_built_in_has_a_public_name():
     for plugins in (
         registry.methods,
         registry.callbacks,
-        *map(registry.variants, ("nonnegative", "disjoint")),
+        *map(registry.variants, ("nonnegative", "disjoint", "orthogonal", "uncorrelated")),
     ):
         classes = {plugins.load(name) for name in plugins.names()}
         assert {each for each in classes if each.__module__.startswith(packages)} <= public

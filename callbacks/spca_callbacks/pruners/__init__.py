@@ -11,7 +11,14 @@ if TYPE_CHECKING:
     from spca_callbacks.pruners.subspace import SubspacePruner
     from spca_callbacks.pruners.trace import TracePruner
 
-__all__ = ["CassiniPruner", "GershgorinPruner", "SchurPruner", "SpectrumPruner", "SubspacePruner", "TracePruner"]
+__all__ = [
+    "CassiniPruner",
+    "GershgorinPruner",
+    "SchurPruner",
+    "SpectrumPruner",
+    "SubspacePruner",
+    "TracePruner",
+]
 
 __getattr__ = on_first_use(
     __name__,

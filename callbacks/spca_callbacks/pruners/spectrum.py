@@ -23,7 +23,9 @@ class SpectrumPruner(SupportCallback, Pruner):
     def __init__(self, model: Model, problem: SparseProblem) -> None:
         super().__init__(model, problem)
         if not hasattr(model, "part"):
-            raise MissingVariableError("The pruner 'spectrum' needs a model with a z in each part, as mio has.")
+            raise MissingVariableError(
+                "The pruner 'spectrum' needs a model with a z in each part, as mio has."
+            )
         self.variables = [z for part in model.part.values() for z in part.z.values()]
 
     def prune(self, node: Node) -> Verdict | None:

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from spca_callbacks import Assignment, Callback
 from spca_callbacks.arrays import Floats
-from spca_callbacks.pyomo_types import Expression, Model, Variable
+from spca_callbacks.pyomo_types import Expression, Model
 from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
 from spca_models.formulations.base import Formulation
@@ -17,7 +17,7 @@ from spca_models.formulations.coupled.base import CoupledModel, metric_of, overl
 from spca_models.formulations.coupled.link import CoupledLink
 from spca_models.formulations.link import Link
 from spca_models.formulations.mio import Mio
-from spca_models.formulations.parts import interchangeable
+from spca_models.formulations.parts import both_signs, interchangeable
 from spca_models.formulations.solutions import Groups
 from spca_models.problem import Problem
 from spca_models.runtime.memory import Size
@@ -45,11 +45,7 @@ class CoupledMio(CoupledModel, Formulation):
 
     def build(self, problem: Problem) -> Model:
         model = overlapping_parts(problem, Mio(l1=self.l1).build)
-        metric = metric_of(problem, problem.matrix)
-        model.orthogonal = pyo.Constraint(
-            list(combinations(range(problem.components), 2)),
-            rule=lambda m, s, t: _orthogonal(m.part[s].x, m.part[t].x, metric),
-        )
+        model.orthogonal = _orthogonal(problem.components, metric_of(problem, problem.matrix))
         model.ordered = pyo.Constraint(interchangeable(problem), model.features, rule=_starts_no_sooner)
         model.signs = pyo.Constraint(
             range(problem.components), rule=lambda m, t: pyo.quicksum(m.part[t].x.values()) >= 0
@@ -78,12 +74,17 @@ class CoupledMio(CoupledModel, Formulation):
         return CoupledLink(model, run, partial(self.assign_solution, model, run.problem), other_bound)
 
 
-def _orthogonal(x: Variable, y: Variable, metric: Floats) -> Expression:
-    """x'My = 0. Entries too small for a solver are left out, and the sides give way by the most that they add."""
-    is_kept = np.abs(metric) >= _LEAST_COEFFICIENT
-    product = pyo.quicksum(float(metric[i, j]) * x[i] * y[j] for i, j in np.argwhere(is_kept).tolist())
-    room = float(np.linalg.norm(metric[~is_kept]))
-    return (-room, product, room) if room else product == 0
+def _orthogonal(count: int, metric: Floats) -> pyo.Constraint:
+    """x_s'M x_t = 0. Entries too small for a solver are left out, and the most that they could add is allowed."""
+    pairs, is_kept = list(combinations(range(count), 2)), np.abs(metric) >= _LEAST_COEFFICIENT
+
+    def product(model: Model, s: int, t: int) -> Expression:
+        x, y = model.part[s].x, model.part[t].x
+        return pyo.quicksum(float(metric[i, j]) * x[i] * y[j] for i, j in np.argwhere(is_kept).tolist())
+
+    if room := float(np.linalg.norm(metric[~is_kept])):
+        return both_signs(pairs, rule=lambda m, s, t: (product(m, s, t), room))
+    return pyo.Constraint(pairs, rule=lambda m, s, t: product(m, s, t) == 0)
 
 
 def _starts_no_sooner(model: Model, earlier: int, later: int, i: int) -> Expression:

@@ -128,6 +128,8 @@ def _configure(scip: pyscipopt.Model, session: Session, limits: Limits) -> None:
             "misc/usesymmetry": 0,
             # On an equation with coefficients near 1e9 it runs for minutes, and ignores the time limit.
             "constraints/linear/rangedrowpropagation": False,
+            # These inequalities on products can cut off a solution at a corner of the variables' box.
+            "propagating/obbt/createbilinineqs": False,
             "numerics/dualfeastol": session.tolerance,
             "randomization/randomseedshift": limits.seed % 2**31,
             "lp/threads": min(limits.threads, 64),
