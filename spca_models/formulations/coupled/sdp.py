@@ -49,7 +49,7 @@ class _CoupledSdp(CoupledModel, Relaxation):
         matrices = [lifted.matrix_at(point, part.X, problem.p) for part in model.part.values()]
         pool, required = np.flatnonzero(problem.state != OUT), problem.include
         if problem.has_budget_or_groups:
-            pool = problem.packed(sum(each.diagonal() for each in matrices).round(6))
+            pool = problem.packed(np.sum(matrices, axis=0).diagonal().round(6))
             required = required if problem.groups is None else pool.tolist()
         found = list(drawn_solutions(run, matrices, pool, required, self.samples))
         return found or [each for each in [best_of(searched(run))] if each.groups]
