@@ -1,0 +1,5 @@
+"""The scikit-learn estimators."""
+
+from spca_models.estimator.sparse_pca import SparsePCA
+
+__all__ = ["SparsePCA"]
