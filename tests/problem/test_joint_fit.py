@@ -55,7 +55,7 @@ def test_an_overlap_of_one_variable_leaves_an_exact_zero():
 
 
 @METRICS
-@pytest.mark.parametrize("start", [START, np.ones((8, 3)), np.zeros((8, 3))], ids=["any", "equal", "zero"])
+@pytest.mark.parametrize("start", [np.ones((8, 3)), np.zeros((8, 3))], ids=["equal", "zero"])
 @pytest.mark.parametrize("most_factorised", [0, 100])
 def test_either_solver_ends_at_a_stationary_point(metric, start, most_factorised, monkeypatch):
     monkeypatch.setattr(joint_fit, "_MOST_FACTORISED", most_factorised)

@@ -23,7 +23,7 @@ _DISJOINT_PATIENCE = 500_000_000
 _WORK_OF_BATCH_STEP = 25_000
 
 _DISJOINT_CANDIDATES = 600
-_CLIMBS_A_BATCH = 4
+_STARTS_A_CLIMB = 6
 # ADMM solves a system with a row for each pair of components at every step.
 _MOST_COMPONENTS_SPLIT = 30
 _MOST_VARIABLES_SPLIT = 1500
@@ -72,6 +72,16 @@ class CoupledLocalSearch(Method):
                     "The search for disjoint supports did not finish, so that mode may do better."
                 )
                 return
+
+
+def _scattered(matrix: Floats, leading: Floats, own: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Starts for ADMM: the `leading` rows rotated, and our `own` rotated, blurred, or partly replaced."""
+    r, n = own.shape
+    rotations = np.linalg.qr(rng.standard_normal((count, r, r)))[0]
+    noise = rng.standard_normal((count, r, n)) * rng.uniform(0, 1.5, (count, r, 1)) / math.sqrt(n)
+    replaced = np.where(rng.random((count, r, 1)) < 0.5, own, matrix[rng.integers(n, size=(count, r))])
+    kinds = np.stack([rotations @ leading, rotations @ own, own + noise, replaced + 1e-6 * noise])
+    return kinds[(np.arange(count) + rng.integers(len(kinds))) % len(kinds), np.arange(count)]
 
 
 class _Starts:
@@ -124,22 +134,17 @@ class _Starts:
             if (n := len(block.variables)) > _MOST_VARIABLES_SPLIT or n < max(r, problem.k):
                 return
             width = min(1 + _WORK_OF_BATCH_STEP // work_of_start(r, n), 48)
-            own = centre[block.variables].T
             leading = leading_vectors(block.matrix, np.arange(n), r).T
-            starts = np.linalg.qr(rng.standard_normal((width, r, r)))[0] @ leading
-            noise = rng.standard_normal(starts.shape) * rng.uniform(0, 1.5, (width, r, 1)) / math.sqrt(n)
-            starts[1::3] = (own + noise)[1::3]
-            afresh = block.matrix[rng.integers(n, size=(width, r))] + 1e-9 * noise
-            starts[2::3] = np.where(rng.random((width, r, 1)) < 0.5, own + 1e-3 * noise, afresh)[2::3]
+            starts = _scattered(block.matrix, leading, centre[block.variables].T, width, rng)
             top = float(leading[0] @ block.matrix @ leading[0]) or 1.0
-            penalties = top * np.exp(rng.uniform(math.log(0.1), math.log(1), width))
+            penalties = top * 10 ** rng.uniform(-1, 0, width)
             forced = np.zeros(starts.shape, bool)
             included = np.flatnonzero(problem.state[block.variables] == IN)
             for each in forced:
                 each[rng.permutation(np.repeat(np.arange(r), problem.ks))[: len(included)], included] = True
             yield 20_000 + n**3 // 100
             ends = yield from split(block, problem.ks, starts, penalties, forced)
-            for end in ends[:_CLIMBS_A_BATCH]:
+            for end in ends[: 2 + width // _STARTS_A_CLIMB]:
                 yield from self._climber.from_loadings(block.spread(end.T, problem.p))
 
     def disjoint(self, restarts: int) -> Iterator[int]:
@@ -172,8 +177,9 @@ class _Starts:
             if step is None:
                 del sources[turn]
             else:
-                sources[turn] += step
-                yield step
+                # The local search's own count is at least twice what it takes.
+                sources[turn] += (work := step if turn is tree else step // 2)
+                yield work
 
     def _disjoint_problem(self) -> tuple[Indices, Problem]:
         """On wide data it has only the variables near the best solution and those with the heaviest rows."""

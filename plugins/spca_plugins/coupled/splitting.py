@@ -12,7 +12,7 @@ from spca_callbacks.arrays import Floats
 from spca_models.problem.joint_fit import Mask
 from spca_plugins.coupled.moves import Block
 
-_STEPS = 150
+_STEPS = 120
 _TOTAL_GROWTH = 30
 _STEPS_A_TURN = 10
 
