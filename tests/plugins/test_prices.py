@@ -9,16 +9,16 @@ from scipy.optimize import minimize
 from sklearn.datasets import load_wine
 
 import spca_models as spca
-from spca_callbacks.arrays import FREE
+from spca_callbacks.arrays import FREE, IN
 from spca_models.engine.settings import Settings
 from spca_models.matrices.factored import Factored
 from spca_models.runtime.clock import Clock
 from spca_models.testing.enumeration import best_solution, worth
 from spca_models.testing.matrices import FAMILIES, make_matrix
-from spca_plugins.coupled import newton, tree
+from spca_plugins.coupled import ceiling, newton, tree
 from spca_plugins.coupled.ceiling import Ceiling
-from spca_plugins.coupled.pool import Atoms, Pool
-from spca_plugins.coupled.pricing import OrthogonalPricing, UncorrelatedPricing
+from spca_plugins.coupled.pool import Atoms, Pool, most_atoms
+from spca_plugins.coupled.pricing import OrthogonalPricing, Prices, UncorrelatedPricing
 from spca_plugins.search import level_search
 
 PRICINGS = {"orthogonal": OrthogonalPricing, "uncorrelated": UncorrelatedPricing}
@@ -51,8 +51,8 @@ def pool_of(pricing, k):
     return pool
 
 
-def proved(ceiling, effort):
-    steps = ceiling.steps(effort, useless=1e9)
+def proved(search, effort):
+    steps = search.steps(effort, useless=1e9)
     while True:
         try:
             next(steps)
@@ -77,7 +77,7 @@ def best_profit(problem, loads, k):
 def test_the_ceiling_covers_every_profit(mode, effort):
     for seed, (family, given) in enumerate(awkward(mode)):
         problem = new_run(given.derived(include=[], exclude=[])).problem
-        pricing, rng = PRICINGS[mode](problem, 0.0), np.random.default_rng(seed)
+        pricing, rng = PRICINGS[mode](problem), np.random.default_rng(seed)
         loads = pricing.prices(
             np.arange(4), problem.goal.metric(problem.matrix)[:4] @ rng.normal(0, 0.4, (5, 2))
         ).loads
@@ -96,7 +96,7 @@ def test_the_ceiling_on_factors(mode, monkeypatch):
     factor = rng.standard_normal((14, 4))
     entries = Factored(factor, None, factor[:, :0], (factor**2).sum(axis=1))
     problem = new_run(spca.Problem(entries, [2, 2], mode=mode)).problem
-    pricing = PRICINGS[mode](problem, 0.0)
+    pricing = PRICINGS[mode](problem)
     loads = pricing.prices(np.arange(3), rng.normal(0, 0.2, (3, 2))).loads
     best = best_profit(problem, loads, 2)
     assert best <= proved(Ceiling(pricing, pool_of(pricing, 2), loads, 0.0, 1e-4), math.inf) <= best + 0.01
@@ -108,7 +108,7 @@ def test_no_solution_pays_more_than_the_cost(mode):
     problem = new_run(spca.Problem(make_matrix("dense", 6, 1), [3, 4], mode=mode)).problem
     loadings = problem.goal.joint_loadings(problem, [np.arange(3), np.arange(1, 5)])
     images = problem.goal.metric(problem.matrix) @ loadings
-    prices = PRICINGS[mode](problem, 0.0).prices(np.arange(5), images[:5] @ [[0.5, 0.1], [0.2, 0.7]])
+    prices = PRICINGS[mode](problem).prices(np.arange(5), images[:5] @ [[0.5, 0.1], [0.2, 0.7]])
     paid = (((prices.loads.T @ loadings) ** 2).sum(axis=0) / (images * loadings).sum(axis=0)).sum()
     assert paid <= prices.cost <= paid * (1 + 1e-6)
 
@@ -122,7 +122,7 @@ def test_the_tree_keeps_the_optimum_that_it_has_not_found(mode, monkeypatch):
             continue
         optimum, run = worth(problem, groups), new_run(problem)
         run.value = 0.999 * optimum / run.unit
-        pricing = PRICINGS[mode](run.problem, run.scaled.error)
+        pricing = PRICINGS[mode](run.problem)
         list(islice(tree.PriceTree(run.problem, run, pricing).steps(), 150))
         assert run.unscaled_bound >= optimum * (1 - 1e-12), family
 
@@ -145,7 +145,7 @@ def test_branching_closes_what_prices_leave():
 @both_modes
 def test_newton_reaches_the_least_bound_on_its_pool(mode):
     problem = new_run(spca.Problem(make_matrix("noise", 4, 0), [2, 2], mode=mode)).problem
-    pricing, nothing = PRICINGS[mode](problem, 0.0), np.zeros((4, 3))
+    pricing, nothing = PRICINGS[mode](problem), np.zeros((4, 3))
     pool = pool_of(pricing, 2)
     pool.add(
         Atoms(np.array(list(combinations(range(4), 2))), np.full(6, 1.2 if mode == "uncorrelated" else 1))
@@ -158,7 +158,7 @@ def test_newton_reaches_the_least_bound_on_its_pool(mode):
         paid = loads[supports] @ loads[supports].mT / norms[:, None, None]
         return np.vdot(loads, inverse @ loads) + 2 * np.linalg.eigvalsh(models - paid).max()
 
-    fit = newton.PriceFit(pricing, [pool], nothing, np.random.default_rng(0))
+    fit = newton.PriceFit(pricing, [pool], Prices(nothing, 0.0), np.random.default_rng(0))
     list(fit.steps(0.0, 1.0, 1e-9))
     reached = fit.prices.loads.ravel()
     assert bound(reached) < bound(nothing.ravel())
@@ -168,6 +168,66 @@ def test_newton_reaches_the_least_bound_on_its_pool(mode):
 def test_a_stop_at_any_step_leaves_a_valid_bound():
     run = new_run(spca.Problem(WINE, [5, 5], mode="orthogonal"))
     first = run.unscaled_bound
-    steps = tree.PriceTree(run.problem, run, OrthogonalPricing(run.problem, 0.0)).steps()
+    steps = tree.PriceTree(run.problem, run, OrthogonalPricing(run.problem)).steps()
     bounds = [run.unscaled_bound for _ in islice(steps, 300)]
     assert 5.82605 <= min(bounds) < 6 < first
+
+
+def test_the_ceiling_covers_variances_above_k_in_an_indefinite_matrix():
+    matrix = np.where(np.eye(6), 1.0, 1.02)
+    problem = spca.Problem(np.eye(6), [5, 5], mode="uncorrelated").derived(
+        matrix=matrix, slack=np.full(6, 0.02)
+    )
+    pricing = UncorrelatedPricing(problem)
+    bound = proved(Ceiling(pricing, pool_of(pricing, 5), np.zeros((6, 3)), 5.05, 1e-4), math.inf)
+    assert 1 + 4 * 1.02 <= bound < 5.2
+
+
+@both_modes
+def test_the_priced_matrix_in_strips(mode, monkeypatch):
+    monkeypatch.setattr(ceiling, "TILE", 2)
+    pricing = PRICINGS[mode](problem := new_run(spca.Problem(WINE[:5, :5], [2, 2], mode=mode)).problem)
+    loads = pricing.prices(np.arange(5), np.random.default_rng(0).normal(0, 0.3, (5, 2))).loads
+    best = best_profit(problem, loads, 2)
+    assert best <= proved(Ceiling(pricing, pool_of(pricing, 2), loads, 0.0, 1e-4), math.inf) <= best + 0.01
+
+
+def test_a_component_with_room_for_every_variable_is_never_branched_on(monkeypatch):
+    seen, solver = [], tree.NodeSolver
+    monkeypatch.setattr(tree, "NodeSolver", lambda *given: seen.append(given[2].states) or solver(*given))
+    spca.solve(WINE[:4, :4], [4, 2], mode="orthogonal", method="bnb", options={"warm_start": False}, gap=0.01)
+    assert seen
+    assert all((states[0] == IN).all() for states in seen)
+
+
+def wine_fit(prices):
+    pricing = OrthogonalPricing(new_run(spca.Problem(WINE, [3, 3], mode="orthogonal")).problem)
+    pool = pool_of(pricing, 3)
+    pool.add(Atoms(np.array(list(combinations(range(4, 9), 3))), np.ones(10)))
+    fit = newton.PriceFit(pricing, [pool], prices, np.random.default_rng(0))
+    return len(list(fit.steps(0.0, 1.0, 1e-9))), fit.prices
+
+
+def test_the_hessian_in_batches_gives_the_same_prices(monkeypatch):
+    monkeypatch.setattr(newton, "_MOST_STEPS", 4)
+    steps, whole = wine_fit(nothing := Prices(np.zeros((13, 3)), 0.0))
+    monkeypatch.setattr(newton, "_MOST_TERMS", 1)
+    more_steps, batched = wine_fit(nothing)
+    assert more_steps > steps
+    np.testing.assert_allclose(batched.loads, whole.loads, atol=1e-8)
+
+
+def test_prices_with_too_many_unknowns_stay_as_they_are(monkeypatch):
+    monkeypatch.setattr(newton, "MOST_UNKNOWNS", 10)
+    given = Prices(np.full((13, 3), 0.1), 0.39)
+    assert wine_fit(given)[1] is given
+
+
+def test_large_supports_make_small_pools_and_small_climbs():
+    rng = np.random.default_rng(0)
+    problem = spca.Problem.from_data(rng.standard_normal((3, 5000)), 100, components=10, mode="orthogonal")
+    pool = pool_of(OrthogonalPricing(problem), 100)
+    pool.add(Atoms(np.arange(3000).reshape(30, 100), np.ones(30)))
+    pool.rank(np.zeros((5000, 1)))
+    assert len(pool.atoms.norms) == 2 * most_atoms(problem, 100) == 20
+    assert [len(batch.norms) for batch in pool.leaders()] == [2, 2, 2]

@@ -21,7 +21,7 @@ class OrthogonalBranchAndBound(Method):
     warm_start: bool = True
 
     def solve(self, problem: Problem, run: Run) -> None:
-        tree = PriceTree(problem, run, self.pricing(problem, run.scaled.error)).steps()
+        tree = PriceTree(problem, run, self.pricing(problem)).steps()
         heuristic = CoupledLocalSearch().steps(problem, run) if self.warm_start else iter(())
         owed, is_open = float(_HEURISTIC_LEADS), True
         # The tree can end with a gap, which a better solution may still close.

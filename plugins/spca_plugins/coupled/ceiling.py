@@ -76,7 +76,7 @@ class Ceiling:
     def _priced_problem(self, question: Question) -> Generator[int, None, tuple[Problem, float]]:
         """The question's matrix, divided by a unit that keeps its entries within 1."""
         if self._last is None or self._last[0] != question[:2]:
-            whole = self._pricing.problem
+            whole, self._last = self._pricing.problem, None
             unit = 1.001 * question.variance + question.payment * float((self._loads**2).sum(axis=1).max())
             weight, loads = question.variance / unit, self._loads * math.sqrt(question.payment / unit)
             if isinstance(whole.entries, Factored):
@@ -86,7 +86,13 @@ class Ceiling:
                     part, less=np.hstack([part.less, loads]), variances=variances
                 )
             else:
-                matrix = weight * whole.entries - loads @ loads.T
+                # In strips, so that it takes the room of one matrix only.
+                matrix = priced = loads @ loads.T
+                for start in range(0, whole.p, TILE):
+                    strip = priced[start : start + TILE]
+                    np.subtract(weight * whole.entries[start : start + TILE], strip, out=strip)
+                    if start:
+                        yield strip.size // 4
             self._last = question[:2], whole.derived(matrix=matrix, ks=[self._pool.k], mode="deflation"), unit
             while has_lists(whole) and not _has_neighbours(self._last[1]):
                 yield 8 * TILE**2 // 2

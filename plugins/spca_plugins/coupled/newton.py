@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ from spca_plugins.coupled.pricing import Prices, Pricing
 # Beyond this many unknowns a step takes too long, and the prices stay as they are.
 MOST_UNKNOWNS = 2000
 _MOST_STEPS = 60
+# The terms of the Hessian that are held at once.
+_MOST_TERMS = 4_000_000
 # The smoothing, as a share of the distance to the target.
 _FIRST_SMOOTHING, _LAST_SMOOTHING, _COOLING = 0.2, 0.03, 3.0
 _LEAST_WEIGHT = 1e-4
@@ -55,7 +57,8 @@ class _Part:
 
     def add_derivatives(
         self, loads: Floats, mixture: Mixture, temperature: float, gradient: Floats, hessian: Floats
-    ) -> None:
+    ) -> Iterator[int]:
+        """Yields the work of each batch of atoms after the first."""
         active = np.flatnonzero(mixture.weights[:, -1] > _LEAST_WEIGHT * mixture.weights.max())
         values, weights, places = mixture.values[active], mixture.weights[active], self._places[active]
         vectors = mixture.vectors[active] * self._scales[active]
@@ -69,36 +72,40 @@ class _Part:
         slopes = (
             np.maximum(weights[:, :, None], weights[:, None, :]) * -np.expm1(-apart / temperature) / apart
         )
-        # Indexed by atom, two columns of the loads, and two eigenvectors.
-        blocks = slopes[:, None, None] * along.mT[:, :, None, None, :] * along.mT[:, None, :, :, None]
-        diagonal = np.einsum("aijxx->aijx", blocks)
-        diagonal += (along.mT[:, :, None] * along.mT[:, None]) @ slopes[:, None]
-        diagonal -= np.eye(width)[:, :, None] * weights[:, None, None]
-        blocks = vectors[:, None, None] @ blocks @ vectors.mT[:, None, None]
-        cells = flat[:, :, None] * loads.size + flat[:, None, :]
-        summed = np.bincount(cells.ravel(), blocks.transpose(0, 3, 1, 4, 2).ravel(), hessian.size)
-        hessian += 2 * self.count * summed.reshape(hessian.shape)
+        size = max(_MOST_TERMS // flat.shape[1] ** 2, 1)
+        for start in range(0, atoms, size):
+            batch = slice(start, start + size)
+            terms = _curvatures(vectors[batch], along[batch], weights[batch], slopes[batch])
+            cells = flat[batch, :, None] * loads.size + flat[batch, None, :]
+            summed = np.bincount(cells.ravel(), terms.ravel(), hessian.size)
+            hessian += 2 * self.count * summed.reshape(hessian.shape)
+            if start:
+                yield terms.size
         hessian -= np.outer(own, own * (self.count / temperature))
 
 
 class PriceFit:
     """Minimises the cost of the loads plus each component's best profit in its pool."""
 
-    def __init__(self, pricing: Pricing, pools: list[Pool], loads: Floats, rng: np.random.Generator) -> None:
-        self._pricing = pricing
+    def __init__(self, pricing: Pricing, pools: list[Pool], prices: Prices, rng: np.random.Generator) -> None:
+        self._pricing, self._given = pricing, prices
         self._members = np.unique(np.concatenate([pool.atoms.supports.ravel() for pool in pools]))
         self._parts = [_Part(pool, self._members) for pool in pools]
-        self._metric = pricing.inverse_metric(self._members)
         self._components = sum(part.count for part in self._parts)
         self._step_work = 15_000 * len(pools) + sum(30 * pool.atoms.supports.size * pool.k for pool in pools)
-        start = loads[self._members]
+        start, self._damping = prices.loads[self._members], 0.3
+        self._can_fit = start.size <= MOST_UNKNOWNS
+        if not self._can_fit:
+            self._point = self._at(start)
+            return
+        self._metric = pricing.inverse_metric(self._members)
         nudge = rng.standard_normal(start.shape)
         nudge *= (_NUDGE if start.any() else _FIRST_NUDGE) / np.sqrt(np.vdot(nudge, self._metric @ nudge))
-        self._point, self._damping = self._at(start + nudge), 0.3
+        self._point = self._at(start + nudge)
 
     @property
     def prices(self) -> Prices:
-        return self._pricing.prices(self._members, self._point.loads)
+        return self._pricing.prices(self._members, self._point.loads) if self._can_fit else self._given
 
     def steps(self, target: float, doubt: float, resolution: float) -> Generator[int, None, None]:
         """Until it is clear how the least bound compares with `target`, to within `resolution`. Yields the work.
@@ -106,7 +113,7 @@ class PriceFit:
         `doubt` is about how far the start is from the least bound.
         """
         blur = max(_FIRST_SMOOTHING * doubt, _LAST_SMOOTHING * max(self._point.estimate - target, resolution))
-        for _ in range(_MOST_STEPS if self._point.loads.size <= MOST_UNKNOWNS else 0):
+        for _ in range(_MOST_STEPS if self._can_fit else 0):
             gain = yield from self._step(blur / self._components)
             estimate = self._point.estimate
             if self._damping > _MOST_DAMPING or estimate < 0.98 * target:
@@ -123,7 +130,7 @@ class PriceFit:
         loads, (before, mixtures) = self._point.loads, self._smoothed(self._point, temperature)
         gradient, hessian, is_saddle = self._cost_hessian @ loads.ravel(), self._cost_hessian.copy(), False
         for part, mixture in zip(self._parts, mixtures, strict=True):
-            part.add_derivatives(loads, mixture, temperature, gradient, hessian)
+            yield from part.add_derivatives(loads, mixture, temperature, gradient, hessian)
         while self._damping <= _MOST_DAMPING:
             damped = self._damping * self._cost_hessian
             damped += hessian
@@ -140,10 +147,8 @@ class PriceFit:
         return 0.0
 
     def _at(self, loads: Floats) -> _Point:
-        cost, pairs = (
-            float(np.vdot(loads, self._metric @ loads)),
-            [part.eigenpairs(loads) for part in self._parts],
-        )
+        cost = float(np.vdot(loads, self._metric @ loads)) if self._can_fit else self._given.cost
+        pairs = [part.eigenpairs(loads) for part in self._parts]
         tops = (part.count * values.max() for part, (values, _) in zip(self._parts, pairs, strict=True))
         return _Point(loads, cost, pairs, cost + float(sum(tops)))
 
@@ -155,6 +160,16 @@ class PriceFit:
         mixtures = [_mixture(*pair, temperature) for pair in point.pairs]
         terms = (part.count * mixture.smoothed for part, mixture in zip(self._parts, mixtures, strict=True))
         return point.cost + sum(terms), mixtures
+
+
+def _curvatures(vectors: Floats, along: Floats, weights: Floats, slopes: Floats) -> Floats:
+    """Each atom's share of half the Hessian, indexed twice by variable and column of the loads."""
+    # Indexed by atom, two columns of the loads, and two eigenvectors.
+    blocks = slopes[:, None, None] * along.mT[:, :, None, None, :] * along.mT[:, None, :, :, None]
+    diagonal = np.einsum("aijxx->aijx", blocks)
+    diagonal += (along.mT[:, :, None] * along.mT[:, None]) @ slopes[:, None]
+    diagonal -= np.eye(along.shape[2])[:, :, None] * weights[:, None, None]
+    return (vectors[:, None, None] @ blocks @ vectors.mT[:, None, None]).transpose(0, 3, 1, 4, 2)
 
 
 def _mixture(values: Floats, vectors: Floats, temperature: float) -> Mixture:

@@ -72,8 +72,9 @@ class NodeSolver:
                 yield from self._fit(doubt)
                 fitted = self._ranked()
                 for pool in self._pools:
-                    pool.climb(pool.leaders, node.prices.loads, _CLIMBING_STEPS)
-                    yield 60_000 + 30 * pool.leaders.supports.size * len(pool.state)
+                    for seeds in pool.leaders():
+                        pool.climb(seeds, node.prices.loads, _CLIMBING_STEPS)
+                        yield 60_000 + 30 * seeds.supports.size * len(pool.state)
                 self.estimate, distance = self._ranked(), self._distance(fitted)
                 is_settled = self.estimate - fitted <= _WORTH_REFITTING * distance and doubt <= 8 * distance
                 if is_settled or self.estimate < self._target:
@@ -106,7 +107,7 @@ class NodeSolver:
 
     def _fit(self, doubt: float) -> Iterator[int]:
         node = self._node
-        fit = PriceFit(self._pricing, self._pools, node.prices.loads, self._rng)
+        fit = PriceFit(self._pricing, self._pools, node.prices, self._rng)
         yield from fit.steps(self._target, doubt, max(self._distance(self._target), doubt / 2))
         node.prices, self.blends = fit.prices, []
         for pool, mixture in zip(self._pools, fit.mixtures, strict=True):

@@ -5,11 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from spca_callbacks.arrays import FREE, IN, OUT, Floats, Indices, States
+from spca_models import Problem
 from spca_plugins.coupled.pricing import Pricing
 from spca_plugins.disjoint.estimates import swap_gains_from_rows
 
 _CLIMBERS = 12
 _MOST_KEPT = 40
+# They keep a step short and its arrays small: the entries in all the pools' blocks, and in the rows of one climb.
+_MOST_BLOCK_ENTRIES = _MOST_ROW_ENTRIES = 1_000_000
+
+
+def most_atoms(problem: Problem, k: int) -> int:
+    """How many supports a pool keeps for each of its components."""
+    return min(max(_MOST_BLOCK_ENTRIES // (problem.components * k * k), 2), _MOST_KEPT)
 
 
 class Atoms(NamedTuple):
@@ -31,6 +39,8 @@ class Pool:
     def __init__(self, pricing: Pricing, k: int, state: States, components: list[int]) -> None:
         self.k, self.state, self.components = k, state, components
         self._pricing, self._entries = pricing, pricing.problem.entries
+        self._most_kept = most_atoms(pricing.problem, k) * len(components)
+        self._batch = max(_MOST_ROW_ENTRIES // (k * len(state)), 1)
         self.atoms = Atoms(np.empty((0, k), dtype=np.int64), np.empty(0))
         self._blocks: Floats = np.empty((0, k, k))
         self.level = 0.0
@@ -49,7 +59,7 @@ class Pool:
         fits = (states != OUT).all(axis=1) & (
             (states == IN).sum(axis=1) == np.count_nonzero(self.state == IN)
         )
-        others = np.flatnonzero(~fits)[: 2 * _CLIMBERS]
+        others = np.flatnonzero(~fits)[: min(2 * _CLIMBERS, self._batch)]
         self.add(atoms.at(np.flatnonzero(fits)) + self.nearest(atoms.at(others), loads))
 
     def models(self) -> Floats:
@@ -59,7 +69,7 @@ class Pool:
     def rank(self, loads: Floats) -> None:
         """Put the most profitable atoms first, drop the last, and set `level`."""
         profits = np.linalg.eigvalsh(self._priced(self.atoms, self._blocks, loads))[:, -1]
-        order = np.argsort(-profits, kind="stable")[: _MOST_KEPT * len(self.components)]
+        order = np.argsort(-profits, kind="stable")[: self._most_kept]
         self.atoms, self._blocks = self.atoms.at(order), self._blocks[order]
         self.level = max(float(profits.max()), self._pricing.least_level)
 
@@ -88,9 +98,10 @@ class Pool:
             seeds, reached, best = moved.at(better), profits[better], max(best, profits.max())
         return float(best)
 
-    @property
-    def leaders(self) -> Atoms:
-        return self.atoms.at(slice(_CLIMBERS * len(self.components)))
+    def leaders(self) -> list[Atoms]:
+        """The atoms to climb from, in batches."""
+        first = self.atoms.at(slice(max(self._most_kept * _CLIMBERS // _MOST_KEPT, 1)))
+        return [first.at(slice(at, at + self._batch)) for at in range(0, len(first.norms), self._batch)]
 
     def _assessed(self, atoms: Atoms, loads: Floats) -> tuple[Floats, Atoms]:
         """What each atom's best vector earns, and the atom at that vector's own norm."""

@@ -46,9 +46,8 @@ class Question(NamedTuple):
 class Pricing(ABC):
     least_level = -math.inf
 
-    def __init__(self, problem: Problem, error: float) -> None:
-        """`error` is by how much scaling may have changed u'Av for any two components."""
-        self.problem, self._error = problem, error
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
 
     @abstractmethod
     def inverse_metric(self, members: Indices) -> Floats:
@@ -126,7 +125,9 @@ class UncorrelatedPricing(Pricing):
         return 2 - reached / norms, reached - norms
 
     def whole_span(self, k: int) -> Span:
-        return Span(0.0, 1.001 * k + self._allowance)
+        # An indefinite matrix can have covariances above its largest variance.
+        largest = float(self.problem.entries.diagonal().max()) + self.problem.psd_shift
+        return Span(0.0, 1.001 * k * largest + self._allowance)
 
     def question(self, span: Span, level: float) -> Question | None:
         low, high = max(span.low, level), span.high
@@ -137,8 +138,8 @@ class UncorrelatedPricing(Pricing):
 
     @property
     def _allowance(self) -> float:
-        """For scores that are uncorrelated in the user's matrix, but not quite in the scaled and shifted one."""
-        return self.problem.components * (self.problem.psd_shift + self._error)
+        """For scores that are uncorrelated in the matrix, but not quite in the shifted one."""
+        return self.problem.components * self.problem.psd_shift
 
 
 def entry_rounding(problem: Problem) -> float:

@@ -10,7 +10,7 @@ from spca_callbacks.arrays import FREE, IN, OUT, Floats, Indices, States
 from spca_models import Problem, Run
 from spca_plugins.coupled.moves import improved
 from spca_plugins.coupled.node import Blend, Node, NodeSolver
-from spca_plugins.coupled.pool import Atoms
+from spca_plugins.coupled.pool import Atoms, most_atoms
 from spca_plugins.coupled.pricing import Prices, Pricing
 
 _SHARE_OF_ROUNDING = 0.1
@@ -64,12 +64,13 @@ class PriceTree:
         scores = problem.entries.diagonal()[None]
         if run.loadings is not None:
             scores = np.abs(run.loadings.T @ problem.entries) + 1e3 * (run.loadings.T != 0)
-        ranked, seeds = np.argsort(np.where(states[0] == OUT, np.inf, -scores), kind="stable"), []
-        for k in problem.ks:
-            supports = np.sort(ranked[:, :k])
+        ranked, seeds = np.argsort(np.where(states[0] == OUT, np.inf, -scores), kind="stable"), {}
+        for k in set(problem.ks):
+            supports = np.sort(ranked[: most_atoms(problem, k) * problem.ks.count(k), :k])
             variances = [np.linalg.eigvalsh(problem.entries[each[:, None], each])[-1] for each in supports]
-            seeds.append(Atoms(supports, self._pricing.norms(np.array(variances))))
-        return Node(states, run.bound, seeds, Prices(np.zeros((problem.p, problem.components + 1)), 0.0))
+            seeds[k] = Atoms(supports, self._pricing.norms(np.array(variances)))
+        prices = Prices(np.zeros((problem.p, problem.components + 1)), 0.0)
+        return Node(self._narrowed(states), run.bound, [seeds[k] for k in problem.ks], prices)
 
     def _children(self, node: Node, blends: list[Blend]) -> list[Node]:
         """Either the first of some interchangeable components has the variable, or none of them has."""
