@@ -115,5 +115,7 @@ def _transposed(table: Table) -> Table:
         values=table.values.T,
         names=[label or default_name(i) for i, label in zip(positions, labels, strict=True)],
         row_labels=table.names,
+        gaps=None if table.gaps is None else table.gaps.T,
+        missing=table.missing,
         notes=[*table.notes, "Transposed: each row of the file is a variable."],
     )

@@ -11,6 +11,7 @@ from spca_callbacks.arrays import Floats, Indices
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices, Missing
 from spca_models.input.table import Table
+from spca_models.matrices.gaps import filled
 from spca_models.wording import LONGEST_LIST, counted, listed, quoted
 
 
@@ -85,7 +86,7 @@ class Gaps:
 def without_gaps(table: Table, gaps: np.ndarray, choices: Choices) -> Table:
     note = Gaps.of(table, gaps).treatment_note(choices.missing)
     if choices.missing is Missing.MEAN:
-        return table.noted(note, values=_filled(table, gaps, by_row=choices.transpose))
+        return table.noted(note, values=_filled(table, choices.transpose), gaps=gaps, missing=choices.missing)
     if choices.missing is Missing.DROP_ROWS:
         return table.with_rows(np.flatnonzero(~gaps.any(axis=1)).tolist()).noted(note)
     whole = np.ravel(~gaps.any(axis=0))
@@ -96,13 +97,9 @@ def without_mean(variable: str) -> InputError:
     return InputError(f"Every cell of {variable} is missing, so it has no mean. Leave it out.")
 
 
-def _filled(table: Table, gaps: np.ndarray, by_row: bool) -> Floats:
-    values = table.values.copy()
-    variables, holes = (values, gaps) if by_row else (values.T, gaps.T)
-    for i in np.flatnonzero(holes.any(axis=1)):
-        known = variables[i][~holes[i]]
-        if not len(known):
-            raise without_mean(table.row_place(int(i)) if by_row else f"column {quoted(table.names[i])}")
-        # Taken from the first value, so that a constant variable stays exactly constant.
-        variables[i][holes[i]] = known[0] + (known - known[0]).mean()
-    return values
+def _filled(table: Table, by_row: bool) -> Floats:
+    values = filled(table.values.T if by_row else table.values)
+    if len(empty := np.flatnonzero(np.isnan(values).any(axis=0))):
+        i = int(empty[0])
+        raise without_mean(table.row_place(i) if by_row else f"column {quoted(table.names[i])}")
+    return values.T if by_row else values

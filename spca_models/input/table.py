@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+import numpy as np
+
 from spca_callbacks.arrays import Matrix
 from spca_models.input.annotations import annotation_columns
 from spca_models.wording import listed, quoted
@@ -15,7 +17,8 @@ class Table:
 
     A reader marks missing cells with NaN, and `read_table` leaves none. `lines` holds each row's line in a
     text file or sheet, and `positions` its 0-based place among the file's rows once some are dropped.
-    `picked` says which of the file's variables --columns and --drop kept.
+    `picked` says which of the file's variables --columns and --drop kept. `gaps` marks the cells that hold their
+    variable's mean in place of a number, and `missing` is the treatment that they are to get.
     """
 
     source: str
@@ -25,11 +28,17 @@ class Table:
     lines: Sequence[int] | None = None
     positions: Sequence[int] | None = None
     picked: list[bool] | None = None
+    gaps: np.ndarray | None = None
+    missing: str | None = None
     notes: list[str] = field(default_factory=list)
 
     @property
     def is_sparse(self) -> bool:
         return hasattr(self.values, "toarray")
+
+    @property
+    def unfilled(self) -> Matrix:
+        return self.values if self.gaps is None else np.where(self.gaps, np.nan, self.values)
 
     def row_place(self, row: int) -> str:
         return f"row {self._position(row)}" if self.lines is None else f"line {self.lines[row]}"

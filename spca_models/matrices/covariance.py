@@ -33,9 +33,10 @@ class Standardizer:
     spreads: Floats
 
     def scores(self, data: Matrix, loadings: Floats) -> Floats:
-        """Each sample's position along each component. Only the chosen columns are read."""
+        """Each sample's position along each component. Only the chosen columns are read, and a gap is at the mean."""
         used = np.flatnonzero(loadings.any(axis=1))
-        return (densified(data[:, used]) - self.means[used]) / self.spreads[used] @ loadings[used]
+        centred = densified(data[:, used]) - self.means[used]
+        return np.where(np.isnan(centred), 0.0, centred) / self.spreads[used] @ loadings[used]
 
     def squared_lengths(self, data: Matrix) -> Floats:
         """Each standardised sample's squared length."""

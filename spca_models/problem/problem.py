@@ -12,23 +12,15 @@ from numpy.typing import ArrayLike
 from spca_callbacks.arrays import FREE, IN, OUT, Floats, Indices, Sparse, States
 from spca_models.errors import InputError, unknown_name
 from spca_models.matrices import validation
-from spca_models.matrices.covariance import (
-    Standardizer,
-    is_wide,
-    sample_covariance,
-    sample_factors,
-    shrinkage_weight,
-    shrunk,
-    to_correlation,
-)
+from spca_models.matrices.covariance import Standardizer, to_correlation
 from spca_models.matrices.factored import Entries, Factored
 from spca_models.matrices.frames import row_place
 from spca_models.matrices.outliers import Outliers
 from spca_models.problem import budgets
 from spca_models.problem.goal import DEFLATION, Goal, goal_for, is_stepwise
 from spca_models.problem.loadings import checked_loadings
+from spca_models.problem.samples import Estimate, Samples
 from spca_models.problem.shape import Deflation, Mode, check_shape, goal_attributes, sparsities
-from spca_models.runtime.digests import digest
 from spca_models.runtime.memory import needed_bytes, require_room
 from spca_models.runtime.overrun import dense_step
 from spca_models.wording import shown
@@ -57,6 +49,8 @@ class Problem:
     """The folder that the data came from, and the files of costs and groups. No output may replace these."""
     outliers = Outliers()
     """The rows that dominate some variable, if the samples were in memory."""
+    samples: Samples | None = None
+    """The samples themselves, if they were in memory. They are not copied, and a pickle leaves them out."""
     own_goal: Goal | None = None
     is_unaided = False
     """Whether a model of it must do without the cheap bounds."""
@@ -67,7 +61,7 @@ class Problem:
 
     def __init__(
         self,
-        matrix: ArrayLike | Sparse | Factored,
+        matrix: ArrayLike | Sparse | Factored | Estimate,
         k: int | Iterable[int],
         *,
         components: int | None = None,
@@ -97,7 +91,10 @@ class Problem:
         """The matrix or, for wide data, factors that are indexed like it."""
         self.slack: Floats | None
         """A diagonal that makes the matrix semidefinite, or None until a method asks for `psd_shift`."""
-        if isinstance(matrix, Factored):
+        if isinstance(matrix, Estimate):
+            self.feature_names = validation.variable_names(None, feature_names, len(matrix.entries))
+            vars(self).update(matrix.attributes())
+        elif isinstance(matrix, Factored):
             self.feature_names = validation.variable_names(matrix, feature_names, len(matrix))
             self.entries, self.slack = matrix, matrix.slack
         else:
@@ -173,15 +170,10 @@ class Problem:
         table = validation.as_samples(data)
         names = validation.variable_names(data, feature_names, table.shape[1])
         validation.require_finite(table, names, "data")
-        covariance, standardizer = (sample_factors if is_wide(table) else sample_covariance)(
-            table, names, scale
+        problem = cls(
+            Samples(table, None, scale, shrinkage).estimate(names), k, feature_names=names, **arguments
         )
-        weight = 0.0 if shrinkage is None else shrinkage_weight(shrinkage, covariance, table, standardizer)
-        problem = cls.from_covariance(covariance, k, standardizer, names, scale, weight, **arguments)
-        outliers = Outliers.of(table, covariance.diagonal(), standardizer)
-        problem.outliers = outliers.named(lambda row: row_place(data, row))
-        # For checkpoints. The covariance's last bits depend on BLAS and its threads; the data's do not.
-        problem.memo["digest"] = digest([table], str(bool(scale)), str(shrinkage or 0))
+        problem.outliers = problem.outliers.named(lambda row: row_place(data, row))
         return problem
 
     @classmethod
@@ -220,17 +212,15 @@ class Problem:
         **arguments: Any,
     ) -> Self:
         """From the covariance of samples, with what centred and scaled them, and the weight of shrinkage."""
-        problem = cls(
-            shrunk(covariance, weight) if weight else covariance, k, feature_names=names, **arguments
+        return cls(
+            Estimate.of(covariance, standardizer, names, scale, weight), k, feature_names=names, **arguments
         )
-        problem.standardizer, problem.shrinkage = standardizer, weight
-        problem.origin = {"kind": "data", "scale": bool(scale)}
-        if constant := [repr(names[i]) for i in np.flatnonzero(covariance.diagonal() == 0)]:
-            if scale:
-                problem.origin["rounded_constants"] = True
-            more = f" and {len(constant) - 5} more" if len(constant) > 5 else ""
-            problem.notes.append(f"Constant columns explain no variance: {', '.join(constant[:5])}{more}.")
-        return problem
+
+    def on(self, samples: Samples) -> Self:
+        """The same question, of other samples of the same variables."""
+        if (width := samples.values.shape[1]) != self.p:
+            raise InputError(f"The samples have {width:,} variables, and the problem has {self.p:,}.")
+        return self.derived(**samples.estimate(self.feature_names, is_resample=True).attributes())
 
     @property
     def matrix(self) -> Floats:
@@ -377,6 +367,9 @@ class Problem:
         more += "" if self.groups is None else f", {self.groups.max() + 1} groups"
         return f"Problem(p={self.p}, {shape}, include={self.include}, exclude={self.exclude}{more})"
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "samples"}
+
     def __setstate__(self, state: dict[str, object]) -> None:
         """Earlier releases pickled `origin`, `memo` and `slack` with a leading underscore."""
         vars(self).update(
@@ -398,7 +391,7 @@ class Problem:
         """An unchecked copy with other attributes, for a method's subproblems. A new `matrix` needs its `slack`."""
         changed = object.__new__(type(self))
         if "matrix" in attributes:
-            attributes.update(entries=attributes.pop("matrix"), memo={})
+            attributes.update(entries=attributes.pop("matrix"), memo={}, samples=None)
         vars(changed).update(vars(self), **attributes)
         return changed
 

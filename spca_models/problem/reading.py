@@ -11,6 +11,7 @@ from spca_models.input.rules.codes import refuse_far_codes
 from spca_models.input.table import Table
 from spca_models.problem.advice import date_warnings, row_number_warnings, scale_suggestions
 from spca_models.problem.problem import Problem, Variables, rehearse
+from spca_models.problem.samples import Samples
 from spca_models.runtime.memory import require_covariance_room
 from spca_models.runtime.workers import Client
 from spca_models.wording import counted, quoted
@@ -28,10 +29,12 @@ def problem_from_table(
 ) -> Problem:
     """`shape` holds further arguments of `Problem`, such as `components` and `mode`."""
     table, chosen = settled(table, kind)
-    build = Problem.from_matrix if chosen is Kind.MATRIX else Problem.from_data
-    problem = build(
-        table.values, k, scale=scale, feature_names=table.names, include=include, exclude=exclude, **shape
-    )
+    shape |= {"feature_names": table.names, "include": include, "exclude": exclude}
+    if chosen is Kind.MATRIX:
+        problem = Problem.from_matrix(table.values, k, scale=scale, **shape)
+    else:
+        samples = Samples(table.unfilled, None, scale, shape.pop("shrinkage", None), table.missing)
+        problem = Problem(samples.estimate(table.names), k, **shape)
     problem.outliers = problem.outliers.named(lambda row: _row_name(table, row))
     problem.notes[:0] = [_reading(table, chosen, scale, guessed=kind is None), *table.notes]
     return _advised(problem, scale, (table, table) if chosen is Kind.DATA else None)
