@@ -1,3 +1,4 @@
+import gc
 import hashlib
 import os
 import shutil
@@ -18,6 +19,10 @@ def _kernel_fingerprint():
 
 # Numba's cache misses an edit to a kernel that another file's kernel calls, so key the cache on them all.
 os.environ["NUMBA_CACHE_DIR"] = str(Path(tempfile.gettempdir()) / f"spca-kernels-{_kernel_fingerprint()}")
+# Idle BLAS threads spin, on cores that the other test processes need. A solve still sets its own count.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# By default the collector walks the libraries' many objects again and again, for a twentieth of the whole run.
+gc.set_threshold(100_000)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
