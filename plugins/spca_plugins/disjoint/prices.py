@@ -42,7 +42,7 @@ class Market:
             if self.estimate(trial) < current:
                 self.prices = trial
             yield 150_000 + sum(4 * len(trial) * (len(buyer.groups) + 30 * buyer.k) for buyer in self.buyers)
-            if promised > current * (1 - _TOLERANCE) or self.estimate(self.prices) < enough:
+            if promised >= current - _TOLERANCE * abs(current) or self.estimate(self.prices) < enough:
                 return
 
     def _climb(self, prices: Floats) -> None:
