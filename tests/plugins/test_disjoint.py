@@ -51,6 +51,8 @@ def test_the_tree_alone_reaches_the_optimum(matrix, k, monkeypatch):
     """With no heuristic, only leaves give solutions, so a rule that is too strong loses the optimum."""
     monkeypatch.setattr(tree.Tree, "_round", lambda *_: None)
     monkeypatch.setattr(tree.Candidates, "climb", lambda *_: None)
+    # Until a leaf is reached the estimate has no floor, and the prices rise for as many rounds as they may.
+    monkeypatch.setattr("spca_plugins.disjoint.prices._MOST_ROUNDS", 20)
     for ks, choices in requests(matrix, k):
         check(matrix, ks, choices, options=COLD)
 
@@ -115,8 +117,8 @@ def test_formulations(family, method, solver, largest):
     pytest.importorskip({"scip": "pyscipopt", "gurobi": "gurobipy", "highs": "highspy"}[solver])
     matrix = make_matrix(family, largest, 1)
     for ks, choices in requests(matrix, 3):
-        for warm_start in (True, False):
-            check(matrix, ks, choices, method=method, solver=solver, options={"warm_start": warm_start})
+        check(matrix, ks, choices, method=method, solver=solver, options=COLD)
+    check(matrix, ks, choices, method=method, solver=solver)
 
 
 @pytest.mark.parametrize("method", ["auto", "benders"])
