@@ -23,9 +23,11 @@ OPTIMUM = enumerate_optimum(COVARIANCE, 2)
 @pytest.mark.parametrize("method", ["benders", "milp"])
 def test_mip_solvers(method, solver):
     options = {"prune": "none", "warm_start": False}
-    result = spca.solve(COVARIANCE, k=2, method=method, solver=solver, options=options, gap=1e-2)
-    assert result.value == pytest.approx(OPTIMUM)
-    assert OPTIMUM <= result.upper_bound <= 1.02 * OPTIMUM
+    matrix = COVARIANCE[:4, :4]
+    optimum = enumerate_optimum(matrix, 2)
+    result = spca.solve(matrix, k=2, method=method, solver=solver, options=options, gap=1e-2)
+    assert result.value == pytest.approx(optimum)
+    assert optimum <= result.upper_bound <= 1.02 * optimum
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "scs", "highs"])

@@ -31,12 +31,16 @@ VARIANTS = [
     ("milp", {}),
     ("milp", {"split": True}),
 ]
+SOLVERS = ["scip", "gurobi", "highs"]
 PAIRINGS = [
     pytest.param(method, options, solver, id="-".join([method, *map(str, options.values()), solver]))
     for method, options in VARIANTS
-    for solver in ("scip", "gurobi", "highs")
+    for solver in SOLVERS
     if (method, solver) != ("mio", "highs")
 ]
+# A split solves one model for each axis of the factor, so it gets small matrices only.
+UNSPLIT = [each for each in PAIRINGS if "split" not in each.values[1]]
+PRUNERS = ["none", "schur", "gershgorin", "cassini", "trace", ["trace", "cassini"]]
 PLAIN = {"prune": "none", "warm_start": False}
 SMALL_CASES = random_cases(1, smallest=4, largest=5)
 
@@ -50,22 +54,24 @@ def no_cheap_bound(monkeypatch):
 @pytest.mark.usefixtures("no_cheap_bound")
 @pytest.mark.parametrize(("method", "options", "solver"), PAIRINGS)
 def test_the_plain_model_equals_enumeration(method, options, solver):
+    arguments = {"method": method, "solver": solver, "options": PLAIN | options}
+    if (method, solver) == ("milp", "scip"):
+        # Most of SCIP's time on these tiny models would go to this one separator.
+        arguments["solver_options"] = {"separating/aggregation/freq": -1}
     for index, case in enumerate(SMALL_CASES[:: 3 if options.get("split") else 1]):
         matrix, k = case.values[0], min(case.values[1], 2 if method == "mio" else 3)
         include, exclude = random_choices(len(matrix), k, index) if index % 3 == 0 else ((), ())
-        result = spca.solve(
-            matrix, k, method=method, solver=solver, options=PLAIN | options, include=include, exclude=exclude
-        )
+        result = spca.solve(matrix, k, include=include, exclude=exclude, **arguments)
         assert_optimal(result, matrix, k, include, exclude)
         assert result.solver == solver
 
 
-@pytest.mark.parametrize("solver", ["scip", "gurobi", "highs"])
-@pytest.mark.parametrize(
-    "prune", ["none", "schur", "gershgorin", "cassini", "trace", ["trace", "cassini"]], ids=str
-)
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("prune", PRUNERS, ids=str)
 def test_each_pruner_keeps_the_optimum_from_a_bad_start(solver, prune):
-    for case in random_cases(1, smallest=6, largest=7):
+    """The solvers share out the families, so each pruner meets every family, and so does each solver."""
+    first = (SOLVERS.index(solver) + PRUNERS.index(prune)) % len(SOLVERS)
+    for case in random_cases(1, smallest=6, largest=7)[first :: len(SOLVERS)]:
         matrix, k = case.values
         options = {"prune": prune, "warm_start": False}
         result = spca.solve(
@@ -80,16 +86,21 @@ def test_each_pruner_keeps_the_optimum_from_a_bad_start(solver, prune):
         assert_optimal(result, matrix, k, gap=1e-6)
 
 
-@pytest.mark.parametrize(("method", "options", "solver"), PAIRINGS)
+@pytest.mark.parametrize(("method", "options", "solver"), UNSPLIT)
 def test_wine(method, options, solver):
     problem = spca.Problem.from_data(datasets.load("wine").data, 5, scale=True)
     result = spca.solve(problem, method=method, solver=solver, options=options)
     assert (result.status, round(result.value, 5)) == ("optimal", 3.43978)
 
 
-@pytest.mark.parametrize(
-    ("method", "options", "solver"), [each for each in PAIRINGS if "split" not in each.values[1]]
-)
+@pytest.mark.usefixtures("no_cheap_bound")
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_split_model_with_its_warm_start_and_pruner(solver):
+    matrix = np.corrcoef(datasets.load("wine").data[:, :6].T)
+    assert_optimal(spca.solve(matrix, 3, method="milp", solver=solver, options={"split": True}), matrix, 3)
+
+
+@pytest.mark.parametrize(("method", "options", "solver"), UNSPLIT)
 def test_pitprops(data_folder, method, options, solver):
     result = spca.solve(
         np.load(data_folder / "pitprops.npy"), 5, method=method, solver=solver, options=options
@@ -107,7 +118,7 @@ def test_benders_proves_by_cuts_in_a_tree_and_prints_nothing(solver, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize("solver", ["scip", "gurobi", "highs"])
+@pytest.mark.parametrize("solver", SOLVERS)
 def test_a_time_limit_leaves_a_valid_bound(solver):
     matrix = make_matrix("noise", 40, 0)
     result = spca.solve(matrix, 8, method="benders", solver=solver, options=PLAIN, time_limit=0.4)
@@ -141,7 +152,7 @@ def test_side_constraints_give_the_best_allowed_support(method, options, solver,
     assert best * (1 - 1e-4) <= result.value <= best * (1 + 1e-12) <= result.upper_bound * (1 + 2e-12)
 
 
-@pytest.mark.parametrize("solver", ["scip", "gurobi", "highs"])
+@pytest.mark.parametrize("solver", SOLVERS)
 def test_side_constraints_may_have_variables_of_their_own_or_be_lazy(solver):
     matrix = make_matrix("noise", 9, 1)
 
@@ -160,7 +171,7 @@ def test_side_constraints_may_have_variables_of_their_own_or_be_lazy(solver):
     assert "auto ran benders" in result.notes[0]
 
 
-@pytest.mark.parametrize("solver", ["scip", "gurobi", "highs"])
+@pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize(
     "constraints",
     [

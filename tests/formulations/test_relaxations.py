@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import spca_models as spca
-from matrices import assert_valid, make_matrix, random_cases, random_choices
+from matrices import assert_valid, enumerate_optimum, make_matrix, random_cases, random_choices
 from spca_models import datasets
 from spca_models.engine import run as run_module
 from spca_models.runtime import memory
@@ -48,12 +48,25 @@ def relaxed(matrix, k, method, **arguments):
 
 
 @pytest.mark.parametrize("method", KNOWN_VALUES)
+@pytest.mark.parametrize("solver", SOLVERS[:3], indirect=True)
 def test_wine_values(method, solver):
-    # Cutting planes are slow, so the MIP solvers get one of the two cases here and all in the benchmark.
-    for k, value in list(zip([5, 10], KNOWN_VALUES[method][2:], strict=True))[
-        : 1 if solver in SOLVERS[3:] else 2
-    ]:
+    for k, value in zip([5, 10], KNOWN_VALUES[method][2:], strict=True):
         assert relaxed(WINE, k, method, solver=solver) == pytest.approx(value, rel=1e-4)
+
+
+@pytest.mark.parametrize("method", KNOWN_VALUES)
+@pytest.mark.parametrize("solver", SOLVERS[3:], indirect=True)
+def test_a_mip_solver_reaches_the_conic_value(method, solver):
+    """Cutting planes are slow, so this takes a part of wine, on which no relaxation is tight."""
+    matrix = WINE[:7, :7]
+    expected = relaxed(matrix, 3, method, solver="clarabel")
+    assert expected > 1.001 * enumerate_optimum(matrix, 3)
+    assert relaxed(matrix, 3, method, solver=solver) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("solver", SOLVERS[3:], indirect=True)
+def test_many_rounds_of_cutting_planes_reach_the_value_on_wine(solver):
+    assert relaxed(WINE, 5, "soc", solver=solver) == pytest.approx(KNOWN_VALUES["soc"][2], rel=1e-4)
 
 
 @pytest.mark.parametrize("method", KNOWN_VALUES)
