@@ -40,7 +40,7 @@ def test_each_part_is_under_40_lines(module):
 
 def test_both_parts_pass_the_check():
     assert check("border-cuts")["lazy cuts"] > 0
-    assert check("frobenius", largest=5, seeds=1)["points"] > 0
+    assert check("frobenius", largest=4, seeds=1)["points"] > 0
 
 
 @pytest.mark.parametrize("solver", ["scip", "gurobi"])

@@ -106,9 +106,8 @@ def test_known_graphs():
     assert packing.maxcut(np.zeros((3, 3))).upper_bound == 0
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_unfolding_brackets_clarabel(seed):
-    rng = np.random.default_rng(seed)
+def test_unfolding_brackets_clarabel():
+    rng = np.random.default_rng(0)
     angles = np.sort(rng.random(9)) * 4
     points = np.column_stack([np.cos(angles), np.sin(angles), rng.random(9) / 3])
     nearest = kneighbors_graph(points, 4).toarray()

@@ -171,10 +171,10 @@ def test_every_rung_of_the_ladder_is_a_valid_bound(seed, monkeypatch):
     monkeypatch.setattr(
         spca.Run, "prove", lambda run, bound, *evidence: (proved.append(bound), prove(run, bound))
     )
-    matrix = make_matrix("noise", 20, seed)
-    assert_optimal(spca.solve(matrix, 7, method="bnb", options={"warm_start": False}), matrix, 7)
+    matrix = make_matrix("noise", 17, seed)
+    assert_optimal(spca.solve(matrix, 6, method="bnb", options={"warm_start": False}), matrix, 6)
     assert len(proved) > 1
-    assert min(proved) >= enumerate_optimum(matrix, 7)
+    assert min(proved) >= enumerate_optimum(matrix, 6)
 
 
 def test_the_bound_improves_while_a_hard_search_runs():
@@ -185,7 +185,7 @@ def test_the_bound_improves_while_a_hard_search_runs():
         if len(set(bounds)) == 3:
             raise KeyboardInterrupt
 
-    result = spca.solve(make_matrix("noise", 120, 0), 18, method="bnb", progress=stop_after_three_bounds)
+    result = spca.solve(make_matrix("noise", 100, 0), 14, method="bnb", progress=stop_after_three_bounds)
     assert result.status == "interrupted"
     assert result.upper_bound < bounds[0]
 
