@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     from spca_models.studies.comparison import Comparison
     from spca_models.studies.experiment import compare
     from spca_models.studies.path import Path, path
+    from spca_models.studies.resampling.cross_validation import CrossValidation, cross_validate
+    from spca_models.studies.resampling.permutation import PermutationTest, permutation_test
+    from spca_models.studies.resampling.stability import Stability, stability
     from spca_models.studies.runners_up import best_supports
     from spca_models.svd import SvdResult, sparse_svd
 
@@ -40,6 +43,7 @@ __all__ = [
     "CertificateError",
     "Comparison",
     "Component",
+    "CrossValidation",
     "Goal",
     "InfeasibleError",
     "InputError",
@@ -49,6 +53,7 @@ __all__ = [
     "Method",
     "ModelResult",
     "Path",
+    "PermutationTest",
     "Problem",
     "Progress",
     "Result",
@@ -58,19 +63,23 @@ __all__ = [
     "SolverLog",
     "SparsePCA",
     "SpcaError",
+    "Stability",
     "SvdResult",
     "Termination",
     "Verified",
     "best_supports",
     "build",
     "compare",
+    "cross_validate",
     "load_config",
     "path",
+    "permutation_test",
     "read_table",
     "register",
     "solve",
     "solve_model",
     "sparse_svd",
+    "stability",
     "verify",
 ]
 
@@ -95,6 +104,9 @@ _HOMES = {
     "studies.comparison": "Comparison",
     "studies.experiment": "compare",
     "studies.path": "Path path",
+    "studies.resampling.cross_validation": "CrossValidation cross_validate",
+    "studies.resampling.permutation": "PermutationTest permutation_test",
+    "studies.resampling.stability": "Stability stability",
     "studies.runners_up": "best_supports",
     "svd": "SvdResult sparse_svd",
 }

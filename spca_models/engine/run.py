@@ -37,6 +37,9 @@ class Progress:
     value: float
     upper_bound: float
     nodes: int
+    done: int = 0
+    total: int = 0
+    """A resampling study reports only these, and `seconds`: how many of its folds or resamples have ended."""
 
     @property
     def gap(self) -> float:
@@ -67,6 +70,7 @@ class Run:
         self.value = -math.inf
         self.support: Indices = np.empty(0, dtype=np.int64)
         self._error = self.scaled.error
+        self._threshold = None if problem.threshold is None else problem.threshold / self.unit
         self.history: list[list[float]] = []
         """[seconds, value, bound] in the user's units, at each change."""
         self.strength = Strength()
@@ -110,6 +114,8 @@ class Run:
     @property
     def target(self) -> float:
         """Proving that no support exceeds this value ends the solve as optimal."""
+        if self._threshold is not None:
+            return max(self.value, self._threshold - 1e-9 * abs(self._threshold) - 2 * self.scaled.error)
         # The hundredth held back, and the error of scaling, leave room for a method's rounding margin.
         return max(
             self.value,
@@ -118,7 +124,9 @@ class Run:
 
     @property
     def closed(self) -> bool:
-        """Whether the incumbent is already proved to be within the gap."""
+        """Whether the incumbent is already proved to be within the gap, or the problem's threshold is settled."""
+        if self._threshold is not None and len(self.support):
+            return not self.value - self.scaled.error < self._threshold <= self.bound + self.scaled.error
         allowed = (
             self.value * (1 + math.copysign(self.settings.gap, self.value)) * (1 - self._room)
             - 2 * self._error
@@ -208,7 +216,7 @@ class Run:
 
     def nested(self, problem: Problem) -> "Run":
         """A run for another problem, on the same clock and with the same settings, stats and notes."""
-        nested = Run(problem, self.settings, self.clock, lambda _: self.should_stop())
+        nested = Run(problem.derived(threshold=None), self.settings, self.clock, lambda _: self.should_stop())
         nested.stats, nested.notes = self.stats, self.notes
         return nested
 

@@ -54,6 +54,8 @@ class Problem:
     own_goal: Goal | None = None
     is_unaided = False
     """Whether a model of it must do without the cheap bounds."""
+    threshold: float | None = None
+    """If set, a solve need only find out whether the optimum reaches it."""
     costs: Floats | None = None
     budget: float | None = None
     groups: Indices | None = None

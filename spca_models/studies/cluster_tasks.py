@@ -50,30 +50,30 @@ def _method(problem: Problem, arguments: Mapping[str, Any]) -> Method:
 
 
 def _with_plugins(
-    problem: Problem, plugins: list[bytes], function: Callable[..., object], *arguments: object
+    shared: object, plugins: list[bytes], function: Callable[..., object], *arguments: object
 ) -> object:
     for packed in plugins:
         adopt_plugins(packed)
-    return function(problem, *arguments)
+    return function(shared, *arguments)
 
 
 class SolveTasks:
-    """The problem is sent once. Close it when done, which also ends the solves that still run.
+    """`shared`, which holds the problem, is sent once. Close it when done, which also ends the solves that still run.
 
     If the cluster fails, the tasks run in this process, where `should_stop` ends them.
     """
 
-    def __init__(self, problem: Problem, client: Client, should_stop: Callable[[], bool]) -> None:
+    def __init__(self, shared: object, client: Client, should_stop: Callable[[], bool]) -> None:
         require_client(client)
-        self._notes: list[str] = []
-        self._cluster = Cluster(problem.derived(memo={}), client, self._notes)
+        self.notes: list[str] = []
+        self._cluster = Cluster(shared, client, self.notes)
         self._client, self._watch = client, _Watch(f"spca-stop-{secrets.token_hex(8)}", should_stop)
         self._jobs: dict[int, Job] = {}
         self._should_stop, self._was_stopped = should_stop, False
 
     def slots(self, one_per_process: bool) -> int:
         """How many tasks can run at once."""
-        if one_per_process and not self._notes:
+        if one_per_process and not self.notes:
             with suppress(OSError, RuntimeError):
                 return max(len(self._client.nthreads()), 1)
         return self._cluster.count
@@ -83,7 +83,7 @@ class SolveTasks:
         return len(self._jobs)
 
     def start(self, number: int, function: Callable[..., object], *arguments: object) -> None:
-        """Run function(problem, progress, *arguments). Its solve must take that `progress`."""
+        """Run function(shared, progress, *arguments). Its solve must take that `progress`."""
         try:
             tables = [getattr(each, "arguments", each) for each in arguments]
             plugins = [packed_plugins(each) for each in tables if isinstance(each, Mapping)]
@@ -104,7 +104,7 @@ class SolveTasks:
                 return
             if self._cluster.wait(self._jobs[number], lambda: True):
                 yield number, self._jobs.pop(number).result
-            if self._notes:
+            if self.notes:
                 return  # Each further task would run here, so the caller gets a chance to stop.
 
     def stop(self) -> Iterator[tuple[int, Any]]:
@@ -114,7 +114,7 @@ class SolveTasks:
         self._was_stopped = True
         self._signal("set")
         deadline = time.monotonic() + _SECONDS_TO_HAND_IN
-        while not self._notes and time.monotonic() < deadline:
+        while not self.notes and time.monotonic() < deadline:
             # A lost task is not sent again: the Ctrl-C may have ended the workers too.
             states = {
                 number: job.future.status for number, job in self._jobs.items() if job.future is not None
@@ -128,7 +128,7 @@ class SolveTasks:
 
     def brought_home(self, result: Result, problem: Problem) -> Result:
         """A task's result with the local problem, and a note if the cluster has failed."""
-        return replace(result, problem=problem, notes=[*result.notes, *self._notes])
+        return replace(result, problem=problem, notes=[*result.notes, *self.notes])
 
     def close(self) -> None:
         self._cluster.close()
@@ -138,7 +138,7 @@ class SolveTasks:
     def _signal(self, action: str) -> None:
         from distributed import Event
 
-        if self._client.status == "running" and not self._notes:
+        if self._client.status == "running" and not self.notes:
             with suppress(OSError, RuntimeError):
                 getattr(Event(self._watch.event, self._client), action)()
 

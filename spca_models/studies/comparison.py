@@ -170,7 +170,10 @@ def _run_on_cluster(
 ) -> bool:
     clock, running = Clock(math.inf), dict[int, _Job]()
     try:
-        with clock.watching(), closing(SolveTasks(problem, client, lambda: clock.interrupted)) as tasks:
+        with (
+            clock.watching(),
+            closing(SolveTasks(problem.derived(memo={}), client, lambda: clock.interrupted)) as tasks,
+        ):
             for number, job in enumerate(jobs):
                 running[number] = job
                 job.begin()

@@ -150,7 +150,7 @@ def path(problem: Problem | Tabular, k: int | Iterable[int] | None = None, **arg
         raise InputError("path starts each k from its neighbours, so it takes no start.")
     if k is None and not isinstance(problem, Problem):
         raise InputError("k is missing: say which sizes to try, as in path(matrix, k=range(1, 11)).")
-    given = None if k is None or isinstance(k, Integral) else _listed(k)
+    given = None if k is None or isinstance(k, Integral) else listed_sizes(k)
     largest = given[-1] if given else k
     if isinstance(problem, Problem) and largest is not None:
         problem = problem.reshaped(k=largest)
@@ -214,7 +214,7 @@ def dense_value(problem: Problem) -> float:
     return float(np.linalg.eigvalsh(block)[-problem.components :].sum())
 
 
-def _listed(ks: object) -> list[int]:
+def listed_sizes(ks: object) -> list[int]:
     given = limited_list("k", ks, _MOST_SIZES) if isinstance(ks, Iterable) else [ks]
     sizes = sorted({whole_number("k", each, least=1) for each in given})
     if not sizes:

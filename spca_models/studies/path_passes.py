@@ -33,7 +33,9 @@ def solve_on_cluster(series: Series, problems: list[Problem], results: Results) 
     """Each k is a task. Those left open then take the cluster in turn or, if they cannot, are tasks again."""
     clock, is_stepwise = series.clock, problems[0].is_stepwise
     spreads = spreads_itself(problems[0], series.arguments)
-    with closing(SolveTasks(problems[-1], series.client, lambda: not series.has_time)) as tasks:
+    with closing(
+        SolveTasks(problems[-1].derived(memo={}), series.client, lambda: not series.has_time)
+    ) as tasks:
         _run_tasks(series, tasks, problems, results, dict.fromkeys(range(len(problems))), briefly=spreads)
         _fill(series.without_client(), problems, results)
         if not spreads and not is_stepwise:

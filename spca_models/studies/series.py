@@ -20,15 +20,21 @@ from spca_models.runtime.clock import Clock
 _CHOICES = ("feature_names", "include", "exclude", *budgets.ARGUMENTS)
 
 
-def take_problem(source: Problem | Tabular, k: int | None, arguments: dict[str, Any]) -> Problem:
-    """The problem, checked once. The arguments that describe it are removed from `arguments`."""
+def take_choices(arguments: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Removes those for the problem's shape, and those about its variables."""
     shape, choices = (
         given_arguments(**{name: arguments.pop(name, None) for name in names})
-        for names in (SHAPE_ARGUMENTS, _CHOICES)
+        for names in ((*SHAPE_ARGUMENTS, "goal"), _CHOICES)
     )
+    return shape, choices
+
+
+def take_problem(source: Problem | Tabular, k: int | None, arguments: dict[str, Any]) -> Problem:
+    """The problem, checked once. The arguments that describe it are removed from `arguments`."""
+    shape, choices = take_choices(arguments)
     # On a busy machine, BLAS threads that wait for each other make the check many times slower.
     with blas_threads(1):
-        problem = as_problem(source, k, shape | given_arguments(goal=arguments.pop("goal", None)), choices)
+        problem = as_problem(source, k, shape, choices)
     if not problem.goal.explains_variance:
         raise InputError(
             f"This ranks solves by their variance, so it cannot take {problem.goal.words}. Use solve."

@@ -279,3 +279,17 @@ def test_a_dask_array_is_computed_once_by_the_current_client(client, tmp_path):
     readers = [int(mark.read_text()) for mark in tmp_path.iterdir()]
     assert len(readers) == 5
     assert os.getpid() not in readers
+
+
+@pytest.mark.parametrize(
+    ("study", "size"),
+    [
+        (spca.cross_validate, {}),
+        (spca.stability, {"resamples": 17}),
+        (spca.permutation_test, {"permutations": 5}),
+    ],
+)
+def test_resampling_gives_the_same_on_a_cluster(client, study, size):
+    data = np.random.default_rng(0).standard_normal((40, 9))
+    here, there = (study(data, 3, **size, **where).to_dict() for where in ({}, {"client": client}))
+    assert {**here, "seconds": 0, "result": 0} == {**there, "seconds": 0, "result": 0}

@@ -1,0 +1,1 @@
+"""Solves on resampled data: choosing k, the stability of the choice, and a test against chance."""

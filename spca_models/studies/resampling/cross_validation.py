@@ -1,0 +1,246 @@
+"""Chooses k by the variance that the loadings explain in samples that they were not fitted on."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spca_callbacks.arrays import Floats
+from spca_models.errors import InputError, unknown_name
+from spca_models.matrices.stored import Record
+from spca_models.matrices.validation import Tabular
+from spca_models.problem import Problem
+from spca_models.problem.shape import check_shape
+from spca_models.result import Result
+from spca_models.runtime.clock import Clock
+from spca_models.studies.path import listed_sizes
+from spca_models.studies.path_passes import solve_here
+from spca_models.studies.resampling.folds import Fold, Splitter, held_out_variances, make_folds
+from spca_models.studies.resampling.jobs import Jobs
+from spca_models.studies.resampling.source import Source
+from spca_models.studies.resampling.study import Study
+from spca_models.studies.series import Series
+from spca_models.wording import counted, listed
+
+RULES = ("one-se", "best")
+# Scores that differ by less than this share differ only by rounding.
+_TIE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The choice of one k. `scores` has a row for each fold, and a column for each of the `ks`."""
+
+    ks: list[int]
+    scores: Floats
+    rule: str
+
+    @property
+    def mean_scores(self) -> Floats:
+        return self.scores.mean(axis=0)
+
+    @property
+    def standard_errors(self) -> Floats:
+        """Of each k's mean difference from the best k, fold by fold."""
+        differences = self.scores - self.scores[:, [self.mean_scores.argmax()]]
+        unit, folds = np.abs(differences).max() or 1.0, len(differences)
+        return unit * (differences / unit).std(axis=0) / math.sqrt(max(folds - 1, 1))
+
+    @property
+    def best_k(self) -> int:
+        means, room = self.mean_scores, self.standard_errors if self.rule == "one-se" else 0.0
+        return self.ks[int(np.argmax(means + room >= means.max() - _TIE * abs(means.max())))]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CrossValidation(Study):
+    """What `cross_validate` found. `result` is the solve at `best_k`.
+
+    `ks`, `scores`, `mean_scores` and `standard_errors` are those of the first of the `curves`.
+    """
+
+    format: ClassVar[str] = "cross-validation"
+
+    curves: list[Curve]
+    """One for each component, which scores it together with those before it. A shared support has one."""
+
+    @property
+    def best_k(self) -> int | list[int]:
+        """The chosen k, or a list with one for each curve."""
+        chosen = [curve.best_k for curve in self.curves]
+        return chosen if len(chosen) > 1 else chosen[0]
+
+    @property
+    def ks(self) -> list[int]:
+        return self.curves[0].ks
+
+    @property
+    def scores(self) -> Floats:
+        return self.curves[0].scores
+
+    @property
+    def mean_scores(self) -> Floats:
+        return self.curves[0].mean_scores
+
+    @property
+    def standard_errors(self) -> Floats:
+        return self.curves[0].standard_errors
+
+    def _headline(self) -> str:
+        return f"best_k={self.best_k}"
+
+    def _own_dict(self) -> dict[str, object]:
+        curves = [
+            {"ks": curve.ks, "scores": curve.scores.tolist(), "rule": curve.rule} for curve in self.curves
+        ]
+        return {"best_k": self.best_k, "curves": curves}
+
+    @classmethod
+    def _own_fields(cls, record: Record, result: Result) -> dict[str, Any]:
+        curves = []
+        for stored in record.field("curves", list):
+            part = Record(stored, cls.format)
+            ks = part.indices("ks", 10**9, 10**9)
+            scores = part.numbers("scores", len(part.field("scores", list)), len(ks))
+            part.require(scores.size and (np.abs(scores) < 1e305).all(), "a curve lacks scores")
+            curves.append(Curve(ks, scores, part.choice("rule", RULES)))
+        record.require(0 < len(curves) <= len(result.components), "its curves do not match its components")
+        return {"curves": curves}
+
+
+def cross_validate(
+    data: Problem | Tabular,
+    k: int | Iterable[int] | None = None,
+    *,
+    cv: int | Splitter | Iterable[tuple[ArrayLike, ArrayLike]] = 5,
+    groups: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    rule: str = "one-se",
+    **arguments: Any,
+) -> CrossValidation:
+    """Score each k by the held-out variance along loadings fitted on the other folds, and choose one.
+
+    Each fold is centred, scaled and filled from its training samples alone. With several components, each k is
+    chosen in turn. It also takes the arguments of `Problem.from_data` and `solve`, with `variable_groups` for their
+    `groups`. `time_limit` is for everything, and `threads` or `client` run the folds side by side.
+
+    Args:
+        data: Samples in rows, or a `Problem` from `Problem.from_data`.
+        k: The sizes to try. A single k, or by default the problem's own, means every k up to it.
+        cv: A number of shuffled folds, a scikit-learn splitter, or pairs of training and test rows.
+        groups: A label for each sample. With a number of folds, a group is never split. A splitter gets it as it is.
+        y: For a splitter that stratifies.
+        rule: "one-se" takes the smallest k within one standard error of the best, and "best" the largest score.
+    """
+    clock = Clock(math.inf)
+    if rule not in RULES:
+        raise unknown_name("rule", rule, RULES)
+    given = None if k is None or isinstance(k, Integral) else listed_sizes(k)
+    source = _source(data, given[-1] if given else k, arguments)  # type: ignore[arg-type]
+    problem, sizes = source.problem, given or list(range(1, min(source.problem.k, source.problem.p) + 1))
+    turns = 1 if problem.rank > 1 else problem.components
+    jobs = Jobs(source, arguments, clock, 0)
+    folds = make_folds(source, cv, groups, y, jobs.seed)
+    jobs.total = turns * len(folds)
+    curves, counts = list[Curve](), np.zeros(2, dtype=int)
+    with clock.taking_ctrl_c():
+        for turn in range(turns):
+            shapes = _shapes(problem, [curve.best_k for curve in curves], sizes, jobs.notes if given else [])
+            items = {number: (fold, shapes) for number, fold in enumerate(folds)}
+            done = list(jobs.run(_score_fold, items, 1 / (turns - turn + 0.2), are_all_needed=True).values())
+            if not (done or curves):
+                done = [_score_fold(source, Series({**arguments, "time_limit": 0, "client": None}), items[0])]
+            if len(done) < len(folds):
+                jobs.notes.append(
+                    f"Stopped at component {turn + 1}, with {len(done)} of {counted(len(folds), 'fold')}."
+                )
+            if done:
+                curves.append(
+                    Curve([shape[-1] for shape in shapes], np.array([each.scores for each in done]), rule)
+                )
+                counts += len(done) * len(shapes), sum(each.proved for each in done)
+            if clock.interrupted:
+                break
+    if not curves:  # A second Ctrl-C came before the first fold.
+        raise KeyboardInterrupt
+    chosen = [curve.best_k for curve in curves]
+    with clock.taking_ctrl_c():
+        result = jobs.solve(problem.reshaped(k=chosen * problem.rank), 1.0)
+    return CrossValidation(
+        result=result,
+        curves=curves,
+        solves=int(counts[0]),
+        proved=int(counts[1]),
+        status=jobs.status,
+        seconds=clock.seconds,
+        seed=jobs.seed,
+        notes=[*jobs.notes, *_edge_notes(problem, curves)],
+    )
+
+
+def _source(data: Problem | Tabular, largest: int | None, arguments: dict[str, Any]) -> Source:
+    """Its problem has the largest k that fits: disjoint components could not all have the largest asked for."""
+    if isinstance(data, Problem) or largest is None:
+        source = Source.of("cross_validate", data, None, arguments)
+    else:
+        mode = arguments.pop("mode", None)
+        source = Source.of("cross_validate", data, largest, arguments)
+        if mode is not None:
+            check_shape(mode=mode)
+            source = replace(source, problem=source.problem.derived(mode=mode))
+    problem = source.problem
+    return replace(source, problem=problem.derived(ks=[largest or problem.k] * problem.components))
+
+
+def _shapes(problem: Problem, chosen: list[int], sizes: list[int], notes: list[str]) -> list[list[int]]:
+    """For each size that the next component can have, the k of it and of those before it."""
+    shapes, faults, later = list[list[int]](), {}, problem.components - problem.rank - len(chosen)
+    for size in sizes:
+        try:
+            if size > problem.p and shapes:
+                raise InputError(f"There are only {problem.p} variables.")
+            candidate = problem.reshaped(k=[*chosen, *[size] * problem.rank])
+            if not candidate.goal.is_surely_solvable(candidate):
+                raise InputError(f"A quick search found no {candidate.goal.name} components.")
+            if later and not problem.is_stepwise and not problem.goal.groups_overlap:
+                problem.reshaped(k=[*candidate.ks, *[max(sizes[0], len(problem.include))] * later])
+            shapes.append(candidate.ks)
+        except InputError as fault:
+            faults[size] = fault
+    if not shapes:
+        raise faults[sizes[-1]]
+    if faults:
+        which = f" for component {len(chosen) + 1}" if problem.components > problem.rank else ""
+        notes.append(f"Left out k = {listed(list(faults))}{which}. {next(iter(faults.values()))}")
+    return shapes
+
+
+class _Scored(NamedTuple):
+    scores: list[float]
+    proved: int
+
+
+def _score_fold(source: Source, series: Series, item: tuple[Fold, list[list[int]]]) -> _Scored:
+    fold, shapes = item
+    results = dict[int, Result]()
+    try:
+        shaped = replace(source, problem=source.problem.derived(ks=shapes[0]))
+        fitted = shaped.on_rows(fold.train)
+        solve_here(series, [fitted.reshaped(k=shape) for shape in shapes], results)
+    except InputError as error:
+        raise InputError(f"In the training samples of fold {fold.number}: {error}") from error
+    found = [results[index] for index in range(len(shapes))]
+    scores = held_out_variances(source, fold.test, fitted, [result.loadings for result in found])
+    return _Scored(scores, sum(result.status == "optimal" for result in found))
+
+
+def _edge_notes(problem: Problem, curves: list[Curve]) -> list[str]:
+    most = problem.p - len(problem.exclude)
+    at_edge = {curve.best_k for curve in curves if curve.ks[0] < curve.best_k == curve.ks[-1] < most}
+    return [
+        f"k = {k} is the largest that was tried, and a larger one may score higher." for k in sorted(at_edge)
+    ]

@@ -1,0 +1,201 @@
+"""Whether variables with no correlation could have given as large a best value."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spca_callbacks.arrays import Floats, Indices, Matrix
+from spca_models.errors import InputError
+from spca_models.matrices.stored import Record
+from spca_models.matrices.validation import Tabular, whole_number
+from spca_models.problem import Problem
+from spca_models.result import Result
+from spca_models.runtime.clock import Clock
+from spca_models.studies.resampling.jobs import Jobs
+from spca_models.studies.resampling.source import Source
+from spca_models.studies.resampling.stability import MOST_RESAMPLES, SHARE_FOR_ALL_SAMPLES
+from spca_models.studies.resampling.study import Study
+from spca_models.studies.series import Series
+from spca_models.wording import counted
+
+# A permutation that falls short by less than this share ties with the data, and counts against it.
+_TIE = 1e-9
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PermutationTest(Study):
+    """What `permutation_test` found. `proved` counts the permutations that are known to be above or below."""
+
+    format: ClassVar[str] = "permutation-test"
+
+    values: Floats
+    """With `upper_bounds`, what is known of each permutation's best value. Its solve ended once that settled it."""
+    upper_bounds: Floats
+
+    @property
+    def observed(self) -> float:
+        """The data's own value. For a deflation it is the first component's."""
+        return _observed(self.result)[0]
+
+    @property
+    def above(self) -> int:
+        """How many permutations are known to reach the data's best value."""
+        return int(np.count_nonzero(_sides(self.result, self.values, self.upper_bounds) > 0))
+
+    @property
+    def below(self) -> int:
+        return int(np.count_nonzero(_sides(self.result, self.values, self.upper_bounds) < 0))
+
+    @property
+    def undecided(self) -> int:
+        return len(self.values) - self.above - self.below
+
+    @property
+    def p_value_range(self) -> tuple[float, float]:
+        """The p-value if the undecided permutations are all below, and if they are all above."""
+        count = len(self.values) + 1
+        return (1 + self.above) / count, (count - self.below) / count
+
+    @property
+    def p_value(self) -> float:
+        """The upper end of `p_value_range`, which is always a valid p-value."""
+        return self.p_value_range[1]
+
+    def _headline(self) -> str:
+        low, high = self.p_value_range
+        return f"p_value={high:.3g}" if low == high else f"p_value={low:.3g} to {high:.3g}"
+
+    def _own_dict(self) -> dict[str, object]:
+        arrays = {"values": self.values.tolist(), "upper_bounds": self.upper_bounds.tolist()}
+        return {"p_value": self.p_value, "p_value_range": list(self.p_value_range), **arrays}
+
+    @classmethod
+    def _own_fields(cls, record: Record, result: Result) -> dict[str, Any]:
+        count = len(record.field("values", list))
+        values, bounds = (record.numbers(name, count) for name in ("values", "upper_bounds"))
+        record.require(
+            (np.isfinite(values + bounds) & (values <= bounds)).all(), "a bound is below its value"
+        )
+        return {"values": values, "upper_bounds": bounds}
+
+
+def permutation_test(
+    data: Problem | Tabular,
+    k: int | Iterable[int] | None = None,
+    *,
+    permutations: int = 199,
+    groups: ArrayLike | None = None,
+    result: Result | None = None,
+    **arguments: Any,
+) -> PermutationTest:
+    """Shuffle each variable on its own, and see how often the best value is then as large as the data's.
+
+    A permutation's solve stops as soon as a solution reaches the data's value, or a bound falls below it. A deflation
+    is tested by its first component. It also takes the arguments of `Problem.from_data` and `solve`, with
+    `variable_groups` for their `groups`. `time_limit` is for everything, and `threads` or `client` run the
+    permutations side by side.
+
+    Args:
+        data: Samples in rows, or a `Problem` from `Problem.from_data`.
+        groups: A label for each sample. Values are then shuffled only within their group.
+        result: The solve on all of the samples, if you have it already.
+    """
+    clock, permutations = Clock(math.inf), whole_number("permutations", permutations, 1, MOST_RESAMPLES)
+    source = Source.of("permutation_test", data, k, arguments)
+    jobs, codes = Jobs(source, arguments, clock, permutations), source.codes(groups)
+    with clock.taking_ctrl_c():
+        result = source.checked(result) or jobs.solve(source.problem, SHARE_FOR_ALL_SAMPLES)
+        level = _observed(result)[0] - _TIE * abs(_observed(result)[0])
+        orders = {number: _Order(jobs.seed, number, codes, level) for number in range(permutations)}
+        known = jobs.run(_solve_permutation, orders)
+        # The time that the easy ones left goes to those that are still open.
+        still_open = {number: orders[number] for number, (low, high) in known.items() if low < level <= high}
+        if still_open and clock.remaining > clock.seconds / 10:
+            for number, (low, high) in jobs.run(_solve_permutation, still_open).items():
+                known[number] = (
+                    max(known[number][0], low),
+                    max(min(known[number][1], high), low, known[number][0]),
+                )
+    values, bounds = np.array(list(known.values())).reshape(-1, 2).T
+    if len(known) < permutations:
+        jobs.notes.append(f"Stopped after {len(known):,} of {counted(permutations, 'permutation')}.")
+    if undecided := int(np.count_nonzero(_sides(result, values, bounds) == 0)):
+        jobs.notes.append(
+            f"The p-value is a range, with {counted(undecided, 'permutation')} still open. Allow more time."
+        )
+    if result.is_stepwise:
+        jobs.notes.append("The test is of the first component.")
+    return PermutationTest(
+        result=result,
+        values=values,
+        upper_bounds=bounds,
+        solves=len(known),
+        proved=len(known) - undecided,
+        status=jobs.status,
+        seconds=clock.seconds,
+        seed=jobs.seed,
+        notes=jobs.notes,
+    )
+
+
+def _observed(result: Result) -> tuple[float, float]:
+    """The least and the most that the data's best value can be. One that is proved to the gap counts as known."""
+    best = result.components[0] if result.is_stepwise else result
+    return best.value, best.value if best.status == "optimal" else best.upper_bound or 0.0
+
+
+def _sides(result: Result, values: Floats, bounds: Floats) -> Indices:
+    """1 for a permutation that is above, -1 for one below, and 0 for one that is open."""
+    low, high = (end - _TIE * abs(end) for end in _observed(result))
+    return np.where(values >= high, 1, np.where(bounds < low, -1, 0))
+
+
+class _Order(NamedTuple):
+    seed: int
+    number: int
+    codes: Indices | None
+    level: float
+
+
+def _solve_permutation(source: Source, series: Series, order: _Order) -> tuple[float, float]:
+    rng, problem = np.random.default_rng([order.seed, order.number, 1]), source.problem
+    if problem.is_stepwise:
+        problem = problem.reshaped(k=problem.ks[:1])
+    try:
+        shuffled = problem.on(replace(source.samples, values=_shuffled(source, order.codes, rng)))
+    except InputError as error:
+        raise InputError(f"In permutation {order.number + 1}: {error}") from error
+    found = series.solve(shuffled.derived(threshold=order.level), 1)
+    return found.value, found.upper_bound
+
+
+def _shuffled(source: Source, codes: Indices | None, rng: np.random.Generator) -> Matrix:
+    """Gaps stay where they are, and so do the values of rows that do not count."""
+    values, blocks = source.samples.values, np.zeros(source.rows, dtype=np.int64) if codes is None else codes
+    blocks = np.where(source.counted_weights > 0, blocks, -1)
+    by_block = np.argsort(blocks, kind="stable")
+
+    def moved(rows: Indices) -> Indices:
+        """For rows in the order of their blocks, the same rows shuffled within each."""
+        return rows[np.argsort(blocks[rows] + rng.random(len(rows)))]
+
+    if hasattr(values, "tocsc"):
+        shuffled, places = values.tocsc(copy=True), np.empty_like(by_block)
+        for start, end in pairwise(shuffled.indptr):
+            places[by_block] = moved(by_block)
+            shuffled.indices[start:end] = places[shuffled.indices[start:end]]
+        return type(shuffled)(
+            (shuffled.data, shuffled.indices, shuffled.indptr), shuffled.shape
+        ).sorted_indices()
+    if not blocks.any() and not np.isnan(values).any():
+        return rng.permuted(values, axis=0)
+    shuffled = np.array(values)
+    for column in shuffled.T:
+        rows = by_block[~np.isnan(column[by_block])]
+        column[rows] = column[moved(rows)]
+    return shuffled

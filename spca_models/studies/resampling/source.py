@@ -1,0 +1,139 @@
+"""The samples behind a problem, and the question that each resample of them is asked."""
+
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spca_callbacks.arrays import Floats, Indices, Matrix
+from spca_models.engine.solve import given_arguments
+from spca_models.errors import InputError
+from spca_models.matrices.validation import Tabular, as_samples
+from spca_models.problem import Problem
+from spca_models.problem.loadings import variances
+from spca_models.problem.samples import Samples
+from spca_models.result import Result
+from spca_models.studies.series import take_choices, take_problem
+
+_RECIPE = ("scale", "shrinkage", "missing", "weights")
+_NO_MATRIX = "needs the samples themselves, in memory and in rows"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A problem travels to a cluster without its samples, so they are held beside it."""
+
+    problem: Problem
+    samples: Samples
+
+    @classmethod
+    def of(
+        cls, study: str, data: Problem | Tabular, k: int | Iterable[int] | None, arguments: dict[str, Any]
+    ) -> Self:
+        """The arguments that describe the problem are removed from `arguments`."""
+        if "start" in arguments:
+            raise InputError(f"{study} chooses its own starts, so it takes no start.")
+        recipe = given_arguments(**{name: arguments.pop(name, None) for name in _RECIPE})
+        arguments["groups"] = arguments.pop("variable_groups", None)
+        if not isinstance(data, Problem):
+            if k is None:
+                raise InputError(f"k is missing: say how many variables to choose, as in {study}(X, k=5).")
+            _refuse_a_matrix(study, data)
+            shape, choices = take_choices(arguments)
+            data = Problem.from_data(data, k, **recipe, **shape, **choices)
+        elif recipe:
+            raise InputError(f"A Problem has its own {' and '.join(recipe)}. Pass that when you build it.")
+        elif k is not None:
+            data = data.reshaped(k=k)
+        problem = take_problem(data, None, arguments)
+        if problem.samples is None:
+            raise InputError(
+                f"{study} {_NO_MATRIX}, and this problem has only their covariance or correlation matrix."
+            )
+        return cls(problem, problem.samples)
+
+    @property
+    def rows(self) -> int:
+        return int(self.samples.values.shape[0])
+
+    @cached_property
+    def counted_weights(self) -> Floats:
+        """Each row's weight, which is 0 if the row is dropped for its gaps."""
+        samples = self.samples
+        weights = np.ones(self.rows) if samples.weights is None else samples.weights
+        if samples.missing == "drop-rows":
+            return np.where(np.isnan(np.ravel(abs(samples.values).sum(axis=1))), 0.0, weights)
+        return weights
+
+    def on_rows(self, rows: Indices) -> Problem:
+        """Centred, scaled and filled from these rows alone."""
+        values, weights = self.samples.values, self.samples.weights
+        return self.problem.on(
+            replace(
+                self.samples,
+                values=take_rows(values, rows),
+                weights=None if weights is None else weights[rows],
+            )
+        )
+
+    def checked(self, result: Result | None) -> Result | None:
+        """A result that the user gave, once its loadings have shown that it is for this problem."""
+        if result is None:
+            return None
+        problem = self.problem
+        is_alike = (
+            isinstance(result, Result)
+            and (result.feature_names, result.mode) == (problem.feature_names, problem.mode)
+            and sorted(np.broadcast_to(result.k, len(result.components))) == sorted(problem.ks)
+        )
+        if not is_alike or not math.isclose(
+            variances(problem.entries, result.loadings)[0], result.components[0].value, rel_tol=1e-8
+        ):
+            raise InputError("result is not a solve of this problem on these samples. Leave it out.")
+        return result
+
+    def codes(self, groups: ArrayLike | None) -> Indices | None:
+        """For each sample, the number of its group, in the sorted order of the labels."""
+        if groups is None:
+            return None
+        labels = np.asarray(groups)
+        if labels.shape != (self.rows,):
+            raise InputError(
+                f"groups must have one label for each of the {self.rows:,} samples, not the shape {labels.shape}. "
+                "Groups of variables go in variable_groups."
+            )
+        try:
+            distinct, codes = np.unique(labels, return_inverse=True)
+            has_gaps = any(label is None or label != label for label in distinct)
+        except TypeError:
+            has_gaps = True
+        if has_gaps:
+            raise InputError(
+                "groups has a missing label, or labels of mixed types. Give every sample a group."
+            )
+        return codes
+
+
+def take_rows(values: Matrix, rows: Indices) -> Matrix:
+    return (values.tocsr() if hasattr(values, "tocsr") else values)[rows]
+
+
+def _refuse_a_matrix(study: str, data: Tabular) -> None:
+    if isinstance(data, str | os.PathLike) or hasattr(type(data), "to_delayed"):
+        raise InputError(
+            f"{study} {_NO_MATRIX}. Load them first, as with read_table, or compute a Dask array."
+        )
+    values = as_samples(data)
+    if (
+        values.shape[0] == values.shape[1] > 1
+        and abs(values - values.T).max() <= 1e-6 * abs(values).max() > 0
+    ):
+        raise InputError(
+            f"{study} {_NO_MATRIX}, and this table is square and symmetric, like a covariance matrix. "
+            "If its rows are samples, pass Problem.from_data(X, k)."
+        )
