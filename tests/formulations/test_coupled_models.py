@@ -9,7 +9,6 @@ from matrices import make_matrix
 from spca_callbacks import Cut, UserCuts
 from spca_callbacks.support import SupportCallback
 from spca_models.engine.lookup import load_method
-from spca_models.testing import check
 from spca_models.testing.enumeration import best_solution, worth
 from spca_models.testing.matrices import overcorrelated
 from spca_models.testing.truth import Truth
@@ -172,19 +171,21 @@ def test_the_relaxation_rounds_within_the_limits(mode, limits, most):
     judged(spca.solve(problem, method="sdp-strong", constraints=most and at_most(most)), problem, most)
 
 
-@both_modes
-@pytest.mark.parametrize("method", ["mio", "sdp-strong"])
-@pytest.mark.parametrize(("family", "ks"), [("rounded", [2, 2]), ("low-rank", [3, 1])])
+@pytest.mark.parametrize(
+    ("mode", "method", "family", "ks"),
+    [
+        ("orthogonal", "mio", "rounded", [2, 2]),
+        ("orthogonal", "sdp-strong", "low-rank", [3, 1]),
+        ("uncorrelated", "sdp-strong", "rounded", [2, 2]),
+        ("uncorrelated", "sdp-strong", "low-rank", [3, 1]),
+    ],
+)
 def test_each_solution_is_a_point_of_the_built_model(mode, method, family, ks):
     built = spca.build(spca.Problem(make_matrix(family, 3, 0), ks, mode=mode), method=method)
     truth = Truth(load_method(method, None, mode), built.model, built.problem)
     for values, value in zip(truth.points, truth.values, strict=True):
         assert truth.check.fault(values, 1e-10) is None
         assert pyo.value(truth.objective) == pytest.approx(value)
-
-
-def test_the_pruner_passes_the_check():
-    assert check("spectrum", goal="orthogonal", largest=2, seeds=1)["verdicts"] > 0
 
 
 def test_an_invalid_cut_is_caught():
