@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spca_callbacks.arrays import Floats
+from spca_models.runtime.clock import seconds_to_overdue
 
 Mask = NDArray[np.bool_]
 
@@ -18,6 +19,8 @@ _NEWTON_STEPS = 200
 _RESTORING_STEPS = 40
 # With more free loadings than this, conjugate gradients are cheaper than factorising the Hessian.
 _MOST_FACTORISED = 160
+# Restoring a smaller system takes milliseconds, so it goes on past the time limit.
+_LARGEST_QUICK_SYSTEM = 10_000
 _FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e9
 _LEAST_DAMPING = 1e-10
 
@@ -136,6 +139,8 @@ class _Pairs:
         for _ in range(_RESTORING_STEPS):
             violation = self.violation(loadings)
             if violation <= _ROUNDING or before / 2 < violation <= _FEASIBLE / 10:
+                break
+            if len(self.first) * len(self.rows) > _LARGEST_QUICK_SYSTEM and seconds_to_overdue() <= 0:
                 break
             before = violation
             jacobian = self.tangent(self.jacobian(loadings), loadings)

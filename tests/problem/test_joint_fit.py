@@ -83,3 +83,14 @@ def test_restoring_moves_little_and_stopping_loses_nothing(metric):
 def test_supports_without_a_feasible_point_give_none(metric, groups):
     assert fitted(DENSE, metric, mask_of(*groups), START) is None
     assert restored(metric, mask_of(*groups), START) is None
+
+
+def test_a_large_restoration_ends_at_the_time_limit(monkeypatch):
+    rng = np.random.default_rng(0)
+    large, small = (
+        (np.eye(p), np.ones((p, r), bool), rng.standard_normal((p, r))) for p, r in ((30, 12), (5, 2))
+    )
+    assert restored(*large) is not None
+    monkeypatch.setattr("spca_models.problem.joint_fit.seconds_to_overdue", lambda: 0)
+    assert restored(*large) is None
+    assert restored(*small) is not None
