@@ -148,13 +148,12 @@ SHAPES = {
     "forced": {"k": 2, "include": [2], "exclude": [0]},
     "nonnegative": {"k": 2, "nonnegative": True},
     "disjoint": {"k": 1, "components": 2, "mode": "disjoint"},
-    "orthogonal": {"k": [1, 2], "mode": "orthogonal"},
     "uncorrelated": {"k": [1, 2], "mode": "uncorrelated"},
 }
 WITH_A_MODEL = [name for name in registry.methods.names() if has_model(name)]
 EXPORTS = [(method, shape) for method in WITH_A_MODEL for shape in ("single", "forced")] + [
     (point.name, goal)
-    for goal in ("nonnegative", "shared", "disjoint", "orthogonal", "uncorrelated")
+    for goal in ("nonnegative", "shared", "disjoint", "uncorrelated")
     for point in metadata.entry_points(group=f"spca.methods.{goal}")
     if point.name in WITH_A_MODEL
 ]

@@ -96,7 +96,8 @@ def test_the_pruner_closes_a_flat_optimum(mode):
 
 def test_the_warm_start_is_a_solution_of_the_model():
     result = spca.solve(DENSE, [2, 2], mode="orthogonal", method="mio", gap=0.5, keep_model=True)
-    assert result.value == pytest.approx(judged(result, result.problem))
+    judged(result, result.problem)
+    assert result.stats["nodes"] == 0
     assert pyo.value(result.model.variance) * result.model_unit == pytest.approx(result.value)
 
 

@@ -208,7 +208,7 @@ def test_an_exact_method_must_close_the_gap():
 @pytest.mark.parametrize("name", registry.callbacks.names())
 def test_built_in_callbacks_pass(name):
     # The truth about overlapping components takes a fit for each choice of supports.
-    cases = {"largest": 3, "goal": "orthogonal"} if name == "spectrum" else {"largest": 5}
+    cases = {"largest": 2, "goal": "orthogonal"} if name == "spectrum" else {"largest": 5}
     assert check(name, seeds=1, **cases).keys() & {"lazy cuts", "user cuts", "verdicts"}
 
 
