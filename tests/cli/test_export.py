@@ -153,10 +153,11 @@ SHAPES = {
 WITH_A_MODEL = [name for name in registry.methods.names() if has_model(name)]
 EXPORTS = [(method, shape) for method in WITH_A_MODEL for shape in ("single", "forced")] + [
     (point.name, goal)
-    for goal in ("nonnegative", "shared", "disjoint", "uncorrelated")
+    for goal in ("nonnegative", "shared", "disjoint")
     for point in metadata.entry_points(group=f"spca.methods.{goal}")
     if point.name in WITH_A_MODEL
 ]
+EXPORTS.append(("mio", "uncorrelated"))
 
 
 @pytest.mark.parametrize(("method", "shape"), EXPORTS)
