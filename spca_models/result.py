@@ -17,6 +17,7 @@ from spca_models.problem.goal import Goal, goal_for, is_stepwise, modes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
 Status = Literal["optimal", "bounded", "time_limit", "interrupted"]
 
@@ -234,11 +235,14 @@ class Result:
         _check_budget(result, record)
         return result
 
-    def save(self, file: str | os.PathLike[str]) -> None:
-        """Write everything to a .json file, the loadings to .csv, or the report to .html."""
+    def save(self, file: str | os.PathLike[str], *, color_by: "ArrayLike | None" = None) -> None:
+        """Write everything to a .json file, the loadings to .csv, or the report to .html.
+
+        `color_by` has a label or a number for each sample, and colours the score plot.
+        """
         from spca_models.output.saving import save
 
-        save(self, file)
+        save(self, file, color_by=color_by)
 
     @classmethod
     def load(cls, file: str | os.PathLike[str]) -> Self:
@@ -247,11 +251,11 @@ class Result:
 
         return load(file, "result", cls.from_dict)
 
-    def plot(self) -> "Figure":
-        """The report's charts. It needs the extra `plot`."""
+    def plot(self, *, color_by: "ArrayLike | None" = None) -> "Figure":
+        """The report's charts. It needs the extra `plot`. `color_by` is as in `save`."""
         from spca_models.output.report.figure import figure
 
-        return figure(self)
+        return figure(self, color_by=color_by)
 
     def _repr_html_(self) -> str:
         from spca_models.output.report.page import fragment

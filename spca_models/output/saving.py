@@ -1,4 +1,4 @@
-"""Saves a result or a path in the format that the file's extension names, and loads it from JSON."""
+"""Saves a result, a path or a study in the format that the file's extension names, and loads it from JSON."""
 
 import json
 import os
@@ -6,32 +6,55 @@ import pathlib
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+from numpy.typing import ArrayLike
+
 from spca_models.errors import InputError
 from spca_models.matrices.validation import too_deep
 from spca_models.output.csv_text import loadings_csv
 from spca_models.output.report import page
-from spca_models.result import Result
+from spca_models.output.report.colours import Colours
+from spca_models.output.report.contents import Found
+from spca_models.output.studies import study_csv
 from spca_models.runtime.destination import check_destination, require_extension, write_whole
 from spca_models.runtime.memory import require_room
 from spca_models.studies.path import Path
+from spca_models.studies.resampling.study import Study
+from spca_models.wording import shown
 
 Loaded = TypeVar("Loaded")
 # A row of loadings, "[0.0], ", takes this many times its length as Python objects.
 _GROWTH = 20
 _START = 4096
+# For each format, what it holds and the class that loads it.
+_KINDS = {
+    "result": ("a result", "Result"),
+    "path": ("a path", "Path"),
+    "cross-validation": ("a cross-validation", "CrossValidation"),
+    "stability": ("a stability study", "Stability"),
+    "permutation-test": ("a permutation test", "PermutationTest"),
+}
 
 
-def save(found: Result | Path, file: str | os.PathLike[str], share: float | None = None) -> None:
+def save(
+    found: Found, file: str | os.PathLike[str], share: float | None = None, color_by: ArrayLike | None = None
+) -> None:
     destination = pathlib.Path(file)
     extension = require_extension(destination, ".json", ".csv", ".html")
-    problems = [each.problem for each in (found.results if isinstance(found, Path) else [found])]
+    if color_by is not None and extension != ".html":
+        raise InputError(f"color_by colours the report, so it needs an .html file, not {extension}.")
+    results = (
+        found.results if isinstance(found, Path) else [found.result if isinstance(found, Study) else found]
+    )
+    problems = [each.problem for each in results]
     check_destination(destination, {name for each in problems if each for name in each.input_paths})
     if extension == ".csv" and isinstance(found, Path) and not len(found):
         raise InputError("The path has no results to show.")
     if extension == ".html":
-        text = page.document(found, share)
+        text = page.document(found, share, colours=Colours.of(color_by))
+    elif extension == ".json":
+        text = json_text(found.to_dict())
     else:
-        text = json_text(found.to_dict()) if extension == ".json" else loadings_csv(found)
+        text = study_csv(found) if isinstance(found, Study) else loadings_csv(found)
     write_whole(destination, text)
 
 
@@ -40,7 +63,8 @@ def json_text(stored: Mapping[str, object]) -> str:
 
 
 def load(file: str | os.PathLike[str], kind: str, from_dict: Callable[[Mapping[str, Any]], Loaded]) -> Loaded:
-    """`kind` is "result" or "path"."""
+    """`kind` is a format. The command stores a study beside its result or path, under the name of its format."""
+    wanted = _KINDS[kind][0]
     try:
         stored = _parse(pathlib.Path(file))
     except OSError as error:
@@ -51,16 +75,22 @@ def load(file: str | os.PathLike[str], kind: str, from_dict: Callable[[Mapping[s
         raise too_deep(str(file)) from None
     except ValueError as error:
         raise InputError(
-            f"{file} is not JSON. Only a {kind} that was saved as .json can be loaded."
+            f"{file} is not JSON. Only {wanted} that was saved as .json can be loaded."
         ) from error
     if not isinstance(stored, dict) or "format_version" not in stored:
-        raise InputError(f"{file} is not a saved {kind}: it has no format_version.")
-    held = stored.get("format", "result")
-    if held != kind:
-        mend = f" Use {held.title()}.load." if held in ("result", "path") else ""
-        raise InputError(f"{file} holds a {held}, not a {kind}.{mend}")
+        raise InputError(f"{file} is not a saved {wanted.removeprefix('a ')}: it has no format_version.")
+    own = stored.get("format", "result")
+    if not isinstance(own, str) or own not in _KINDS:
+        raise InputError(f"{file} has the format {shown(own)}, and is not {wanted}.")
+    beside = {name: stored.get(name.replace("-", "_")) for name in _KINDS if name not in ("result", "path")}
+    held = {own: stored} | {name: part for name, part in beside.items() if part is not None and name != own}
+    if kind not in held:
+        what, classes = zip(*(_KINDS[name] for name in held), strict=True)
+        raise InputError(
+            f"{file} holds {' and '.join(what)}, not {wanted}. Use {'.load or '.join(classes)}.load."
+        )
     try:
-        return from_dict(stored)
+        return from_dict(held[kind])
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
 

@@ -17,6 +17,8 @@ class TextTable:
     rows: list[tuple[str, ...]]
     numeric: tuple[int, ...]
     caption: str
+    chosen: Sequence[tuple[str, ...]] = ()
+    """The rows that a page sets off."""
 
 
 def path_table(path: Path) -> TextTable:

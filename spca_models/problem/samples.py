@@ -95,6 +95,13 @@ class Samples:
     shrinkage: str | float | None = None
     missing: str | None = None
 
+    def counted_weights(self) -> Floats:
+        """Each row's weight, which is 0 if the row is dropped for its gaps."""
+        weights = np.ones(self.values.shape[0]) if self.weights is None else self.weights
+        if self.missing == Missing.DROP_ROWS:
+            return np.where(np.isnan(np.ravel(abs(self.values).sum(axis=1))), 0.0, weights)
+        return weights
+
     def estimate(self, names: Sequence[str], is_resample: bool = False) -> Estimate:
         """A resample goes without the search for dominant rows, and without a digest for checkpoints."""
         table = as_samples(self.values)

@@ -26,6 +26,7 @@ from spca_models.wording import listed, shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
 FORMAT_VERSION = 1
 DEFAULT_SHARE = 0.9
@@ -107,11 +108,20 @@ class Path:
         record.require(max(len(questions), len(limits)) <= 1, "its results are for different problems")
         return found
 
-    def save(self, file: str | os.PathLike[str], *, share: float = DEFAULT_SHARE) -> None:
-        """Write everything to a .json file, the loadings to .csv, or the report to .html."""
+    def save(
+        self,
+        file: str | os.PathLike[str],
+        *,
+        share: float = DEFAULT_SHARE,
+        color_by: "ArrayLike | None" = None,
+    ) -> None:
+        """Write everything to a .json file, the loadings to .csv, or the report to .html.
+
+        `color_by` has a label or a number for each sample, and colours the score plot.
+        """
         from spca_models.output.saving import save
 
-        save(self, file, share=share)
+        save(self, file, share, color_by)
 
     @classmethod
     def load(cls, file: str | os.PathLike[str]) -> Self:
@@ -120,11 +130,11 @@ class Path:
 
         return load(file, "path", cls.from_dict)
 
-    def plot(self, *, share: float = DEFAULT_SHARE) -> "Figure":
+    def plot(self, *, share: float = DEFAULT_SHARE, color_by: "ArrayLike | None" = None) -> "Figure":
         """The report's charts, for the smallest k that reaches `share`. It needs the extra `plot`."""
         from spca_models.output.report.figure import figure
 
-        return figure(self, share)
+        return figure(self, share, color_by)
 
     def _repr_html_(self) -> str:
         from spca_models.output.report.page import fragment

@@ -61,7 +61,7 @@ def test_names_stay_text_and_matplotlib_is_not_needed(page, monkeypatch):
 def test_every_mode_has_a_verdict_and_all_charts(page, shape, said):
     body = page(spca.solve(PROBLEM, **shape))
     assert said in texts(body, "h1")[0]
-    assert sum(each.get("class") == "chart" for each in body.iter("svg")) == 3
+    assert sum(each.get("class") == "chart" for each in body.iter("svg")) == 4
 
 
 @pytest.mark.parametrize(

@@ -14,10 +14,15 @@ _STYLES: dict[str, dict[str, Any]] = {
     "solid": {"linestyle": "-"},
     "dashed": {"linestyle": "--"},
     "dotted": {"linestyle": ":"},
+    "thin": {"linewidth": 0.5, "alpha": 0.7},
+    "thick": {"linewidth": 7, "solid_capstyle": "butt"},
+    "spots": {"linestyle": "", "marker": "o", "markersize": 5, "markeredgewidth": 0, "alpha": 0.7},
+    "specks": {"linestyle": "", "marker": "o", "markersize": 2.8, "markeredgewidth": 0, "alpha": 0.55},
     "dots": {"linestyle": "", "marker": "o", "markersize": 4},
     "hollow": {"linestyle": "", "marker": "o", "markersize": 5, "markerfacecolor": "white"},
     "ring": {"linestyle": "", "marker": "o", "markersize": 12, "markerfacecolor": "none"},
 }
+_ALIGNMENTS = {"start": "left", "middle": "center", "end": "right"}
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _SHADES = LinearSegmentedColormap.from_list("signed", [marks.ORANGE, marks.PALE, marks.BLUE])
 
@@ -27,25 +32,53 @@ def draw(chart: Chart, axes: Axes) -> None:
         _mark(mark, axes)
     _axis(chart.x, axes, "x")
     _axis(chart.y, axes, "y")
-    axes.set_title(chart.title, fontsize=10, **_LITERAL)
-    below = filter(None, [chart.x.label, *textwrap.wrap(chart.caption, 90)])
+    below = filter(
+        None,
+        [chart.x.label, *textwrap.wrap(chart.caption, 180 if chart.is_wide else 70 if chart.y.names else 90)],
+    )
     axes.set_xlabel("\n".join(below), fontsize=8, **_LITERAL)
     axes.set_ylabel(chart.y.label, fontsize=8, **_LITERAL)
     axes.tick_params(labelsize=8)
     if not axes.images:
         axes.spines[["top", "right"]].set_visible(False)
-    if not chart.y.names:
+    if chart.y.hidden:
+        axes.spines["left"].set_visible(False)
+    if not (chart.y.names or chart.is_wide):
         axes.grid(axis="y", alpha=0.3)
-    if axes.get_legend_handles_labels()[0]:
-        for text in axes.legend(frameon=False, fontsize=8).get_texts():
-            text.set(**_LITERAL)
+    axes.set_title(chart.title, fontsize=10, pad=6 + 13 * _legend(chart, axes), **_LITERAL)
+
+
+def _legend(chart: Chart, axes: Axes) -> int:
+    """Returns how many rows it takes above the plot. It goes there if the marks leave no corner free."""
+    handles, labels = axes.get_legend_handles_labels()
+    if not handles:
+        return 0
+    columns = 6 if chart.is_wide else 2
+    is_above = chart.is_wide or bool(chart.y.names)
+    above: dict[str, Any] = {
+        "loc": "lower center",
+        "bbox_to_anchor": (0.5, 1),
+        "ncols": columns,
+        "borderaxespad": 0,
+    }
+    legend = axes.legend(handles, labels, frameon=False, fontsize=8, **(above if is_above else {}))
+    for text, handle in zip(legend.get_texts(), legend.get_lines(), strict=True):
+        text.set(**_LITERAL)
+        if chart.is_wide:
+            handle.set(alpha=1, markersize=6)
+    return -(-len(handles) // columns) * is_above
 
 
 def _mark(mark: Mark, axes: Axes) -> None:
     match mark:
+        case marks.Lines(style="arrow"):
+            look = {"arrowstyle": "->", "color": mark.colour, "shrinkA": 0, "shrinkB": 0}
+            for tail, tip in mark.pieces:
+                axes.annotate("", tip, tail, arrowprops=look)
         case marks.Lines():
             for index, piece in enumerate(filter(None, mark.pieces)):
-                label = mark.label if index == 0 else ""
+                # Matplotlib hides a label that starts with an underscore.
+                label = "" if index else " " * mark.label.startswith("_") + mark.label
                 axes.plot(*zip(*piece, strict=True), color=mark.colour, label=label, **_STYLES[mark.style])
         case marks.Band():
             outline = zip(*mark.lower, *reversed(mark.upper), strict=True)
@@ -62,7 +95,13 @@ def _mark(mark: Mark, axes: Axes) -> None:
             axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.04, 1)), ticks=[-1, 0, 1])
         case marks.Label():
             axes.text(
-                *mark.at, mark.text, color=mark.colour, fontsize=8, ha="center", va="center", **_LITERAL
+                *mark.at,
+                mark.text,
+                color=mark.colour,
+                fontsize=8,
+                ha=_ALIGNMENTS[mark.anchor],
+                va="center",
+                **_LITERAL,
             )
 
 

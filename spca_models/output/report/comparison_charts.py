@@ -6,11 +6,22 @@ from collections.abc import Sequence
 
 from spca_models.errors import unknown_name
 from spca_models.output.escaping import printable
-from spca_models.output.report.marks import BLUE, GREY, INK, ORANGE, Axis, Chart, Lines, Point, shortened
+from spca_models.output.report.marks import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    Axis,
+    Chart,
+    Lines,
+    Point,
+    shortened,
+)
 from spca_models.studies import measures
 from spca_models.studies.rows import Row
 
-_COLOURS = (BLUE, ORANGE, "#1b8a5a", "#8452a8", INK, "#b8960c", "#d1478c")
+_COLOURS = (BLUE, ORANGE, GREEN, "#8452a8", INK, "#b8960c", "#d1478c")
 _KINDS = ("seconds", "nodes", "bounds")
 
 
@@ -67,10 +78,7 @@ def bounds(case: Sequence[Row], variants: list[str]) -> Chart:
 
 def _line(name: str, place: int, points: list[Point]) -> Lines:
     label, colour = shortened(printable(name, None), 30), _COLOURS[place % len(_COLOURS)]
-    # Matplotlib hides a label that starts with an underscore.
-    return Lines(
-        f" {label}" if label.startswith("_") else label, "dashed" if place % 2 else "solid", colour, [points]
-    )
+    return Lines(label, "dashed" if place % 2 else "solid", colour, [points])
 
 
 def _steps(points: list[Point], end: float) -> list[Point]:

@@ -1,17 +1,25 @@
-"""What the page and the figure show of a result or a path."""
+"""What the page and the figure show of a result, a path or a study."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from spca_models.errors import InputError
 from spca_models.output.report import charts
+from spca_models.output.report.colours import Colours
 from spca_models.output.report.marks import Chart
+from spca_models.output.report.score_plot import score_plot
+from spca_models.output.studies import study_sentences
 from spca_models.output.tables import path_notes
 from spca_models.output.verdicts import chosen_k, share_verdict, verdict
 from spca_models.result import Result
 from spca_models.studies.path import DEFAULT_SHARE, Path, dense_value, least_k, most_k, path, solvable_sizes
+from spca_models.studies.resampling.cross_validation import CrossValidation
+from spca_models.studies.resampling.study import Study
+
+Found = Result | Path | Study
 
 _SEARCH_SECONDS = 2.0
 _SEARCH_POINTS = 12
@@ -19,26 +27,50 @@ _SEARCH_POINTS = 12
 
 @dataclass(frozen=True)
 class Contents:
-    """The first of the `verdicts` is the headline."""
+    """The first of the `verdicts` is the headline, which rests on the study `leading` if there is one."""
 
     result: Result
     verdicts: list[str]
     curves: list[Chart]
     notes: list[str]
+    scores: list[Chart]
+    leading: Study | None
 
 
-def contents(found: Result | Path, share: float | None = None, *, search: bool = True) -> Contents:
-    """With `search`, a lone result's variance against k comes from a short path."""
-    if isinstance(found, Result):
-        by_k = [_nearby_sizes(found)] if search and _can_search(found) else []
-        return Contents(found, [verdict(found)], [*by_k, charts.search_history(found)], found.notes)
-    if not len(found):
-        raise InputError("The path has no results to show.")
+def contents(
+    found: Found,
+    share: float | None = None,
+    studies: Sequence[Study] = (),
+    colours: Colours | None = None,
+    *,
+    search: bool = True,
+) -> Contents:
+    """With `search`, a lone result's variance against k comes from a short path.
+
+    A cross-validation among the `studies` chooses the k of a path.
+    """
+    choosing = (each for each in studies if isinstance(each, CrossValidation))
+    leading = found if isinstance(found, Study) else next(choosing, None)
     share = DEFAULT_SHARE if share is None else share
-    result = found.at(chosen_k(found, share))
-    curves = [charts.variance_by_k(found, result, share), charts.search_history(result)]
-    curves[1] = dataclasses.replace(curves[1], title=f"{curves[1].title}, k = {result.k}")
-    return Contents(result, [share_verdict(found, share), verdict(result)], curves, path_notes(found))
+    if isinstance(found, Path):
+        if not len(found):
+            raise InputError("The path has no results to show.")
+        result = leading.result if leading else found.at(chosen_k(found, share))
+    else:
+        result = found.result if isinstance(found, Study) else found
+    scores, curves = score_plot(result, colours), [charts.search_history(result)]
+    verdicts, notes = [verdict(result)], result.notes
+    if isinstance(found, Path):
+        curves[0] = dataclasses.replace(curves[0], title=f"{curves[0].title}, k = {result.k}")
+        curves.insert(0, charts.variance_by_k(found, result, None if leading else share))
+        verdicts, notes = verdicts if leading else [share_verdict(found, share), *verdicts], path_notes(found)
+    elif isinstance(found, Study):
+        curves = []
+    elif search and _can_search(found):
+        curves.insert(0, _nearby_sizes(found))
+    notes = [*notes, *(note for each in [found, *studies] if isinstance(each, Study) for note in each.notes)]
+    verdicts = [*(study_sentences(leading) if leading else ()), *verdicts]
+    return Contents(result, verdicts, curves, list(dict.fromkeys(notes)), scores, leading)
 
 
 def _can_search(result: Result) -> bool:

@@ -7,16 +7,24 @@ from typing import Literal
 from spca_callbacks.arrays import Floats
 
 BLUE, ORANGE, GREY, INK, PALE = "#2166ac", "#c8571b", "#6b7480", "#1c2430", "#f7f7f7"
+GREEN = "#1b8a5a"
+WIDE_EMS = 72
+"""The least width of a wide chart's plot, in ems of its text."""
 
 Point = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Lines:
-    """Lines or points, with one entry in the legend if they have a label. The `pieces` are not joined."""
+    """Lines or points, with one entry in the legend if they have a label. The `pieces` are not joined.
+
+    "spots" and the smaller "specks" let what is beneath show through. An "arrow" goes from one point to another.
+    """
 
     label: str
-    style: Literal["solid", "dashed", "dotted", "dots", "hollow", "ring"]
+    style: Literal[
+        "solid", "dashed", "dotted", "thin", "thick", "arrow", "dots", "hollow", "ring", "spots", "specks"
+    ]
     colour: str
     pieces: list[list[Point]]
 
@@ -49,6 +57,7 @@ class Label:
     at: Point
     text: str
     colour: str = INK
+    anchor: Literal["start", "middle", "end"] = "middle"
 
 
 Mark = Lines | Band | Bars | Cells | Label
@@ -78,6 +87,8 @@ class Chart:
     y: Axis
     marks: Sequence[Mark]
     caption: str = ""
+    is_wide: bool = False
+    """It takes a whole row, and not half of one."""
 
 
 def hue(value: float) -> str:

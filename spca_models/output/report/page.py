@@ -5,9 +5,12 @@ from html import escape
 
 from spca_models.output.escaping import printable
 from spca_models.output.report import charts, svg
-from spca_models.output.report.contents import Contents, contents
+from spca_models.output.report.colours import Colours
+from spca_models.output.report.contents import Contents, Found, contents
 from spca_models.output.report.marks import Chart
+from spca_models.output.report.study_charts import study_charts
 from spca_models.output.report.style import STYLE
+from spca_models.output.studies import study_table, study_title, study_verdict
 from spca_models.output.tables import TextTable, path_table, ranking_table
 from spca_models.output.wording import (
     budget_facts,
@@ -19,15 +22,22 @@ from spca_models.output.wording import (
 )
 from spca_models.result import Result
 from spca_models.studies.path import Path
+from spca_models.studies.resampling.study import Study
 
 
-def document(found: Result | Path, share: float | None = None, ranked: Sequence[Result] = ()) -> str:
-    return _page(_body(found, contents(found, share), ranked))
+def document(
+    found: Found,
+    share: float | None = None,
+    ranked: Sequence[Result] = (),
+    studies: Sequence[Study] = (),
+    colours: Colours | None = None,
+) -> str:
+    return _page(_body(found, contents(found, share, studies, colours), ranked, studies))
 
 
 def tables_and_charts(tables: Mapping[str, TextTable], shown: Sequence[Chart]) -> str:
     parts = [_table(title, table) for title, table in tables.items()]
-    parts.append(f'<div class="pair">{"".join(map(_chart, shown))}</div>')
+    parts.append(_pairs(shown))
     return _page("\n".join(['<div class="spca">', "<h1>Comparison</h1>", *parts, "</div>"]))
 
 
@@ -40,22 +50,25 @@ def _page(body: str) -> str:
     )
 
 
-def fragment(found: Result | Path) -> str:
+def fragment(found: Found) -> str:
     """For a notebook, where showing a value must not start a search."""
-    return f"<style>{STYLE}</style>\n{_body(found, contents(found, search=False), ())}"
+    return f"<style>{STYLE}</style>\n{_body(found, contents(found, search=False), (), ())}"
 
 
-def _body(found: Result | Path, shown: Contents, ranked: Sequence[Result]) -> str:
+def _body(found: Found, shown: Contents, ranked: Sequence[Result], studies: Sequence[Study]) -> str:
     result = shown.result
-    curves = "".join(map(_chart, shown.curves))
+    others = [study for study in studies if study is not shown.leading]
     # What the headline rests on comes first: the loadings for a result, and the curve for a path.
-    evidence = [_loadings(result), f'<div class="pair">{curves}</div>']
+    evidence = [_loadings(result) + "".join(map(_chart, shown.scores)), _pairs(shown.curves)]
     parts = [
         '<p class="quiet">Sparse PCA</p>',
         f"<h1>{_text(shown.verdicts[0])}</h1>",
         *(f"<p>{_text(sentence)}</p>" for sentence in shown.verdicts[1:]),
+        *(f"<p>{_text(study_verdict(study))}</p>" for study in others),
         _facts(result),
-        *(reversed(evidence) if isinstance(found, Path) else evidence),
+        _study(shown.leading) if shown.leading else "",
+        *(reversed(evidence) if isinstance(found, Path) and not shown.leading else evidence),
+        *map(_study, others),
         _chart(charts.correlations(result)),
     ]
     if ranked:
@@ -72,6 +85,15 @@ def _body(found: Result | Path, shown: Contents, ranked: Sequence[Result]) -> st
 
 def _chart(chart: Chart) -> str:
     return _section(chart.title, svg.draw(chart), chart.caption)
+
+
+def _pairs(shown: Sequence[Chart]) -> str:
+    return f'<div class="pair">{"".join(map(_chart, shown))}</div>'
+
+
+def _study(study: Study) -> str:
+    table = study_table(study)
+    return _pairs(study_charts(study)) + (_table(study_title(study), table) if table else "")
 
 
 def _facts(result: Result) -> str:
@@ -130,7 +152,8 @@ def _table(title: str, table: TextTable, chosen: str | None = None) -> str:
         inner = "".join(
             f'<{tag} class="{kind}">{_text(cell)}</{tag}>' for kind, cell in zip(kinds, cells, strict=True)
         )
-        return f'<tr class="chosen">{inner}</tr>' if cells[0] == chosen else f"<tr>{inner}</tr>"
+        is_chosen = cells[0] == chosen or cells in table.chosen
+        return f'<tr class="chosen">{inner}</tr>' if is_chosen else f"<tr>{inner}</tr>"
 
     body = "\n".join(row(cells, "td") for cells in table.rows[1:])
     html = f"<table><thead>{row(table.rows[0], 'th')}</thead><tbody>\n{body}\n</tbody></table>"

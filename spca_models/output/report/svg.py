@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from html import escape
 
 import numpy as np
@@ -24,7 +25,16 @@ from spca_models.output.report.marks import (
 )
 
 _WIDTH, _PLOT_HEIGHT = 446, 214
-_DASHES = {"solid": "none", "dashed": "6 4", "dotted": "2 3"}
+_WIDE = 918, 440
+_STROKES = {
+    "solid": 'stroke-width="1.6" stroke-dasharray="none"',
+    "dashed": 'stroke-width="1.6" stroke-dasharray="6 4"',
+    "dotted": 'stroke-width="1.6" stroke-dasharray="2 3"',
+    "thin": 'stroke-width=".6" opacity=".7"',
+    "thick": 'stroke-width="10"',
+    "arrow": 'stroke-width="1.4" stroke-linejoin="round"',
+}
+_SPOT_SIZES = {"spots": 6.5, "specks": 3.5}
 
 
 def draw(chart: Chart) -> str:
@@ -34,16 +44,21 @@ def draw(chart: Chart) -> str:
     has_cells, rows = any(isinstance(mark, Cells) for mark in chart.marks), len(chart.y.names)
     pitch = min(44 if has_cells else 20, max(12, 660 // max(rows, 1)))
     size, names = min(12, pitch - 2), [shortened(name, 22) for name in chart.y.names]
-    legend, top = _legend(chart.marks)
+    full_width, plot_height = _WIDE if chart.is_wide else (_WIDTH, _PLOT_HEIGHT)
+    legend, top = _legend(chart.marks, full_width)
     left = 28 + round(size * max(map(text_width, names if any(names) else y.ticks.values()), default=0))
-    right = left + pitch * len(chart.x.names) if has_cells else _WIDTH
-    bottom = top + (pitch * rows or _PLOT_HEIGHT)
+    right = left + pitch * len(chart.x.names) if has_cells else full_width
+    bottom = top + (pitch * rows or plot_height)
     x.pixels, y.pixels = (left, right), (top, bottom) if rows else (bottom, top)
     parts = [] if has_cells else [f'<path d="M{left} {bottom}H{right}" stroke="{GREY}"/>']
+    if chart.is_wide and y.ticks:
+        parts.append(f'<path d="M{left} {top}V{bottom}" stroke="{GREY}"/>')
     for tick, number in y.ticks.items():
         parts.append(_text(left - 6, y(tick), number, "end", GREY))
         if rows:
             parts.append(_text(left - 28, y(tick), names[int(tick) - 1], "end"))
+        elif chart.is_wide:  # A grid would run through its names.
+            parts.append(f'<path d="M{left} {y(tick):.1f}h-4" stroke="{GREY}"/>')
         else:
             parts.append(f'<path d="M{left} {y(tick):.1f}H{right}" stroke="#e3e6ea"/>')
     for tick, number in x.ticks.items():
@@ -133,19 +148,20 @@ def _mark(mark: Mark, x: _Scale, y: _Scale) -> Iterator[str]:
                 tip = f"<title>{row + 1} and {column + 1}: {value:.3f}</title>"
                 yield _box(near, (right - 1, bottom - 1), _tint(value), tip)
         case Label():
-            yield _text(x(mark.at[0]), y(mark.at[1]), mark.text, "middle", mark.colour)
+            yield _text(x(mark.at[0]), y(mark.at[1]), mark.text, mark.anchor, mark.colour)
 
 
-def _legend(marks: Sequence[Mark]) -> tuple[list[str], int]:
+def _legend(marks: Sequence[Mark], width: int) -> tuple[list[str], int]:
     """Its parts, and the height that they take."""
     parts, x, y = [], 8.0, 12
     for mark in marks:
         if isinstance(mark, Lines) and mark.label:
-            if x > 8 and x + 10 * text_width(mark.label) > _WIDTH:
+            if x > 8 and x + 11 * text_width(mark.label) > width - 8:
                 x, y = 8.0, y + 16
-            sample: list[Point] = [(x, y), (x + 16, y)] if mark.style in _DASHES else [(x + 9, y)]
-            parts += [_line(mark, sample), _text(x + 21, y, mark.label, "start")]
-            x += 35 + 10 * text_width(mark.label)
+            sample: list[Point] = [(x, y), (x + 16, y)] if mark.style in _STROKES else [(x + 9, y)]
+            solid = replace(mark, style="dots") if mark.style in _SPOT_SIZES else mark
+            parts += [_line(solid, sample), _text(x + 21, y, mark.label, "start")]
+            x += 33 + 11 * text_width(mark.label)
     return parts, y + 22 if parts else 6
 
 
@@ -156,13 +172,27 @@ def _shade_key(left: int, top: int) -> Iterator[str]:
 
 
 def _line(lines: Lines, pixels: list[Point]) -> str:
-    stroke = f'stroke="{lines.colour}" stroke-width="1.6"'
-    if dashes := _DASHES.get(lines.style):
-        return f'<polyline points="{_corners(pixels)}" fill="none" {stroke} stroke-dasharray="{dashes}"/>'
+    stroke = f'stroke="{lines.colour}"'
+    if look := _STROKES.get(lines.style):
+        corners = _with_head(*pixels) if lines.style == "arrow" else pixels
+        return f'<polyline points="{_corners(corners)}" fill="none" {stroke} {look}/>'
+    if size := _SPOT_SIZES.get(lines.style):
+        # A line of no length with round ends is the shortest way to write a disc.
+        discs = "".join(f"M{x:.1f} {y:.1f}h0" for x, y in pixels)
+        return f'<path d="{discs}" {stroke} stroke-width="{size}" stroke-linecap="round" opacity=".6"/>'
+    stroke += ' stroke-width="1.6"'
     radius, fill = {"dots": (2.6, lines.colour), "hollow": (3, "#fff"), "ring": (7, "none")}[lines.style]
     return "".join(
         f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radius}" fill="{fill}" {stroke}/>' for x, y in pixels
     )
+
+
+def _with_head(tail: Point, tip: Point) -> list[Point]:
+    back = math.atan2(tail[1] - tip[1], tail[0] - tip[0])
+    first, second = (
+        (tip[0] + 7 * math.cos(back + turn), tip[1] + 7 * math.sin(back + turn)) for turn in (-0.45, 0.45)
+    )
+    return [tail, tip, first, tip, second]
 
 
 def _corners(pixels: list[Point]) -> str:

@@ -43,13 +43,23 @@ class PermutationTest(Study):
         return _observed(self.result)[0]
 
     @property
+    def observed_range(self) -> tuple[float, float]:
+        """The least and the most that the data's best value can be. They are equal once it is proved."""
+        return _observed(self.result)
+
+    @property
+    def sides(self) -> Indices:
+        """For each permutation, 1 if it is known to reach the data's best value, -1 if known not to, else 0."""
+        return _sides(self.result, self.values, self.upper_bounds)
+
+    @property
     def above(self) -> int:
         """How many permutations are known to reach the data's best value."""
-        return int(np.count_nonzero(_sides(self.result, self.values, self.upper_bounds) > 0))
+        return int(np.count_nonzero(self.sides > 0))
 
     @property
     def below(self) -> int:
-        return int(np.count_nonzero(_sides(self.result, self.values, self.upper_bounds) < 0))
+        return int(np.count_nonzero(self.sides < 0))
 
     @property
     def undecided(self) -> int:

@@ -63,12 +63,7 @@ class Source:
 
     @cached_property
     def counted_weights(self) -> Floats:
-        """Each row's weight, which is 0 if the row is dropped for its gaps."""
-        samples = self.samples
-        weights = np.ones(self.rows) if samples.weights is None else samples.weights
-        if samples.missing == "drop-rows":
-            return np.where(np.isnan(np.ravel(abs(samples.values).sum(axis=1))), 0.0, weights)
-        return weights
+        return self.samples.counted_weights()
 
     def on_rows(self, rows: Indices) -> Problem:
         """Centred, scaled and filled from these rows alone."""

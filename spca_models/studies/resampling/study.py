@@ -11,6 +11,7 @@ from spca_models.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
 FORMAT_VERSION = 1
 STATUSES = ("complete", "time_limit", "interrupted")
@@ -56,24 +57,27 @@ class Study:
             **cls._own_fields(record, result),
         )
 
-    def save(self, file: str | os.PathLike[str]) -> None:
-        """Write everything to a .json file, the table to .csv, or the report to .html."""
+    def save(self, file: str | os.PathLike[str], *, color_by: "ArrayLike | None" = None) -> None:
+        """Write everything to a .json file, the table to .csv, or the report to .html.
+
+        `color_by` has a label or a number for each sample, and colours the score plot.
+        """
         from spca_models.output.saving import save
 
-        save(self, file)
+        save(self, file, color_by=color_by)
 
     @classmethod
     def load(cls, file: str | os.PathLike[str]) -> Self:
-        """Read a .json file that `save` wrote."""
+        """Read a .json file that `save` or `--output` wrote."""
         from spca_models.output.saving import load
 
         return load(file, cls.format, cls.from_dict)
 
-    def plot(self) -> "Figure":
-        """The report's charts. It needs the extra `plot`."""
+    def plot(self, *, color_by: "ArrayLike | None" = None) -> "Figure":
+        """The report's charts. It needs the extra `plot`. `color_by` is as in `save`."""
         from spca_models.output.report.figure import figure
 
-        return figure(self)
+        return figure(self, color_by=color_by)
 
     def _repr_html_(self) -> str:
         from spca_models.output.report.page import fragment
