@@ -24,6 +24,8 @@ from spca_plugins.search.spread_search import SpreadSearch
 _SLICE = 1_000_000
 # After so much work, the heuristics try so many starts and polish the best few.
 _MORE_STARTS = [(2 * _SLICE, 256, 8), (120 * _SLICE, 1024, 32)]
+# A given start, as on a path, is usually good, so further ones wait this many times as long.
+_PATIENCE_WITH_A_START = 8
 # With a budget or groups, a start costs about this many times as much.
 _PACKING_COST = 4
 _WORK_PER_START_AND_VARIABLE = 400
@@ -82,11 +84,11 @@ class BranchAndBound(Method):
     def _search(self, problem: Problem, run: Run, searches: Searches) -> Generator[int, None, None]:
         search: Search = resuming.resumed_search(run, searches)
         ladder, more_starts = Ladder(run, searches, _SLICE), list(_MORE_STARTS) if self.warm_start else []
-        ladders_due = 0.0
+        ladders_due, patience = 0.0, _PATIENCE_WITH_A_START if len(run.start) else 1
         while not run.closed and not search.finished and not run.should_stop() and _has_room(run, search):
             if run.checkpoint is not None and run.checkpoint.is_due:
                 resuming.save(run, search)
-            if more_starts and _starts_are_due(problem, search.work, *more_starts[0][:2]):
+            if more_starts and _starts_are_due(problem, search.work // patience, *more_starts[0][:2]):
                 self._start_from_rows(problem, run, *more_starts.pop(0)[1:])
             search.raise_level(run.target)
             search, before = searches.spread(search), search.work
