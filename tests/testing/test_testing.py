@@ -253,7 +253,6 @@ def test_misuse_is_explained(plugin, arguments, message):
 
 
 def test_it_needs_no_pytest():
-    code = (
-        "import sys; sys.modules['pytest'] = None; from spca_models.testing import check; print(check('bnb'))"
-    )
+    code = "import sys; sys.modules['pytest'] = None; from spca_models.testing import check; "
+    code += "print(check('sorting', largest=3, seeds=1))"
     assert "solves" in subprocess.check_output([sys.executable, "-c", code], text=True)
