@@ -19,7 +19,6 @@ from matrices import (
 from spca_models.matrices import covariance, validation
 from spca_models.matrices.factored import Factored
 from spca_models.problem import bounds
-from spca_models.problem import problem as problem_module
 from spca_models.problem.scaling import scale
 from spca_plugins import neighbours
 from spca_plugins.search import level_search, wide_node
@@ -280,7 +279,7 @@ def test_a_shared_support_of_wide_data_resumes_from_a_checkpoint(tmp_path):
     [(6, 10, {"exclude": [1]}), (6, 11, {"shrinkage": 0.3}), (11, 4, {"scale": True, "shrinkage": 0.8})],
 )
 def test_the_shared_cheap_bound_is_as_tight_on_factors(n, k, more, kind, store, monkeypatch):
-    monkeypatch.setattr(problem_module, "is_wide", lambda _: covariance.MOST_NARROW == 0)
+    monkeypatch.setattr("spca_models.problem.samples.is_wide", lambda _: covariance.MOST_NARROW == 0)
     monkeypatch.setattr(bounds, "_FACTOR_ROWS_PER_PASS", 5)
     data, arguments = samples(kind, 0, n, p=12), {"components": 2, "mode": "shared", **more}
     problem, twin = (
