@@ -12,6 +12,7 @@ from spca_models.cli.summary import summary
 from spca_models.cli.terminal import aligned, show_answer, tell
 from spca_models.input.table import Table
 from spca_models.output.csv_text import loadings_csv, scores_csv
+from spca_models.output.report.colours import Colours
 from spca_models.output.report.page import document
 from spca_models.output.saving import json_text
 from spca_models.output.tables import TextTable, path_notes, path_table, ranking_table
@@ -34,7 +35,7 @@ class Delivery:
         files: list[tuple[str | None, Callable[[], str]]] = [
             (self.flags.output, self._output),
             (self.flags.scores, self._scores),
-            (self.flags.report, lambda: document(self.found, self.share, self._ranked)),
+            (self.flags.report, self._report),
         ]
         # The solve may have taken hours, so a failure of one step must not cost the others. They run last first.
         with ExitStack() as steps:
@@ -85,6 +86,12 @@ class Delivery:
     def _output(self) -> str:
         is_json = pathlib.Path(str(self.flags.output)).suffix.lower() == ".json"
         return json_text(self._record()) if is_json else loadings_csv(self.found)
+
+    def _report(self) -> str:
+        column, colours = self.flags.color_by, None
+        if column is not None and self.table is not None:
+            colours = Colours.of_cells(self.table.side_columns[column], column)
+        return document(self.found, self.share, self._ranked, colours=colours)
 
     def _scores(self) -> str:
         problem = self._chosen.problem

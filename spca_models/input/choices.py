@@ -3,8 +3,8 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
@@ -32,6 +32,8 @@ class Choices:
     """Rows and columns are those of the file as it is saved; transposing comes last."""
 
     kind: Kind | None = None
+    side_columns: Mapping[str, str] = field(default_factory=dict)
+    """By its flag, each column that goes to `Table.side_columns`. It must be in `drop` too."""
     sheet: str | None = None
     columns: Sequence[str] = ()
     drop: Sequence[str] = ()
@@ -98,10 +100,7 @@ class Choices:
     def label_column(self, names: list[str]) -> int | None:
         if self.labels is None or (self.labels not in names and str(self.labels).lower() == "none"):
             return None
-        positions = self._positions([str(self.labels)], names, "--labels")
-        if len(positions) != 1:
-            raise InputError(f"--labels takes one column, not {self.labels!r}.")
-        return positions.pop()
+        return self._position(self.labels, names, "--labels")
 
     def refuse_header(self) -> None:
         if self.header is not None:
@@ -156,7 +155,16 @@ class Choices:
         if self.sheet is not None:
             raise InputError("--sheet picks a sheet, array or layer of a file, and this is one table.")
 
+    def _position(self, column: int | str, names: list[str], flag: str) -> int:
+        positions = self._positions([str(column)], names, flag)
+        if len(positions) != 1:
+            raise InputError(f"{flag} takes one column, not {column!r}.")
+        return positions.pop()
+
     def _positions(self, arguments: Sequence[str], names: list[str], flag: str) -> set[int]:
+        if flag == "--drop":  # A fault in a side column is told of its own flag.
+            for own, column in self.side_columns.items():
+                self._position(column, names, own)
         positions: set[int] = set()
         for item in names_or_indices(arguments, names):
             if isinstance(item, int):

@@ -23,6 +23,7 @@ from spca_models.input.limits import (
     require_plausible_packing,
     require_unpacked_room,
 )
+from spca_models.input.side_columns import with_side_columns
 from spca_models.input.table import Table
 from spca_models.input.text.size import CHUNK_BYTES, TextSize
 from spca_models.runtime.folders import tenx_files
@@ -126,11 +127,18 @@ def read_table(path: Path | str, choices: Choices | None = None) -> Table:
         if path != STANDARD_INPUT and os.path.isdir(path):
             from spca_models.input.formats.tenx import read_tenx_folder
 
-            table = read_tenx_folder(Path(path), choices, unpacked)
+            table = with_side_columns(lambda each: read_tenx_folder(Path(path), each, unpacked), choices)
         else:
             with unpacked(path) as file:
-                table = _format(_start(file)).read(file, Path(shown).name, choices)
+                table = with_side_columns(lambda each: _read(file, Path(shown).name, each), choices)
         return cleaned(table, choices)
+
+
+def _read(file: BinaryIO, source: str, choices: Choices) -> Table:
+    """A reader may close its file, so each pass has a handle of its own."""
+    with open(file.fileno(), "rb", closefd=False) as own:
+        own.seek(0)
+        return _format(_start(own)).read(own, source, choices)
 
 
 @contextmanager

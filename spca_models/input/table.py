@@ -27,6 +27,8 @@ class Table:
     row_labels: list[str] | None = None
     lines: Sequence[int] | None = None
     positions: Sequence[int] | None = None
+    side_columns: dict[str, list[str]] = field(default_factory=dict)
+    """The cells of each column in `Choices.side_columns`, with "" for a missing one."""
     picked: list[bool] | None = None
     gaps: np.ndarray | None = None
     missing: str | None = None
@@ -55,6 +57,7 @@ class Table:
         return replace(
             self,
             values=self.values[rows],
+            side_columns={name: [cells[i] for i in rows] for name, cells in self.side_columns.items()},
             row_labels=self.row_labels and [self.row_labels[i] for i in rows],
             lines=self.lines and [self.lines[i] for i in rows],
             positions=list(map(self._position, rows)),

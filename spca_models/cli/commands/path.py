@@ -56,7 +56,7 @@ def command(
     settings, problem_shape = flags.over_config(shape.arguments())
     settings |= logging.arguments()
     with connected(scheduler) as client:
-        problem, table = source.load(max(sizes), client, **problem_shape)
+        problem, table = source.load(max(sizes), client, side_columns=wanted.side_columns, **problem_shape)
         wanted.check_problem(problem, has_callbacks=bool(settings.get("callbacks")), log=logging.log)
         sizes = _fitting(sizes, problem, up_to=_is_single(k))
         with live_progress() as progress:

@@ -53,7 +53,7 @@ def command(
     settings, problem_shape = flags.over_config(shape.arguments(sizes))
     settings |= logging.arguments() | given(check_cuts=check_cuts or None)
     with connected(scheduler) as client:
-        problem, table = source.load(sizes, client, **problem_shape)
+        problem, table = source.load(sizes, client, side_columns=wanted.side_columns, **problem_shape)
         wanted.check_problem(problem, has_callbacks=bool(settings.get("callbacks")), log=logging.log)
         if client is not None:
             from spca_models.studies.cluster_tasks import spreads_itself

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Annotated
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Self
 
 from typer import Argument, Option
 
@@ -15,6 +16,7 @@ from spca_models.input.choices import Choices, Missing, Summaries, names_or_indi
 from spca_models.input.cleanup import cleaned
 from spca_models.input.files import is_folder, read_table
 from spca_models.input.kind import Kind
+from spca_models.input.side_columns import with_side_columns
 from spca_models.input.table import Table
 from spca_models.problem import Problem
 from spca_models.problem.reading import problem_from_folder, problem_from_table
@@ -140,15 +142,16 @@ class TableFlags(ReadingFlags):
         Option("--kind", help="What FILE holds. By default a square symmetric table is a matrix."),
     ] = None
 
-    def table(self) -> Table:
-        choices = self.choices()
+    def table(self, side_columns: Mapping[str, str] | None = None) -> Table:
+        choices = replace(self.choices(), side_columns=side_columns or {})
         if self.file is not None:
             return read_table(self.file, choices)
         if self.dataset is None:
             raise InputError("There is no input. Give a file, such as a CSV, or try --dataset wine.")
         dataset = datasets.load(self.dataset)
         choices.refuse_sheet()
-        return cleaned(array_table(dataset.data, self.dataset, choices, dataset.feature_names), choices)
+        read = partial(array_table, dataset.data, self.dataset, names=dataset.feature_names)
+        return cleaned(with_side_columns(read, choices), choices)
 
     def choices(self) -> Choices:
         if self.file is not None and self.dataset is not None:
@@ -195,37 +198,54 @@ class InputFlags(TableFlags):
         reading: Mapping[str, object] | None = None,
         **shape: object,
     ) -> Problem:
-        return self.load(k, client, reading, **shape)[0]
+        return self.load(k, client, reading, None, **shape)[0]
 
     def load(
         self,
         k: int | list[int] | None,
         client: "Client | None" = None,
         reading: Mapping[str, object] | None = None,
+        side_columns: Mapping[str, str] | None = None,
         **shape: object,
     ) -> tuple[Problem, Table | None]:
         """The problem, and the table that it was built from.
 
         A folder leaves no table: it is read in one pass, by the workers of `client` if there is one.
         `reading` holds a config file's reading flags, over which these win.
+        `side_columns` has, by flag, the columns that the table keeps beside its variables.
         """
         if reading:
-            return replace(self, **{**reading, **self.reading()}).load(k, client, None, **shape)
+            return replace(self, **{**reading, **self.reading()}).load(k, client, None, side_columns, **shape)
         if k is None:
             raise InputError("-k is missing. Say how many variables to choose, as in -k 5.")
         variables = {"include": self.include or [], "exclude": self.exclude or []}
         arguments: Arguments = {"scale": bool(self.scale), **variables, **shape}
         arguments |= given(costs=self.costs, budget=self.budget, groups=self.groups)
+        source = self._without(side_columns or {})
         if is_folder(self.file):
             table = None
             problem = problem_from_folder(str(self.file), self.choices(), k, client=client, **arguments)
         else:
-            table = self.table()
+            table = source.table(side_columns)
             arguments |= {flag: names_or_indices(items, table.names) for flag, items in variables.items()}
             problem = problem_from_table(table, k, kind=self.kind, **arguments)
-        problem.origin["reading"] = self.reading()
+        problem.origin["reading"] = source.reading()
         if problem.components == 1 and problem.mode != DEFAULT_MODE:
             problem.notes.append(
                 f"The mode {problem.mode} changes nothing for one component. Add --components."
             )
         return problem, table
+
+    def _without(self, side_columns: Mapping[str, str]) -> Self:
+        """They join --drop, which a proof stores, so that `spca verify` reads the same variables."""
+        for flag in side_columns:
+            if self.kind is Kind.MATRIX:
+                raise InputError(
+                    f"{flag} needs samples, and the input is a matrix. Give the data, or drop {flag}."
+                )
+            if self.transpose:
+                raise InputError(
+                    f"{flag} names a column with a cell for each sample, and with --transpose the samples are "
+                    "columns. Save the table with its samples in rows."
+                )
+        return replace(self, drop=[*(self.drop or ()), *side_columns.values()] or None)

@@ -69,6 +69,19 @@ class OutputFlags:
     report: Annotated[
         str | None, Option("--report", metavar="F.html", help="Write one page of charts, for a browser.")
     ] = None
+    color_by: Annotated[
+        str | None,
+        Option(
+            "--color-by",
+            metavar="COLUMN",
+            help="Colour the samples in the report's score plot by this column of text or numbers, by name or "
+            "0-based index. It is then not a variable.",
+        ),
+    ] = None
+
+    @property
+    def side_columns(self) -> dict[str, str]:
+        return {} if self.color_by is None else {"--color-by": self.color_by}
 
     def check_destinations(self, file: str | None, config: str | None, **others: str | None) -> None:
         """`others` are further files that the command writes, by flag. They may have any extension."""
@@ -76,6 +89,15 @@ class OutputFlags:
             raise InputError(
                 "--scores needs the samples again after the solve, and a folder is read only once. "
                 "Drop --scores, or give one file."
+            )
+        if self.color_by is not None and self.report is None:
+            raise InputError(
+                "--color-by colours a chart of the report. Add --report F.html, or drop --color-by."
+            )
+        if self.color_by is not None and is_folder(file):
+            raise InputError(
+                "--color-by needs the samples in memory, and a folder is read only once. "
+                "Drop --color-by, or give one file."
             )
         names = {**{flag: getattr(self, flag) for flag in _EXTENSIONS}, **others}
         files = {flag: Path(name) for flag, name in names.items() if name is not None}
@@ -93,10 +115,11 @@ class OutputFlags:
         """Only now are all inputs known, since a config file may name those of costs and groups."""
         for name in filter(None, [*(getattr(self, flag) for flag in _EXTENSIONS), *others.values()]):
             check_destination(Path(name), problem.input_paths)
-        if self.scores is not None and problem.standardizer is None:
-            raise InputError(
-                "--scores needs samples, and the input is a matrix. Give the data, or drop --scores."
-            )
+        for flag, asked in (("--scores", self.scores), ("--color-by", self.color_by)):
+            if asked is not None and problem.standardizer is None:
+                raise InputError(
+                    f"{flag} needs samples, and the input is a matrix. Give the data, or drop {flag}."
+                )
         if self.best is not None:
             whole_number("--best", self.best, least=1)
             if problem.has_budget_or_groups:

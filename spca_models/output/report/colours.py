@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from spca_callbacks.arrays import Floats, Indices
 from spca_models.errors import InputError
+from spca_models.input.text.cells import POINT
 from spca_models.output.report.marks import BLUE, GREEN, ORANGE
 from spca_models.wording import counted, shown
 
@@ -33,7 +34,7 @@ class Colours:
     labels: list[str | float | None]
 
     @classmethod
-    def of(cls, color_by: "ArrayLike | None", title: str = "") -> Self | None:
+    def of(cls, color_by: ArrayLike | None) -> Self | None:
         if color_by is None:
             return None
         is_list = isinstance(color_by, Sized) and not isinstance(color_by, str | bytes | Mapping | Set)
@@ -44,7 +45,15 @@ class Colours:
         if str(getattr(color_by, "dtype", "")) == "category":
             labels = [_text(label) for label in labels]
         name = getattr(color_by, "name", None)
-        return cls(title or ("" if name is None else str(name)), labels)
+        return cls("" if name is None else str(name), labels)
+
+    @classmethod
+    def of_cells(cls, cells: list[str], title: str) -> Self:
+        """A file's column holds numbers if every cell that is not empty does."""
+        numbers = {cell: POINT.parse(cell) for cell in set(cells) if cell}
+        if None in numbers.values():
+            return cls(title, [cell or None for cell in cells])
+        return cls(title, list(map(numbers.get, cells)))
 
     def levels(self, rows: Indices) -> tuple[list[Level], Indices]:
         """The levels among these rows, and the place of each row's level."""
