@@ -84,7 +84,10 @@ class SolveTasks:
 
     def start(self, number: int, function: Callable[..., object], *arguments: object) -> None:
         """Run function(shared, progress, *arguments). Its solve must take that `progress`."""
+        import cloudpickle
+
         try:
+            cloudpickle.dumps(arguments)  # The cluster pickles them only once the problem has arrived.
             tables = [getattr(each, "arguments", each) for each in arguments]
             plugins = [packed_plugins(each) for each in tables if isinstance(each, Mapping)]
             self._jobs[number] = self._cluster.submit(

@@ -150,7 +150,8 @@ def test_a_failed_cluster_leaves_the_path_to_this_process(client, monkeypatch):
     assert "The cluster failed" in path[0].notes[-1]
 
 
-def test_bad_requests_are_refused(client):
+def test_bad_requests_are_refused(client, monkeypatch):
+    monkeypatch.setattr(workers.Cluster, "_scatter", lambda _: False)  # The problem is still on its way.
     lock = threading.Lock()
     for arguments, message in [
         ({"client": "a cluster"}, "client must be"),
