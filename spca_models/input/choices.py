@@ -20,6 +20,7 @@ class Missing(StrEnum):
     DROP_ROWS = "drop-rows"
     DROP_COLUMNS = "drop-columns"
     MEAN = "mean"
+    PAIRWISE = "pairwise"
 
 
 class Summaries(StrEnum):
@@ -45,6 +46,18 @@ class Choices:
     skip_rows: Sequence[int | str] = ()
     labels: int | str | None = None
     na_values: Sequence[float | str] = ()
+    weights: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.weights is not None and self.kind is Kind.MATRIX:
+            raise InputError(
+                "--weights are for samples, and a matrix has none. Leave out --weights or --kind."
+            )
+        if self.weights is not None and self.transpose:
+            raise InputError(
+                "--weights names a column with a number for each sample, and with --transpose the samples are "
+                "columns. Save the table with its samples in rows."
+            )
 
     @cached_property
     def header_lines(self) -> list[range] | None:
@@ -102,6 +115,20 @@ class Choices:
             return None
         return self._position(self.labels, names, "--labels")
 
+    def weight_columns(self, names: list[str]) -> set[int]:
+        """The column that --weights names, if any. It takes no index, since readers leave columns out."""
+        if self.weights is None:
+            return set()
+        wanted = unicodedata.normalize("NFC", self.weights)
+        matches = {i for i, name in enumerate(names) if unicodedata.normalize("NFC", name) == wanted}
+        if not matches:
+            raise unknown_name("column name in --weights:", self.weights, filter(None, names))
+        if len(matches) > 1:
+            raise InputError(
+                f"--weights names {self.weights!r}, which columns {sorted(matches)} share. Rename one."
+            )
+        return matches
+
     def refuse_header(self) -> None:
         if self.header is not None:
             raise InputError("--header picks a line of a text file or sheet, and this input has no lines.")
@@ -110,7 +137,11 @@ class Choices:
         """The columns that are left out as annotations, and not at the user's request."""
         if self.columns:
             return set()
-        return annotation_columns(names, numeric) - self._positions(self.drop, names, "--drop")
+        return (
+            annotation_columns(names, numeric)
+            - self._positions(self.drop, names, "--drop")
+            - self.weight_columns(names)
+        )
 
     def pick(self, names: list[str], numeric: list[int]) -> list[int]:
         """The columns to read, in the file's order. One that is asked for is read even if it looks like text."""
@@ -118,7 +149,12 @@ class Choices:
             wanted = self._positions(self.columns, names, "--columns")
         else:
             wanted = set(numeric) - self.annotations(names, numeric)
-        picked = sorted(wanted - self._positions(self.drop, names, "--drop") - {self.label_column(names)})
+        weights = self.weight_columns(names)
+        if self.label_column(names) in weights:
+            raise InputError("--labels and --weights name the same column. Keep one.")
+        picked = sorted(
+            weights | (wanted - self._positions(self.drop, names, "--drop") - {self.label_column(names)})
+        )
         if picked:
             return picked
         if numeric:

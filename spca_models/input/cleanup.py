@@ -22,6 +22,8 @@ from spca_models.input.rules.matrices import (
 from spca_models.input.rules.summaries import without_summary_columns, without_summary_rows
 from spca_models.input.table import Table, default_name
 from spca_models.input.text.triangle import MIRRORED
+from spca_models.input.weighting import with_weights
+from spca_models.matrices.weights import require_weights
 
 # In order. Each returns the table, perhaps with less in it and a note, or refuses it.
 RULES = (
@@ -38,8 +40,16 @@ RULES = (
 
 def cleaned(table: Table, choices: Choices) -> Table:
     table = as_declared(table, choices)
+    if choices.weights is not None:
+        if choices.kind is None and not table.is_sparse and _is_matrix(table):
+            raise InputError(
+                "The table looks like a matrix, and --weights are for samples. Pass --kind data if it is not one."
+            )
+        table, choices = with_weights(table, choices), replace(choices, kind=Kind.DATA)
     for rule in RULES:
         table = rule(table, choices)
+    if table.weights is not None:
+        require_weights(table.weights, table.row_name)
     if choices.kind is not Kind.DATA and (choices.columns or choices.drop):
         table = _without_dropped_variables(table, choices)
     if not np.isfinite(table.values.data if table.is_sparse else table.values).all():

@@ -1,13 +1,13 @@
 """Missing cells: an error that counts them, or the treatment that the user chose."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Self
 
 import numpy as np
 
-from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.arrays import Floats, Indices, Matrix
 from spca_models.errors import InputError
 from spca_models.input.choices import Choices, Missing
 from spca_models.input.table import Table
@@ -24,9 +24,9 @@ class Faults:
     first: list[tuple[int, int]]
 
     @classmethod
-    def of(cls, marked: np.ndarray) -> Self:
-        rows = np.flatnonzero(marked.any(axis=1))
-        first = [(int(row), int(marked[row].argmax())) for row in rows[:LONGEST_LIST]]
+    def of(cls, marked: Matrix) -> Self:
+        rows = np.flatnonzero(marked.any(axis=1) if isinstance(marked, np.ndarray) else marked.sum(axis=1))
+        first = [(int(row), int(marked[[row]].argmax())) for row in rows[:LONGEST_LIST]]
         return cls(marked[rows].sum(axis=0), len(rows), first)
 
     def followed_by(self, other: Self, rows_before: int) -> Self:
@@ -58,10 +58,15 @@ class Gaps:
         """What the treatment does. It is an error if there is none, or if it leaves nothing."""
         if missing is None:
             raise InputError(
-                f"{self} Fill in the numbers, or pass --missing drop-rows, --missing drop-columns or --missing mean."
+                f"{self} Fill in the numbers, or pass --missing drop-rows, --missing drop-columns, "
+                "--missing mean or --missing pairwise."
             )
         if missing is Missing.MEAN:
             return f"Filled {self._count} in {self._columns} with each variable's mean, which understates its variance."
+        if missing is Missing.PAIRWISE:
+            return (
+                f"Each pair of variables uses the rows that have both, for {self._count} in {self._columns}."
+            )
         by_row = missing is Missing.DROP_ROWS
         if self.cells.rows == self.rows if by_row else self.cells.by_column.all():
             raise InputError(
@@ -84,13 +89,20 @@ class Gaps:
 
 
 def without_gaps(table: Table, gaps: np.ndarray, choices: Choices) -> Table:
-    note = Gaps.of(table, gaps).treatment_note(choices.missing)
-    if choices.missing is Missing.MEAN:
-        return table.noted(note, values=_filled(table, choices.transpose), gaps=gaps, missing=choices.missing)
+    """A gap in a row of no weight needs no treatment. Whatever gaps stay are marked, and filled with means."""
+    if table.weights is not None:
+        gaps = gaps & (table.weights > 0)[:, None]
+    if gaps.any():
+        table = table.noted(Gaps.of(table, gaps).treatment_note(choices.missing))
     if choices.missing is Missing.DROP_ROWS:
-        return table.with_rows(np.flatnonzero(~gaps.any(axis=1)).tolist()).noted(note)
-    whole = np.ravel(~gaps.any(axis=0))
-    return table.noted(note, values=table.values[:, whole], names=list(compress(table.names, whole)))
+        table = table.with_rows(np.flatnonzero(~gaps.any(axis=1)).tolist())
+    elif choices.missing is Missing.DROP_COLUMNS:
+        whole = np.ravel(~gaps.any(axis=0))
+        table = replace(table, values=table.values[:, whole], names=list(compress(table.names, whole)))
+    if not (left := np.isnan(table.values)).any():
+        return table
+    missing = choices.missing if choices.missing in (Missing.MEAN, Missing.PAIRWISE) else None
+    return replace(table, values=_filled(table, choices.transpose), gaps=left, missing=missing)
 
 
 def without_mean(variable: str) -> InputError:
@@ -98,7 +110,7 @@ def without_mean(variable: str) -> InputError:
 
 
 def _filled(table: Table, by_row: bool) -> Floats:
-    values = filled(table.values.T if by_row else table.values)
+    values = filled(table.values.T if by_row else table.values, table.weights)
     if len(empty := np.flatnonzero(np.isnan(values).any(axis=0))):
         i = int(empty[0])
         raise without_mean(table.row_place(i) if by_row else f"column {quoted(table.names[i])}")

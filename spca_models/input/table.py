@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from spca_callbacks.arrays import Matrix
+from spca_callbacks.arrays import Floats, Matrix
 from spca_models.input.annotations import annotation_columns
 from spca_models.wording import listed, quoted
 
@@ -30,6 +30,7 @@ class Table:
     side_columns: dict[str, list[str]] = field(default_factory=dict)
     """The cells of each column in `Choices.side_columns`, with "" for a missing one."""
     picked: list[bool] | None = None
+    weights: Floats | None = None
     gaps: np.ndarray | None = None
     missing: str | None = None
     notes: list[str] = field(default_factory=list)
@@ -44,6 +45,11 @@ class Table:
 
     def row_place(self, row: int) -> str:
         return f"row {self._position(row)}" if self.lines is None else f"line {self.lines[row]}"
+
+    def row_name(self, row: int) -> str:
+        """Its place and its label, as the subject of a sentence."""
+        place = self.row_place(row) + (" (from 0)" if self.lines is None else "")
+        return f"{place}, {quoted(self.row_labels[row])}," if self.row_labels else place
 
     def place(self, row: int, column: int) -> str:
         """Where the user finds a cell."""
@@ -60,6 +66,7 @@ class Table:
             side_columns={name: [cells[i] for i in rows] for name, cells in self.side_columns.items()},
             row_labels=self.row_labels and [self.row_labels[i] for i in rows],
             lines=self.lines and [self.lines[i] for i in rows],
+            weights=None if self.weights is None else self.weights[rows],
             positions=list(map(self._position, rows)),
         )
 

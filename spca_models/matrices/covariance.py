@@ -8,7 +8,9 @@ import numpy as np
 from spca_callbacks.arrays import EPSILON, Floats, Matrix, Sparse
 from spca_models.errors import InputError
 from spca_models.matrices.factored import Entries, Factored
+from spca_models.matrices.gaps import has_gaps, with_gaps_at
 from spca_models.matrices.validation import densified, is_real
+from spca_models.matrices.weights import require_total
 from spca_models.runtime.memory import require_covariance_room, require_room
 from spca_models.wording import counted
 
@@ -39,10 +41,12 @@ class Standardizer:
         return np.where(np.isnan(centred), 0.0, centred) / self.spreads[used] @ loadings[used]
 
     def squared_lengths(self, data: Matrix) -> Floats:
-        """Each standardised sample's squared length."""
+        """Each standardised sample's squared length, with a gap at the mean."""
+        if has_gaps(data):
+            data = with_gaps_at(data, self.means)
         if not hasattr(data, "toarray"):
             return np.concatenate(
-                [(((rows - self.means) / self.spreads) ** 2).sum(axis=1) for rows in _blocks(data)]
+                [(((data[rows] - self.means) / self.spreads) ** 2).sum(axis=1) for rows in row_blocks(data)]
             )
         shifted, shift = _shift_full_columns(data, self.means)
         rest, weights = self.means - shift, self.spreads**-2.0
@@ -55,14 +59,30 @@ def is_wide(data: Matrix) -> bool:
     return data.shape[1] > MOST_NARROW and stored < data.shape[1] ** 2
 
 
-def sample_covariance(data: Matrix, names: Sequence[str], scale: bool) -> tuple[Floats, Standardizer]:
-    """The covariance (divisor n - 1) or correlation of the columns. Constant columns give exact zeros."""
-    require_samples(data.shape[0])
+def sample_covariance(
+    data: Matrix, names: Sequence[str], scale: bool, weights: Floats | None = None
+) -> tuple[Floats, Standardizer]:
+    """The covariance (divisor n - 1) or correlation of the columns. Constant columns give exact zeros.
+
+    With `weights`, which must be positive, each row counts that many times.
+    """
+    samples = sample_count(data, weights)
     require_covariance_room(len(names))
     ends = extremes(data)
     with np.errstate(over="ignore", invalid="ignore"):
-        scatter, means = (_sparse_scatter if hasattr(data, "toarray") else _dense_scatter)(data, ends)
-    return covariance_from_scatter(scatter, data.shape[0], means, ends, names, scale)
+        scatter, means = (_sparse_scatter if hasattr(data, "toarray") else _dense_scatter)(
+            data, ends, weights
+        )
+    return covariance_from_scatter(scatter, samples, means, ends, names, scale)
+
+
+def sample_count(data: Matrix, weights: Floats | None) -> float:
+    """How many samples the rows stand for. It is an error if they are too few."""
+    if weights is None:
+        require_samples(data.shape[0])
+        return int(data.shape[0])
+    require_total(weights)
+    return float(weights.sum())
 
 
 def extremes(data: Matrix) -> Ends:
@@ -81,7 +101,7 @@ def is_constant_up_to_rounding(low: Floats, high: Floats) -> np.ndarray:
 
 
 def covariance_from_scatter(
-    scatter: Floats, samples: int, means: Floats, ends: Ends, names: Sequence[str], scale: bool
+    scatter: Floats, samples: float, means: Floats, ends: Ends, names: Sequence[str], scale: bool
 ) -> tuple[Floats, Standardizer]:
     """`scatter` holds the centred cross products of the columns divided by `reach_of` their ranges."""
     with np.errstate(over="ignore", invalid="ignore"):
@@ -92,28 +112,32 @@ def covariance_from_scatter(
         spreads = np.sqrt(covariance.diagonal()) * reach
         if not scale:
             covariance *= np.outer(reach, reach)
-    _require_in_range(covariance.diagonal(), spreads, names)
+    require_in_range(covariance.diagonal(), spreads, names)
     standardizer = Standardizer(means, np.where(scale & (spreads > 0), spreads, 1.0))
     return (to_correlation(covariance) if scale else covariance), standardizer
 
 
-def sample_factors(data: Matrix, names: Sequence[str], scale: bool) -> tuple[Factored, Standardizer]:
+def sample_factors(
+    data: Matrix, names: Sequence[str], scale: bool, weights: Floats | None = None
+) -> tuple[Factored, Standardizer]:
     """Like `sample_covariance`, without forming it."""
-    require_samples(data.shape[0])
+    samples = sample_count(data, weights)
     stored = data.data.nbytes if hasattr(data, "toarray") else data.nbytes
     needed = 4 * stored + _SEARCH_BYTES_PER_VARIABLE * len(names)
     require_room(f"Data with {len(names):,} variables", needed, "Use fewer variables.")
-    samples, nothing, ends = data.shape[0], np.empty((len(names), 0)), extremes(data)
+    nothing, ends = np.empty((len(names), 0)), extremes(data)
     with np.errstate(over="ignore", invalid="ignore"):
         if hasattr(data, "toarray"):
-            shifted, offsets, means, reach = _shifted_sparse(data, ends)
+            shifted, offsets, means, reach = _shifted_sparse(data, ends, weights)
             dense, sparse, less = nothing, shifted.T.tocsr(), np.sqrt(samples) * offsets[:, None]
             squares = sparse.power(2).sum(axis=1) - samples * offsets**2
         else:
             dense, sparse, less = np.subtract(data.T, data[0][:, None], order="C"), None, nothing
-            offsets, reach = dense.mean(axis=1), reach_of(np.ptp(dense, axis=1))
+            offsets, reach = np.average(dense, axis=1, weights=weights), reach_of(np.ptp(dense, axis=1))
             dense -= offsets[:, None]
             dense /= reach[:, None]
+            if weights is not None:
+                dense *= np.sqrt(weights)
             means, squares = data[0] + offsets, np.einsum("ij,ij->i", dense, dense)
         if scale:
             squares[is_constant_up_to_rounding(*ends)] = 0
@@ -122,7 +146,7 @@ def sample_factors(data: Matrix, names: Sequence[str], scale: bool) -> tuple[Fac
             varies / np.sqrt(np.where(varies, squares, 1.0)) if scale else reach / np.sqrt(samples - 1)
         )
         factors = Factored(dense, sparse, less, squares).rescaled(multipliers)
-    _require_in_range(factors.variances, spreads, names)
+    require_in_range(factors.variances, spreads, names)
     if scale:
         factors = Factored(factors.dense, factors.sparse, factors.less, varies.astype(float))
     return factors, Standardizer(means, np.where(scale & varies, spreads, 1.0))
@@ -133,7 +157,7 @@ def require_samples(rows: int) -> None:
         raise InputError(f"The data has {counted(rows, 'row')}, and a covariance needs at least 2 samples.")
 
 
-def _require_in_range(variances: Floats, spreads: Floats, names: Sequence[str]) -> None:
+def require_in_range(variances: Floats, spreads: Floats, names: Sequence[str]) -> None:
     if not np.isfinite(variances).all():
         name = names[int(np.isfinite(variances).argmin())]
         raise InputError(f"The variance of column {name!r} overflows a 64-bit float. Rescale it.")
@@ -143,48 +167,67 @@ def _require_in_range(variances: Floats, spreads: Floats, names: Sequence[str]) 
         )
 
 
-def _dense_scatter(data: Floats, ends: Ends) -> tuple[Floats, Floats]:
+def _dense_scatter(data: Floats, ends: Ends, weights: Floats | None) -> tuple[Floats, Floats]:
     """The centred cross products of the columns divided by `reach`, and their means."""
     # Taking off the first row is exact for a huge mean with a small spread; the mean alone is not.
     first, reach = data[0], reach_of(ends[1] - ends[0])
-    offsets = sum((rows - first).sum(axis=0) for rows in _blocks(data)) / len(data)
+    offsets = sum(
+        _column_sums(data[rows] - first, None if weights is None else weights[rows])
+        for rows in row_blocks(data)
+    ) / sample_count(data, weights)
     scatter = np.zeros((len(first), len(first)))
-    for rows in _blocks(data):
-        centred = rows - first
+    for rows in row_blocks(data):
+        centred = data[rows] - first
         centred -= offsets
         centred /= reach
+        if weights is not None:
+            centred *= np.sqrt(weights[rows, None])
         scatter += centred.T @ centred
     return scatter, first + offsets
 
 
-def _sparse_scatter(data: Sparse, ends: Ends) -> tuple[Floats, Floats]:
-    shifted, offsets, means, _ = _shifted_sparse(data, ends)
-    scatter = (shifted.T @ shifted).toarray() - data.shape[0] * np.outer(offsets, offsets)
+def _sparse_scatter(data: Sparse, ends: Ends, weights: Floats | None) -> tuple[Floats, Floats]:
+    shifted, offsets, means, _ = _shifted_sparse(data, ends, weights)
+    scatter = (shifted.T @ shifted).toarray() - sample_count(data, weights) * np.outer(offsets, offsets)
     return (scatter + scatter.T) / 2, means
 
 
-def _shifted_sparse(data: Sparse, ends: Ends) -> tuple[Sparse, Floats, Floats, Floats]:
-    """The columns, partly centred and divided by `reach`; their remaining means; the data's means; and `reach`."""
-    samples, (low, high) = data.shape[0], ends
-    shifted, shift = _shift_full_columns(
-        data, np.where(low == high, low, np.ravel(data.sum(axis=0)) / samples)
-    )
+def _shifted_sparse(
+    data: Sparse, ends: Ends, weights: Floats | None
+) -> tuple[Sparse, Floats, Floats, Floats]:
+    """The columns, partly centred and divided by `reach`; their remaining means; the data's means; and `reach`.
+
+    Each row is multiplied by the root of its weight.
+    """
+    samples, (low, high) = sample_count(data, weights), ends
+    means = np.where(low == high, low, _column_sums(data, weights) / samples)
+    shifted, shift = _shift_full_columns(data, means, weights)
     reach = reach_of(high - low)
-    offsets = np.ravel(shifted.sum(axis=0)) / samples
+    offsets = _column_sums(shifted, weights) / samples
     shifted.data *= np.repeat(1 / reach, np.diff(shifted.indptr))
+    if weights is not None:
+        shifted.data *= np.sqrt(weights)[shifted.indices]
     return shifted, offsets / reach, shift + offsets, reach
 
 
-def _shift_full_columns(data: Sparse, means: Floats) -> tuple[Sparse, Floats]:
-    """Centre the columns that are over half full, which at most doubles their size.
+def _shift_full_columns(data: Sparse, means: Floats, weights: Floats | None = None) -> tuple[Sparse, Floats]:
+    """Centre the columns that are over half full, which without weights at most doubles their size.
 
     In any other column the mean is below the standard deviation, so subtracting it later loses no accuracy.
     """
     from scipy import sparse
 
     data = sparse.csc_array(data)
-    shift = np.where(2 * np.diff(data.indptr) > data.shape[0], means, 0.0)
+    if weights is None:
+        is_full = 2 * np.diff(data.indptr) > data.shape[0]
+    else:
+        is_full = 2 * _column_sums(data != 0, weights) > weights.sum()
+    shift = np.where(is_full, means, 0.0)
     return data - sparse.csc_array(np.ones((data.shape[0], 1))) @ sparse.csc_array(shift[None, :]), shift
+
+
+def _column_sums(data: Matrix, weights: Floats | None) -> Floats:
+    return np.ravel(data.sum(axis=0) if weights is None else weights @ data)
 
 
 def reach_of(ranges: Floats) -> Floats:
@@ -192,10 +235,10 @@ def reach_of(ranges: Floats) -> Floats:
     return np.ldexp(0.5, np.frexp(ranges)[1])
 
 
-def _blocks(data: Floats) -> Iterator[Floats]:
+def row_blocks(data: Floats) -> Iterator[slice]:
     # Wide data takes longer blocks, since each one costs a pass over the p x p result.
     rows = max(_CELLS_PER_BLOCK // data.shape[1], min(data.shape[1], 2000))
-    return (data[start : start + rows] for start in range(0, len(data), rows))
+    return (slice(start, start + rows) for start in range(0, len(data), rows))
 
 
 def to_correlation(covariance: Floats) -> Floats:
@@ -209,7 +252,11 @@ def to_correlation(covariance: Floats) -> Floats:
 
 
 def shrinkage_weight(
-    shrinkage: object, covariance: Entries, data: Matrix, standardizer: Standardizer
+    shrinkage: object,
+    covariance: Entries,
+    data: Matrix,
+    standardizer: Standardizer,
+    weights: Floats | None = None,
 ) -> float:
     """The given weight, or the estimate of Ledoit and Wolf (2004).
 
@@ -219,14 +266,16 @@ def shrinkage_weight(
         return float(shrinkage)
     if not (isinstance(shrinkage, str) and shrinkage == "ledoit-wolf"):
         raise InputError(f"shrinkage must be 'ledoit-wolf' or a number from 0 to 1, not {shrinkage!r}.")
-    samples, unit = data.shape[0], covariance.trace() or 1.0
+    samples, unit = sample_count(data, weights), covariance.trace() or 1.0
     bias = (samples - 1) / samples / unit
     if isinstance(covariance, Factored):
         squared_norm = covariance.rescaled(np.full(len(covariance), np.sqrt(bias))).squared_norm()
     else:
         squared_norm = float(((covariance * bias) ** 2).sum())
     distance = squared_norm - (covariance.trace() * bias) ** 2 / len(covariance)
-    noise = (float(((standardizer.squared_lengths(data) / unit) ** 2).mean()) - squared_norm) / samples
+    noise = (
+        float(np.average((standardizer.squared_lengths(data) / unit) ** 2, weights=weights)) - squared_norm
+    ) / samples
     return float(np.clip(noise / distance, 0, 1)) if distance > 0 else 0.0
 
 

@@ -6,14 +6,21 @@ from spca_callbacks.arrays import Floats, Indices, Matrix
 from spca_models.matrices.validation import densified
 
 
+def gap_marks(data: Matrix) -> Matrix:
+    """True at each gap, and sparse if the data is."""
+    if isinstance(data, np.ndarray):
+        return np.isnan(data)
+    from scipy import sparse
+
+    stored = data.tocoo()
+    at = np.isnan(stored.data)
+    return sparse.csr_array((at[at], (stored.row[at], stored.col[at])), shape=data.shape)
+
+
 def gap_counts(data: Matrix) -> tuple[Indices, Indices]:
     """How many gaps each row has, and each column."""
-    if isinstance(data, np.ndarray):
-        gaps = np.isnan(data)
-        return np.count_nonzero(gaps, axis=1), np.count_nonzero(gaps, axis=0)
-    stored = data.tocoo()
-    gaps, (rows, columns) = np.isnan(stored.data), data.shape
-    return np.bincount(stored.row[gaps], minlength=rows), np.bincount(stored.col[gaps], minlength=columns)
+    marks = gap_marks(data)
+    return marks.sum(axis=1), marks.sum(axis=0)
 
 
 def has_gaps(data: Matrix) -> bool:
@@ -37,4 +44,13 @@ def filled(data: Matrix, weights: Floats | None = None) -> Matrix:
                 else whole.data[slice(*whole.indptr[column : column + 2])]
             )
             stored[np.isnan(stored)] = mean
+    return whole
+
+
+def with_gaps_at(data: Matrix, values: Floats) -> Matrix:
+    """A copy with each gap at its column's entry of `values`."""
+    if isinstance(data, np.ndarray):
+        return np.where(np.isnan(data), values, data)
+    whole = data.tocsr(copy=True)
+    whole.data = np.where(np.isnan(whole.data), values[whole.indices], whole.data)
     return whole

@@ -33,23 +33,36 @@ class Outliers:
     places: dict[int, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, data: Matrix, variances: Floats, standardizer: Standardizer) -> Self:
-        """`data` is an array or in CSC format, and `variances` are those of its standardised columns."""
-        rows, means = data.shape[0], standardizer.means
-        if rows < _FEWEST_ROWS:
+    def of(
+        cls, data: Matrix, variances: Floats, standardizer: Standardizer, weights: Floats | None = None
+    ) -> Self:
+        """`data` is an array or in CSC format, and `variances` are those of its standardised columns.
+
+        A row counts as many times as its weight, rounded, and at least once. So it has no lead if it is repeated.
+        """
+        copies = np.ones(data.shape[0]) if weights is None else np.maximum(weights.round(), 1)
+        rows, means = data.shape[0] if weights is None else weights.sum(), standardizer.means
+        if copies.sum() < _FEWEST_ROWS:
             return cls()
         (low, high), surprises = extremes(data), defaultdict[int, dict[int, float]](dict)
         with np.errstate(all="ignore"):
             parts = (np.maximum(high - means, means - low) / standardizer.spreads / (rows - 1)) ** 2 * rows
             for column in np.flatnonzero((variances > 0) & (parts > _LEAST_SHARE * variances)).tolist():
-                row, surprise = _farthest(data, column, means[column])
-                surprises[row][column] = surprise
+                row, surprise = _farthest(data, column, means[column], copies)
+                if weights is not None:
+                    parts[column] *= weights[row] * (rows - 1) / (rows - weights[row])
+                if copies[row] == 1 and parts[column] > _LEAST_SHARE * variances[column]:
+                    surprises[row][column] = surprise
         carried = {
             row: {column: float(parts[column]) for column in columns}
             for row, own in surprises.items()
             if (columns := _unexplained(own))
         }
         return cls(np.array(variances), carried) if carried else cls()
+
+    def among(self, rows: Indices) -> Self:
+        """If the data was these rows of a larger table, with the row numbers of that table."""
+        return replace(self, carried={int(rows[row]): parts for row, parts in self.carried.items()})
 
     def named(self, place: Callable[[int], str]) -> Self:
         """`place` says where the user finds a row."""
@@ -77,7 +90,7 @@ def _unexplained(surprises: dict[int, float]) -> list[int]:
     return [column for column, surprise in surprises.items() if surprise > _SURPRISE_ALONE]
 
 
-def _farthest(data: Matrix, column: int, mean: float) -> tuple[int, float]:
+def _farthest(data: Matrix, column: int, mean: float, copies: Floats) -> tuple[int, float]:
     """The row, and its surprise. A column that is mostly zeros is judged by its other cells."""
     if isinstance(data, np.ndarray):
         rows = np.flatnonzero(data[:, column])
@@ -86,24 +99,40 @@ def _farthest(data: Matrix, column: int, mean: float) -> tuple[int, float]:
         stored = slice(*data.indptr[column : column + 2])
         is_filled = data.data[stored] != 0
         rows, values = data.indices[stored][is_filled], data.data[stored][is_filled]
-    if 2 * len(rows) <= data.shape[0]:
+    if 2 * copies[rows].sum() <= copies.sum():
         at = int(np.abs(values - mean).argmax())
-        return int(rows[at]), _surprise(values, at)
+        return int(rows[at]), _surprise(values, at, copies[rows])
     whole = np.zeros(data.shape[0])
     whole[rows] = values
     row = int(np.abs(whole - mean).argmax())
-    return row, _surprise(whole - np.median(np.delete(whole, row)), row)
+    return row, _surprise(whole - _median(np.delete(whole, row), np.delete(copies, row)), row, copies)
 
 
-def _surprise(deviations: Floats, at: int) -> float:
+def _median(values: Floats, copies: Floats) -> float:
+    if not len(values):
+        return 0.0
+    order = np.argsort(values)
+    ranks = np.cumsum(copies[order])
+    below, above = np.searchsorted(ranks, ranks[-1] / 2), np.searchsorted(ranks, ranks[-1] / 2, side="right")
+    return float(values[order[[below, above]]].mean())
+
+
+def _surprise(deviations: Floats, at: int, copies: Floats) -> float:
     """The logarithm of one deviation's lead over the next, divided by the tail index of the others.
 
     It is NaN if the others are all zero, as for a word that one document uses.
     """
-    others = np.sort(np.abs(deviations[(deviations != 0) & (np.arange(len(deviations)) != at)]))
-    if not len(others):
+    is_other = (deviations != 0) & (np.arange(len(deviations)) != at)
+    if not (others := copies[is_other].sum()):
         return math.nan
-    tail = np.log(others[-1 - min(max(len(others) // 4, _SHORTEST_TAIL), _LONGEST_TAIL) :])
+    sizes, length = (
+        np.abs(deviations[is_other]),
+        1 + int(min(max(others // 4, _SHORTEST_TAIL), _LONGEST_TAIL)),
+    )
+    largest = np.argsort(sizes)[-length:]
+    tail = np.log(
+        np.repeat(sizes[largest], np.minimum(copies[is_other][largest], length).astype(int))[-length:]
+    )
     # Few rows say little about a tail, so it is taken to be long.
-    index = max((tail - tail[0]).sum() / max(len(tail) - 1, 1), _LEAST_INDEX, 2 / math.sqrt(len(others)))
+    index = max((tail - tail[0]).sum() / max(len(tail) - 1, 1), _LEAST_INDEX, 2 / math.sqrt(others))
     return float((np.log(abs(deviations[at])) - tail[-1]) / index)

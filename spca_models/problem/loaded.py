@@ -6,7 +6,7 @@ from enum import StrEnum
 from numbers import Real
 from typing import Any, TypeVar
 
-from spca_callbacks.arrays import Matrix
+from spca_callbacks.arrays import Floats, Matrix
 from spca_models.errors import InputError, unknown_name
 from spca_models.input import files
 from spca_models.input.choices import Choices, Missing, Summaries
@@ -26,6 +26,8 @@ class LoadedTable:
 
     Attributes:
         values: The finite numbers, as a float64 array, or a SciPy sparse array if the file is sparse.
+            With `missing="pairwise"`, a gap is NaN.
+        weights: The weight of each row, or None.
         names: The name of each column.
         row_labels: The label of each row, or None.
         kind: "data" if the rows are samples, or "matrix" for covariances or correlations.
@@ -35,7 +37,8 @@ class LoadedTable:
     def __init__(self, table: Table, kind: Kind | None = None, reading: dict[str, Any] | None = None) -> None:
         self._table, chosen = settled(table, kind)
         self._given_kind, self._reading = kind, reading or {}
-        self.values: Matrix = self._table.values
+        self.values: Matrix = table.unfilled if table.missing == Missing.PAIRWISE else self._table.values
+        self.weights: Floats | None = table.weights
         self.names: list[str] = self._table.names
         self.row_labels: list[str] | None = self._table.row_labels
         self.kind: str = chosen.value
@@ -43,6 +46,8 @@ class LoadedTable:
 
     def problem(self, k: int | list[int], *, scale: bool = False, **arguments: Any) -> Problem:
         """The problem that `spca solve` makes of the file. Further arguments are those of `Problem`."""
+        if late := [name for name in ("missing", "weights") if name in arguments]:
+            raise InputError(f"{late[0]} says how to read the file. Pass it to read_table.")
         problem = problem_from_table(self._table, k, kind=self._given_kind, scale=scale, **arguments)
         problem.origin["reading"] = self._reading
         return problem
@@ -66,6 +71,7 @@ def read_table(
     missing: str | None = None,
     real_values: Several = None,
     summaries: str | None = None,
+    weights: str | None = None,
 ) -> LoadedTable:
     """Read a file, or a folder that fits in memory, as the `spca` command does.
 
@@ -75,7 +81,7 @@ def read_table(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file or folder, not a {type(path).__name__}.")
-    single = {"sheet": sheet, "header": header, "labels": labels}
+    single = {"sheet": sheet, "header": header, "labels": labels, "weights": weights}
     several = {
         "skip_rows": skip_rows,
         "na_values": na_values,

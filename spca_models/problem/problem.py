@@ -14,9 +14,8 @@ from spca_models.errors import InputError, unknown_name
 from spca_models.matrices import validation
 from spca_models.matrices.covariance import Standardizer, to_correlation
 from spca_models.matrices.factored import Entries, Factored
-from spca_models.matrices.frames import row_place
 from spca_models.matrices.outliers import Outliers
-from spca_models.problem import budgets
+from spca_models.problem import budgets, intake
 from spca_models.problem.goal import DEFLATION, Goal, goal_for, is_stepwise
 from spca_models.problem.loadings import checked_loadings
 from spca_models.problem.samples import Estimate, Samples
@@ -159,6 +158,8 @@ class Problem:
         *,
         scale: bool = False,
         shrinkage: str | float | None = None,
+        missing: str | None = None,
+        weights: ArrayLike | str | None = None,
         feature_names: Iterable[object] | None = None,
         **arguments: Any,
     ) -> Self:
@@ -166,38 +167,30 @@ class Problem:
 
         `data` may be a SciPy sparse matrix. A Dask array or DataFrame, or the path of a folder of Parquet files,
         is read in one pass and need not fit in memory. `shrinkage` is "ledoit-wolf", or a weight from 0 to 1.
+
+        A gap is an error unless `missing` is "pairwise" (each pair of variables uses the rows that have both),
+        "mean" or "drop-rows". `weights` has a number for each row, or is the name of a frame's column, which is
+        then no variable. A row of weight 3 counts as three rows.
         """
+        treatment = intake.checked_treatment(missing)
         if isinstance(data, str | os.PathLike) or hasattr(type(data), "to_delayed"):
-            return cls._from_tall_data(data, k, scale, shrinkage, feature_names, arguments)
-        table = validation.as_samples(data)
-        names = validation.variable_names(data, feature_names, table.shape[1])
-        validation.require_finite(table, names, "data")
-        problem = cls(
-            Samples(table, None, scale, shrinkage).estimate(names), k, feature_names=names, **arguments
-        )
-        problem.outliers = problem.outliers.named(lambda row: row_place(data, row))
-        return problem
-
-    @classmethod
-    def _from_tall_data(
-        cls,
-        data: object,
-        k: int | Iterable[int],
-        scale: bool,
-        shrinkage: str | float | None,
-        feature_names: Iterable[object] | None,
-        arguments: dict[str, Any],
-    ) -> Self:
-        from spca_models.input.tall.samples import fixed_shrinkage, read_samples
-
-        weight = fixed_shrinkage(shrinkage)
-        # An iterator would be used up by the rehearsal.
-        k, feature_names = _reusable(k), _reusable(feature_names)
-        arguments = {name: _reusable(value) for name, value in arguments.items()}
-        samples = read_samples(data, feature_names, lambda names: rehearse(names, k, arguments))
-        covariance, standardizer = samples.covariance(scale)
-        problem = cls.from_covariance(covariance, k, standardizer, samples.names, scale, weight, **arguments)
-        problem.notes[:0] = samples.notes
+            # An iterator would be used up by the rehearsal.
+            k, feature_names = _reusable(k), _reusable(feature_names)
+            arguments = {name: _reusable(value) for name, value in arguments.items()}
+            estimate, names = intake.estimate_in_one_pass(
+                data,
+                feature_names,
+                weights,
+                scale,
+                shrinkage,
+                treatment,
+                lambda names: rehearse(names, k, arguments),
+            )
+        else:
+            estimate, names = intake.estimate_in_memory(
+                data, feature_names, weights, scale, shrinkage, treatment
+            )
+        problem = cls(estimate, k, feature_names=names, **arguments)
         if isinstance(data, str | os.PathLike):
             problem.input_paths += (os.path.realpath(data),)
         return problem

@@ -14,7 +14,7 @@ from spca_models.problem.problem import Problem, Variables, rehearse
 from spca_models.problem.samples import Samples
 from spca_models.runtime.memory import require_covariance_room
 from spca_models.runtime.workers import Client
-from spca_models.wording import counted, quoted
+from spca_models.wording import counted
 
 
 def problem_from_table(
@@ -33,10 +33,13 @@ def problem_from_table(
     if chosen is Kind.MATRIX:
         problem = Problem.from_matrix(table.values, k, scale=scale, **shape)
     else:
-        samples = Samples(table.unfilled, None, scale, shape.pop("shrinkage", None), table.missing)
+        samples = Samples(table.unfilled, table.weights, scale, shape.pop("shrinkage", None), table.missing)
         problem = Problem(samples.estimate(table.names), k, **shape)
-    problem.outliers = problem.outliers.named(lambda row: _row_name(table, row))
-    problem.notes[:0] = [_reading(table, chosen, scale, guessed=kind is None), *table.notes]
+    problem.outliers = problem.outliers.named(table.row_name)
+    problem.notes[:0] = [
+        _reading(table, chosen, scale, guessed=kind is None and table.weights is None),
+        *table.notes,
+    ]
     return _advised(problem, scale, (table, table) if chosen is Kind.DATA else None)
 
 
@@ -45,7 +48,7 @@ def settled(table: Table, kind: Kind | None) -> tuple[Table, Kind]:
     if table.values.shape[0] == table.values.shape[1]:
         require_covariance_room(table.values.shape[1])
         table = dense(table)  # It may be a matrix, and is no larger than its covariance if not.
-    return table, choose_kind(table, kind)
+    return table, choose_kind(table, kind if table.weights is None else Kind.DATA)
 
 
 def folder_head(path: str, choices: Choices) -> tuple[Table, int]:
@@ -111,11 +114,6 @@ def _advised(problem: Problem, scale: bool, samples: tuple[Table, Table] | None)
     if not scale:
         problem.notes += scale_suggestions(problem)
     return problem
-
-
-def _row_name(table: Table, row: int) -> str:
-    place = table.row_place(row) + (" (from 0)" if table.lines is None else "")
-    return f"{place}, {quoted(table.row_labels[row])}," if table.row_labels else place
 
 
 def _reading(table: Table, kind: Kind, scale: bool, guessed: bool) -> str:

@@ -6,26 +6,37 @@ from typing import Self
 
 import numpy as np
 
-from spca_callbacks.arrays import EPSILON, Floats, Matrix
+from spca_callbacks.arrays import EPSILON, Floats, Indices, Matrix
+from spca_models.errors import InputError
 from spca_models.input.choices import Missing
 from spca_models.input.missing import without_mean
 from spca_models.matrices.covariance import (
     Standardizer,
     is_wide,
+    sample_count,
     sample_covariance,
     sample_factors,
     shrinkage_weight,
     shrunk,
 )
 from spca_models.matrices.factored import Entries, Factored
-from spca_models.matrices.gaps import filled, gap_counts, has_gaps
+from spca_models.matrices.gaps import filled, gap_counts, has_gaps, with_gaps_at
 from spca_models.matrices.outliers import Outliers
-from spca_models.matrices.validation import LARGEST_FACTORISED, as_samples, semidefinite_slack
+from spca_models.matrices.pairwise import definiteness_note, pairwise_covariance
+from spca_models.matrices.validation import (
+    LARGEST_FACTORISED,
+    as_samples,
+    densified,
+    require_finite,
+    semidefinite_slack,
+)
 from spca_models.runtime.digests import digest
-from spca_models.wording import quoted
+from spca_models.runtime.memory import require_room
+from spca_models.wording import counted, quoted
 
 # Up to this share of a variance, a bound on the rounding errors serves as well as a factorisation.
 _NEGLIGIBLE_SLACK = 1e-9
+_PAIRWISE_COPIES = 4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -104,21 +115,74 @@ class Samples:
 
     def estimate(self, names: Sequence[str], is_resample: bool = False) -> Estimate:
         """A resample goes without the search for dominant rows, and without a digest for checkpoints."""
-        table = as_samples(self.values)
-        if self.missing == Missing.DROP_ROWS and has_gaps(table):
-            table = as_samples(table[np.flatnonzero(gap_counts(table)[0] == 0)])
-        elif self.missing == Missing.MEAN and has_gaps(table) and has_gaps(table := filled(table)):
-            raise without_mean(f"column {quoted(names[int(gap_counts(table)[1].argmax())])}")
-        compute = sample_factors if is_wide(table) else sample_covariance
-        covariance, standardizer = compute(table, names, self.scale)
+        table, weights, rows = self.counted()
+        is_pairwise = self.missing == Missing.PAIRWISE and has_gaps(table)
+        notes = [] if weights is None else [_weights_note(weights, self.values.shape[0])]
+        covariance: Entries
+        if is_pairwise:
+            table = _dense(table)
+            covariance, standardizer = pairwise_covariance(table, names, self.scale, weights, notes)
+        else:
+            table = self.completed(table, weights, names)
+            compute = sample_factors if is_wide(table) else sample_covariance
+            covariance, standardizer = compute(table, names, self.scale, weights)
         asked = self.shrinkage
-        shrinkage = 0.0 if asked is None else shrinkage_weight(asked, covariance, table, standardizer)
+        if is_pairwise and isinstance(asked, str) and asked == "ledoit-wolf":
+            raise InputError(
+                "The estimate 'ledoit-wolf' needs complete rows. With missing='pairwise', give shrinkage a number "
+                "from 0 to 1."
+            )
+        shrinkage = (
+            0.0 if asked is None else shrinkage_weight(asked, covariance, table, standardizer, weights)
+        )
         estimate = replace(Estimate.of(covariance, standardizer, names, self.scale, shrinkage), samples=self)
+        marks = ["weighted"] * (weights is not None) + ["pairwise"] * is_pairwise
+        estimate.notes[:0] = notes
+        estimate.origin.update(dict.fromkeys(marks, True))
         if is_resample:
-            return _with_rounding_slack(estimate, table.shape[0])
+            return estimate if is_pairwise else _with_rounding_slack(estimate, table.shape[0])
+        variances, parts = covariance.diagonal(), [table] if weights is None else [table, weights]
+        if is_pairwise:
+            estimate.notes.append(definiteness_note(densified(estimate.entries)))
+            gaps, table = np.isnan(table), with_gaps_at(table, standardizer.means)
+            # For dominant rows, the table is judged with its gaps at the means.
+            known = np.average(~gaps, axis=0, weights=weights) * (total := sample_count(table, weights))
+            variances, parts[:1] = variances * (known - 1) / (total - 1), [np.where(gaps, 0.0, table), gaps]
         # The covariance's last bits depend on BLAS and its threads; the data's do not.
-        memo: dict[str, object] = {"digest": digest([table], str(bool(self.scale)), str(asked or 0))}
-        return replace(estimate, outliers=Outliers.of(table, covariance.diagonal(), standardizer), memo=memo)
+        estimate.memo["digest"] = digest(parts, str(bool(self.scale)), str(asked or 0), *marks)
+        return replace(estimate, outliers=Outliers.of(table, variances, standardizer, weights).among(rows))
+
+    def counted(self) -> tuple[Matrix, Floats | None, Indices]:
+        """The rows that have some weight and are not dropped for their gaps; their weights; and their positions."""
+        table = as_samples(self.values)
+        counts = np.ones(table.shape[0], dtype=bool) if self.weights is None else self.weights > 0
+        if self.missing == Missing.DROP_ROWS:
+            counts &= gap_counts(table)[0] == 0
+        if not len(rows := np.flatnonzero(counts)):
+            raise InputError("No row is left: each one has a gap, or a weight of zero.")
+        weights = None if self.weights is None else self.weights[rows]
+        return (table if counts.all() else as_samples(table[rows])), weights, rows
+
+    def completed(self, table: Matrix, weights: Floats | None, names: Sequence[str]) -> Matrix:
+        """The counted rows, with any gaps filled."""
+        if self.missing == Missing.MEAN and has_gaps(table) and has_gaps(table := filled(table, weights)):
+            raise without_mean(f"column {quoted(names[int(gap_counts(table)[1].argmax())])}")
+        if self.missing is None and has_gaps(table):
+            require_finite(table, names, "data")
+        return table
+
+
+def _dense(table: Matrix) -> Floats:
+    if not isinstance(table, np.ndarray):
+        needed = _PAIRWISE_COPIES * 8 * table.shape[0] * table.shape[1]
+        require_room("Sparse data with pairwise gaps", needed, "Use missing='mean', which keeps it sparse.")
+    return densified(table)
+
+
+def _weights_note(weights: Floats, rows: int) -> str:
+    unused = f", and {counted(rows - len(weights), 'row')} for none" if rows > len(weights) else ""
+    total = f"{weights.sum():,.10g}"
+    return f"The samples are weighted: {counted(len(weights), 'row')} count for {total} samples{unused}."
 
 
 def _with_rounding_slack(estimate: Estimate, rows: int) -> Estimate:

@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from spca_callbacks.arrays import Matrix
 from spca_models.errors import CertificateError, InputError
+from spca_models.input.choices import Missing
 from spca_models.matrices import validation
+from spca_models.problem.intake import checked_treatment
+from spca_models.problem.samples import Samples
 from spca_models.result import relative_gap
 
 if TYPE_CHECKING:
@@ -37,13 +40,23 @@ class Verified:
         return {name: list(each) if isinstance(each, tuple) else each for name, each in asdict(self).items()}
 
 
-def verify(proof_file: str | os.PathLike[str], data: validation.Tabular) -> Verified:
+def verify(
+    proof_file: str | os.PathLike[str], data: validation.Tabular, *, missing: str | None = None
+) -> Verified:
     """Check a file written by `solve(proof=...)` against the samples or the matrix that were solved.
 
-    `data` is an array, a DataFrame or a SciPy sparse matrix. Raises `CertificateError` if the claim is false
-    or unproved, and `InputError` if the file or the data cannot be read.
+    `data` is an array, a DataFrame or a SciPy sparse matrix. If it has gaps, `missing` is "mean" or "drop-rows",
+    as in the solve. Raises `CertificateError` if the claim is false or unproved,
+    and `InputError` if the file or the data cannot be read.
     """
-    return check_proof(*read_proof(proof_file), data)
+    claim, arrays = read_proof(proof_file)
+    if (treatment := checked_treatment(missing)) is not None and claim.input_kind == "data":
+        if treatment is Missing.PAIRWISE:
+            raise InputError("A proof is about complete rows, so verify takes no missing='pairwise'.")
+        samples = Samples(validation.as_samples(data), missing=treatment)
+        names = validation.variable_names(data, None, samples.values.shape[1])
+        data = samples.completed(samples.counted()[0], None, names)
+    return check_proof(claim, arrays, data)
 
 
 def read_proof(proof_file: str | os.PathLike[str]) -> tuple["Claim", "Arrays"]:

@@ -24,7 +24,7 @@ _SOURCES = ("file", "dataset", "function")
 _FILES = ("costs", "groups")
 _READING = (
     "kind", "sheet", "header", "skip_rows", "labels", "na_values", "columns", "drop", "transpose", "missing",
-    "real_values", "summaries",
+    "real_values", "summaries", "weights",
 )  # fmt: skip
 _OF_PROBLEM = ("scale", "include", "exclude", *budgets.ARGUMENTS, *SHAPE_ARGUMENTS)
 _OF_INPUT = ("k", *_OF_PROBLEM, *_READING)

@@ -40,6 +40,7 @@ def command(
 ) -> None:
     """Find the k rows and columns with the largest singular value, and prove it."""
     sparsity = _parse_k(k)
+    reading.refuse_pairwise_and_weights("spca svd")
     if is_folder(file):
         raise InputError(
             f"{file} is a folder, which gives only a covariance, and spca svd needs every row. Give one file."

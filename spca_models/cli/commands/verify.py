@@ -12,6 +12,7 @@ from spca_models.cli.flags.inputs import FORMATS, ReadingFlags, TableFlags
 from spca_models.cli.flags.outputs import JsonFlag
 from spca_models.cli.terminal import aligned, show, show_json, tell
 from spca_models.errors import CertificateError, InputError
+from spca_models.input.choices import Missing
 from spca_models.input.kind import Kind
 from spca_models.input.table import Table
 from spca_models.output.wording import gap_text
@@ -59,7 +60,10 @@ def command(
     reading = _stored_reading(file, claim.reading) | flags.reading()
     try:
         _require_expected(k=(k, claim.k), kind=(kind, claim.input_kind), scale=(scale, claim.scale))
-        table = TableFlags(file=data, dataset=dataset, kind=Kind(claim.input_kind), **reading).table()
+        source = TableFlags(file=data, dataset=dataset, kind=Kind(claim.input_kind), **reading)
+        table = source.table()
+        if table.weights is not None or table.missing == Missing.PAIRWISE:
+            source.refuse_pairwise_and_weights("spca verify")
         tell(*table.notes)
         verified = check_proof(claim, arrays, table.values)
     except CertificateError as error:

@@ -94,8 +94,17 @@ class ReadingFlags:
         Missing | None,
         Option(
             "--missing",
-            help="Leave out each row or column with a missing cell, or fill in the variable's mean, which "
-            "understates the variance. By default missing cells are an error.",
+            help="Leave out each row or column with a missing cell; fill in the variable's mean, which "
+            "understates the variance; or let each pair of variables use the rows that have both. By default "
+            "missing cells are an error.",
+        ),
+    ] = None
+    weights: Annotated[
+        str | None,
+        Option(
+            "--weights",
+            metavar="COLUMN",
+            help="The name of the column that says how many times each row counts. It is then not a variable.",
         ),
     ] = None
     real_values: Annotated[
@@ -114,6 +123,12 @@ class ReadingFlags:
             "default they are left out if both label and numbers say so, and are an error if only one does.",
         ),
     ] = None
+
+    def refuse_pairwise_and_weights(self, command: str) -> None:
+        """For a command that needs the rows themselves, whole."""
+        if self.weights is not None or self.missing is Missing.PAIRWISE:
+            flag = "--missing pairwise" if self.weights is None else "--weights"
+            raise InputError(f"{command} works on complete rows of equal weight, so it takes no {flag}.")
 
     def reading(self) -> Arguments:
         return given(**{field.name: getattr(self, field.name) for field in fields(ReadingFlags)})

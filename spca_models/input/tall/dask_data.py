@@ -6,6 +6,7 @@ import numpy as np
 
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
+from spca_models.input.choices import Missing
 from spca_models.input.tall.summary import Summary, batch_rows, merged, require_pass_room
 from spca_models.matrices import validation
 from spca_models.wording import quoted
@@ -32,28 +33,28 @@ def checked_width(data: validation.Tabular) -> int | None:
     return int(width)
 
 
-def dask_summary(data: validation.Tabular) -> Summary:
+def dask_summary(data: validation.Tabular, missing: Missing | None = None) -> Summary:
     from dask import delayed
 
     chunks = data.to_delayed()
     strips = [[partition] for partition in chunks] if hasattr(data, "columns") else chunks.tolist()
     # Adding delayed summaries builds the graph that adds the real ones.
-    return delayed(merged(delayed(_strip_summary)(*strip) for strip in strips)).compute()
+    return delayed(merged(delayed(_strip_summary)(missing, *strip) for strip in strips)).compute()
 
 
-def _require_width(rows: int, width: int) -> None:
+def _require_width(rows: int, width: int, missing: Missing | None = None) -> None:
     if not width:
         raise InputError("The data is empty: it has no columns.")
-    require_pass_room(rows, width)
+    require_pass_room(rows, width, missing)
 
 
-def _strip_summary(*chunks: validation.Tabular) -> Summary:
+def _strip_summary(missing: Missing | None, *chunks: validation.Tabular) -> Summary:
     """The chunks lie side by side. Only a batch of their rows is copied at a time."""
     rows, width = chunks[0].shape[0], sum(chunk.shape[1] for chunk in chunks)
-    _require_width(rows, width)
+    _require_width(rows, width, missing)
     step = batch_rows(width)
     return merged(
-        Summary.of(np.hstack([_floats(chunk, slice(start, start + step)) for chunk in chunks]), None)
+        Summary.of(np.hstack([_floats(chunk, slice(start, start + step)) for chunk in chunks]), missing)
         for start in range(0, max(rows, 1), step)
     )
 

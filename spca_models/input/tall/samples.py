@@ -35,7 +35,10 @@ class Samples:
 
 
 def read_samples(
-    data: object, feature_names: Iterable[object] | None, rehearse: Callable[[list[str]], None]
+    data: object,
+    feature_names: Iterable[object] | None,
+    rehearse: Callable[[list[str]], None],
+    missing: Missing | None,
 ) -> Samples:
     """`data` is a Parquet folder's path, or a Dask array or DataFrame. `rehearse` gets the names before the pass."""
     if isinstance(data, str | os.PathLike):
@@ -50,13 +53,22 @@ def read_samples(
         )
         rehearse(names)
         with naming(data):
-            return replace(folder_samples(folder, None, None), names=names)
+            return replace(folder_samples(folder, missing, None), names=names)
     if (width := checked_width(data)) is not None:
         rehearse(variable_names(data, feature_names, width))
-    summary = dask_summary(data)
+    summary = dask_summary(data, missing)
     names = variable_names(data, feature_names, summary.head.shape[1])
-    _require_finite(summary, names)
-    return Samples(summary, np.arange(len(names)), names, [])
+    if missing is None:
+        _require_finite(summary, names)
+    return _treated(summary, names, "row {}".format, missing, [])
+
+
+def require_one_pass(missing: Missing | None, weights: object) -> None:
+    if missing is Missing.PAIRWISE or weights is not None:
+        raise InputError(
+            f"{'Pairwise gaps' if weights is None else 'Weights'} need the samples in memory, and a folder or Dask "
+            "data is read in one pass. Give one file or, in Python, use spca.read_table(folder) or data.compute()."
+        )
 
 
 def fixed_shrinkage(shrinkage: object) -> float:
@@ -71,11 +83,24 @@ def fixed_shrinkage(shrinkage: object) -> float:
 
 
 def folder_samples(folder: Folder, missing: Missing | None, client: Client | None) -> Samples:
-    notes, names = list(folder.notes), folder.names
-    summary, columns = folder_summary(folder, missing, client, notes), np.arange(len(names))
+    require_one_pass(missing, folder.choices.weights)
+    notes = list(folder.notes)
+    return _treated(
+        folder_summary(folder, missing, client, notes), folder.names, folder.row_place, missing, notes
+    )
+
+
+def _treated(
+    summary: Summary,
+    names: list[str],
+    row_place: Callable[[int], str],
+    missing: Missing | None,
+    notes: list[str],
+) -> Samples:
+    columns = np.arange(len(names))
 
     def place(row: int, column: int) -> str:
-        return f"{folder.row_place(row)} (from 0), column {quoted(names[column])}"
+        return f"{row_place(row)} (from 0), column {quoted(names[column])}"
 
     if summary.infinities.rows:
         count = int(summary.infinities.by_column.sum())
@@ -84,7 +109,7 @@ def folder_samples(folder: Folder, missing: Missing | None, client: Client | Non
             f"{place(*summary.infinities.first[0])}. Mend such cells, or leave their columns out with --drop."
         )
     if (gaps := summary.gaps).rows:
-        notes.append(Gaps(gaps, summary.rows, names, folder.row_place, place).treatment_note(missing))
+        notes.append(Gaps(gaps, summary.rows, names, row_place, place).treatment_note(missing))
         if missing is Missing.DROP_COLUMNS:
             columns = np.flatnonzero(gaps.by_column == 0)
         elif gaps.by_column.max() == summary.rows:

@@ -1,0 +1,124 @@
+"""Checks what `Problem.from_data` is given, and makes the matrix of it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from spca_callbacks.arrays import Floats, Matrix
+from spca_models.errors import InputError, unknown_name
+from spca_models.input.choices import Missing
+from spca_models.input.missing import Faults, Gaps
+from spca_models.matrices import validation
+from spca_models.matrices.frames import Tabular, column_labels, row_place
+from spca_models.matrices.gaps import gap_marks, has_gaps, with_gaps_at
+from spca_models.matrices.weights import as_weights
+from spca_models.problem.samples import Estimate, Samples
+from spca_models.wording import quoted
+
+_TREATMENTS = [Missing.PAIRWISE, Missing.MEAN, Missing.DROP_ROWS]
+
+
+def checked_treatment(missing: object) -> Missing | None:
+    if missing is None:
+        return None
+    if isinstance(missing, str) and missing == Missing.DROP_COLUMNS:
+        raise InputError(
+            "missing='drop-columns' is only for files: here it would change what the variables' indices mean. "
+            "Drop those columns first."
+        )
+    if not isinstance(missing, str) or missing not in _TREATMENTS:
+        raise unknown_name("value of missing:", str(missing), [each.value for each in _TREATMENTS])
+    return Missing(missing)
+
+
+def estimate_in_memory(
+    data: Tabular,
+    feature_names: Iterable[object] | None,
+    weights: Tabular,
+    scale: bool,
+    shrinkage: str | float | None,
+    missing: Missing | None,
+) -> tuple[Estimate, list[str]]:
+    """With the names of the variables."""
+    table, labels = validation.as_samples(data), column_labels(data)
+    if isinstance(weights, str):
+        table, labels, weights = _split_off(table, labels, weights)
+    elif hasattr(weights, "iloc") and hasattr(data, "iloc") and not weights.index.equals(data.index):
+        raise InputError(
+            "The weights have another index than the data. Pass weights.reindex(data.index) to match them by "
+            "label, or weights.to_numpy() to match them by position."
+        )
+    names = validation.variable_names(
+        None, labels if feature_names is None else feature_names, table.shape[1]
+    )
+    weights = None if weights is None else as_weights(weights, data, table.shape[0])
+    notes = _gap_notes(data, table, names, weights, missing)
+    estimate = Samples(table, weights, scale, shrinkage, missing).estimate(names)
+    if notes and missing is not Missing.PAIRWISE:
+        estimate.origin["reading"] = {"missing": missing}
+    outliers = estimate.outliers.named(lambda row: row_place(data, row))
+    return replace(estimate, notes=notes + estimate.notes, outliers=outliers), names
+
+
+def estimate_in_one_pass(
+    data: object,
+    feature_names: Iterable[object] | None,
+    weights: Tabular,
+    scale: bool,
+    shrinkage: str | float | None,
+    missing: Missing | None,
+    rehearse: Callable[[list[str]], None],
+) -> tuple[Estimate, list[str]]:
+    """Likewise, for Dask data or a Parquet folder. `rehearse` gets the names before the pass."""
+    from spca_models.input.tall.samples import fixed_shrinkage, read_samples, require_one_pass
+
+    require_one_pass(missing, weights)
+    weight = fixed_shrinkage(shrinkage)
+    samples = read_samples(data, feature_names, rehearse, missing)
+    estimate = Estimate.of(*samples.covariance(scale), samples.names, scale, weight)
+    if missing is not None:
+        estimate.origin["reading"] = {"missing": missing}
+    return replace(estimate, notes=samples.notes + estimate.notes), samples.names
+
+
+def _split_off(table: Matrix, labels: list[object] | None, name: str) -> tuple[Matrix, list[object], Floats]:
+    """The other columns, their labels, and the column of weights."""
+    if labels is None:
+        raise InputError(
+            f"weights names the column {name!r}, and the data has no column names. Pass the numbers."
+        )
+    matches = [i for i, label in enumerate(labels) if str(label) == name]
+    if not matches:
+        raise unknown_name("column in weights:", name, list(map(str, labels)))
+    if len(matches) > 1:
+        raise InputError(f"weights names {name!r}, which columns {matches} share. Rename one.")
+    if len(labels) == 1:
+        raise InputError(f"The data has no column besides the weights, {name!r}.")
+    at = matches[0]
+    return np.delete(table, at, axis=1), labels[:at] + labels[at + 1 :], table[:, at]
+
+
+def _gap_notes(
+    data: Tabular, table: Matrix, names: list[str], weights: Floats | None, missing: Missing | None
+) -> list[str]:
+    """Refuses infinities, and gaps without a treatment. A gap in a row of no weight needs none."""
+    if not has_gaps(table):
+        validation.require_finite(table, names, "data")
+        return []
+    validation.require_finite(with_gaps_at(table, np.zeros(len(names))), names, "data")
+    gaps = gap_marks(table)
+    if weights is not None:
+        counts = (weights > 0)[:, None]
+        gaps = gaps & counts if isinstance(gaps, np.ndarray) else gaps.multiply(counts).tocsr()
+    if not (faults := Faults.of(gaps)).rows:
+        return []
+    if missing is None:
+        error = validation.not_finite("data", "NaN", *faults.first[0], names, int(faults.by_column.sum()))
+        raise InputError(f"{error} Or say how to treat gaps: missing='pairwise', 'mean' or 'drop-rows'.")
+
+    def place(row: int, column: int) -> str:
+        return f"{row_place(data, row)}, column {quoted(names[column])}"
+
+    found = Gaps(faults, table.shape[0], names, lambda row: row_place(data, row), place)
+    return [found.treatment_note(missing)]
