@@ -28,9 +28,29 @@ def mostly_zeros(seed=0):
     return data
 
 
-@parametrize_with_checks([SparsePCA(), SparsePCA(2, k=2, mode="shared", scale=True, shrinkage="ledoit-wolf")])
+@parametrize_with_checks(
+    [SparsePCA(), SparsePCA(2, k=2, mode="shared", scale=True, shrinkage="ledoit-wolf", missing="mean")]
+)
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.parametrize("missing", ["pairwise", "mean", "drop-rows"])
+def test_gaps_and_weights(missing):
+    gappy = WINE.mask(np.random.default_rng(0).random(WINE.shape) < 0.05)
+    weights = np.arange(len(WINE)) % 3
+    repeated = gappy.loc[gappy.index.repeat(weights)]
+    fitted = SparsePCA(2, scale=True, missing=missing).fit(gappy, sample_weight=weights)
+    plain = SparsePCA(2, scale=True, missing=missing).fit(repeated)
+    assert fitted.components_ == pytest.approx(plain.components_)
+    assert fitted.score(gappy, sample_weight=weights) == pytest.approx(plain.score(repeated))
+    whole = gappy.fillna(dict(zip(WINE, fitted.mean_, strict=True)))
+    assert fitted.transform(gappy) == pytest.approx(fitted.transform(whole))
+    assert fitted.score(gappy) == pytest.approx(fitted.score(whole))
+    assert fitted.__sklearn_tags__().input_tags.allow_nan
+    unnamed = SparsePCA(2, scale=True, missing=missing).fit(rows := sparse.csr_array(repeated.to_numpy()))
+    assert unnamed.transform(rows) == pytest.approx(plain.transform(repeated))
+    assert unnamed.score(rows) == pytest.approx(plain.score(repeated))
 
 
 def test_with_every_variable_it_is_plain_pca():

@@ -23,7 +23,7 @@ from spca_models.engine.lookup import (
 )
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError, SolverError, unknown_name
-from spca_models.input.choices import line_spans
+from spca_models.input.choices import Missing, line_spans
 from spca_models.input.text.encoding import as_text
 from spca_models.matrices.validation import MOST_DEPTH, MOST_DIGITS, require_modest, too_deep, whole_number
 from spca_models.modeling.settings import Options
@@ -52,7 +52,7 @@ _TYPES = {
     "groups": (str, "a file's path in quotes"),
     "solver_options": (dict, "a table"),
 }
-_READING_KEYS = ("header", "skip_rows", "labels", "na_values")
+_READING_KEYS = ("header", "skip_rows", "labels", "na_values", "missing", "weights")
 _KEYS = {"version", *_READING_KEYS, *_TYPES, *_LIMITS, *SHAPE_ARGUMENTS, *budgets.ARGUMENTS}
 
 logger = logging.getLogger("spca_models")
@@ -251,7 +251,11 @@ def parse_toml(path: Path) -> dict[str, Any]:
 
 def _as_flag(key: str, value: object) -> str | list[str]:
     """A reading key's value as the command line would give it, which is how a proof stores it."""
-    items = value if isinstance(value, list) and key != "labels" else [value]
+    if key == "missing":
+        if value not in list(Missing):
+            raise unknown_name("value of missing:", str(value), [each.value for each in Missing])
+        return Missing(str(value))
+    items = value if isinstance(value, list) and key not in ("labels", "weights") else [value]
     if not all(type(item) in ((str, int, float) if key == "na_values" else (str, int)) for item in items):
         raise InputError(
             f"{key} must be what --{key.replace('_', '-')} takes, as a number or in quotes, not {value!r}."
@@ -259,7 +263,7 @@ def _as_flag(key: str, value: object) -> str | list[str]:
     texts = list(map(str, items))
     if key in ("header", "skip_rows"):
         line_spans(texts, key)
-    return ",".join(texts) if key in ("header", "labels") else texts
+    return ",".join(texts) if key in ("header", "labels", "weights") else texts
 
 
 def _check_version(version: object) -> None:

@@ -36,6 +36,11 @@ def prepare_extras(
         raise InputError(
             "A stored proof cannot cover a budget or groups. Leave out proof: the result's bound holds all the same."
         )
+    if settings.proof is not None and problem.origin.keys() & {"weighted", "pairwise"}:
+        raise InputError(
+            "A stored proof cannot cover weights or pairwise gaps. Leave out proof: the result's bound holds all the "
+            "same."
+        )
     for extra in settings.extras:
         if not honours(method, extra, problem, settings):
             action, others = _WHO_CAN[extra]

@@ -16,7 +16,9 @@ from spca_callbacks.arrays import Floats, Matrix
 from spca_models.engine.solve import solve
 from spca_models.matrices.covariance import Standardizer
 from spca_models.matrices.frames import column_labels, row_place
+from spca_models.matrices.gaps import with_gaps_at
 from spca_models.matrices.validation import as_samples, require_finite, variable_names
+from spca_models.matrices.weights import as_weights
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from spca_models.problem import Problem, Variables
 from spca_models.problem.budgets import ARGUMENTS, Costs, Labels
@@ -30,7 +32,8 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 
     `n_components` is how many components, and `k` the most variables in each, or a list. The other parameters
     are those of `Problem.from_data` and `solve`; names in `include`, `exclude`, `costs` and `groups` refer to a frame's
-    columns. `groups` are of variables, not of samples.
+    columns. `groups` are of variables, not of samples. With `missing`, every method takes rows with gaps, and
+    `transform` and `score` count each gap at its variable's fitted mean.
 
     Attributes:
         components_: The loadings, one unit row for each component.
@@ -50,6 +53,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     costs: Costs = None
     budget: float | None = None
     groups: Labels = None
+    missing: str | None = None
 
     def __init__(
         self,
@@ -73,6 +77,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         options: Options | None = None,
         threads: int = 1,
         seed: int = 0,
+        missing: str | None = None,
     ) -> None:
         self.n_components = n_components
         self.k = k
@@ -93,9 +98,12 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.options = options
         self.threads = threads
         self.seed = seed
+        self.missing = missing
 
-    def fit(self, X: ArrayLike, y: object = None) -> Self:
-        """Gives a `ConvergenceWarning` if it stops short of `gap`: at a limit, on Ctrl-C, or with a heuristic.
+    def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
+        """`sample_weight` says how many times each row counts, by position.
+
+        Gives a `ConvergenceWarning` if it stops short of `gap`: at a limit, on Ctrl-C, or with a heuristic.
 
         Gives a `UserWarning` if one row carries most of the variance of a component's variables.
         """
@@ -108,6 +116,8 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
             self.k,
             components=self.n_components,
             feature_names=self._labels,
+            missing=self.missing,
+            weights=_weights(sample_weight, X, data),
             **self._parameters(
                 "mode", "scale", "shrinkage", "deflation", "nonnegative", "include", "exclude", *ARGUMENTS
             ),
@@ -155,19 +165,21 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
             )
         return scores @ np.linalg.pinv(self.components_.T) * self.scale_ + self.mean_
 
-    def score(self, X: ArrayLike, y: object = None) -> float:
+    def score(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> float:
         """The share of the samples' variance, about the fitted mean, that lies in the span of the components."""
         data = self._samples(X)
         standardizer = Standardizer(self.mean_, self.scale_)
         projected = standardizer.scores(data, self.components_.T) @ np.linalg.pinv(
             self.components_[:, self.support_].T
         )
-        total = float(standardizer.squared_lengths(data).sum())
-        return float((projected**2).sum()) / total if total > 0 else 0.0
+        weights = _weights(sample_weight, X, data)
+        total = float(np.average(standardizer.squared_lengths(data), weights=weights))
+        return float(np.average((projected**2).sum(axis=1), weights=weights)) / total if total > 0 else 0.0
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.missing is not None
         return tags
 
     @property
@@ -186,7 +198,10 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 
     def _converted(self, X: ArrayLike, reset: bool) -> Matrix:
         """Frames and masked arrays are read as `from_data` reads them. The rest get scikit-learn's errors."""
-        labels, checks = column_labels(X), {"dtype": np.float64, "ensure_min_samples": 2 if reset else 1}
+        labels = column_labels(X)
+        checks: dict[str, object] = {"dtype": np.float64, "ensure_min_samples": 2 if reset else 1}
+        if self.missing is not None:
+            checks["ensure_all_finite"] = "allow-nan"
         if labels is None and not np.ma.isMaskedArray(X):
             data = validate_data(self, X, reset=reset, accept_sparse=("csr", "csc"), **checks)
             # scikit-learn would read an array of dates as numbers.
@@ -197,8 +212,13 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         validate_data(
             self, _header(labels) if labels and is_named else data, reset=reset, skip_check_array=True
         )
-        require_finite(data, variable_names(X, None, data.shape[1]), "data")
+        known = data if self.missing is None else with_gaps_at(data, np.zeros(data.shape[1]))
+        require_finite(known, variable_names(X, None, data.shape[1]), "data")
         return check_array(data, **checks)
+
+
+def _weights(sample_weight: ArrayLike | None, X: ArrayLike, data: Matrix) -> Floats | None:
+    return None if sample_weight is None else as_weights(sample_weight, X, data.shape[0])
 
 
 def _header(labels: list[object]) -> object:

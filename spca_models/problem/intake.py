@@ -110,7 +110,7 @@ def _gap_notes(
     gaps = gap_marks(table)
     if weights is not None:
         counts = (weights > 0)[:, None]
-        gaps = gaps & counts if isinstance(gaps, np.ndarray) else gaps.multiply(counts).tocsr()
+        gaps = gaps * counts if isinstance(gaps, np.ndarray) else gaps.multiply(counts).tocsr()
     if not (faults := Faults.of(gaps)).rows:
         return []
     if missing is None:

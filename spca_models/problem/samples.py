@@ -116,6 +116,7 @@ class Samples:
     def estimate(self, names: Sequence[str], is_resample: bool = False) -> Estimate:
         """A resample goes without the search for dominant rows, and without a digest for checkpoints."""
         table, weights, rows = self.counted()
+        total = sample_count(table, weights)
         is_pairwise = self.missing == Missing.PAIRWISE and has_gaps(table)
         notes = [] if weights is None else [_weights_note(weights, self.values.shape[0])]
         covariance: Entries
@@ -146,7 +147,7 @@ class Samples:
             estimate.notes.append(definiteness_note(densified(estimate.entries)))
             gaps, table = np.isnan(table), with_gaps_at(table, standardizer.means)
             # For dominant rows, the table is judged with its gaps at the means.
-            known = np.average(~gaps, axis=0, weights=weights) * (total := sample_count(table, weights))
+            known = np.average(~gaps, axis=0, weights=weights) * total
             variances, parts[:1] = variances * (known - 1) / (total - 1), [np.where(gaps, 0.0, table), gaps]
         # The covariance's last bits depend on BLAS and its threads; the data's do not.
         estimate.memo["digest"] = digest(parts, str(bool(self.scale)), str(asked or 0), *marks)
