@@ -56,6 +56,8 @@ class _Display:
 
 
 def _line(progress: Progress, steps: str) -> str:
+    if progress.total:
+        return f"{progress.seconds:.1f} s  {steps} {progress.done:,} of {progress.total:,}"
     nodes = f"  {steps} {progress.nodes:,}" if progress.nodes else ""
     return (
         f"{progress.seconds:.1f} s  best {progress.value:.7g}  bound {progress.upper_bound:.7g}  "

@@ -4,11 +4,13 @@ from typing import Annotated
 
 from typer import Option
 
+from spca_models.cli.flags.groups import given
 from spca_models.cli.flags.inputs import InputFlags
 from spca_models.cli.flags.outputs import JsonFlag, LogFlags, OutputFlags
 from spca_models.cli.flags.scheduler import SchedulerFlag, connected
 from spca_models.cli.flags.settings import SolveFlags, comma_lists
 from spca_models.cli.flags.shape import RANGES, ShapeFlags, parse_sizes
+from spca_models.cli.flags.studies import StudyFlags
 from spca_models.cli.progress import live_progress
 from spca_models.errors import InputError
 from spca_models.problem import Problem
@@ -31,6 +33,7 @@ def command(
     *,
     k: SizesFlag = None,
     share: ShareFlag = DEFAULT_SHARE,
+    resampling: StudyFlags,
     shape: ShapeFlags,
     source: InputFlags,
     flags: SolveFlags,
@@ -39,25 +42,32 @@ def command(
     scheduler: SchedulerFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Solve for each k, and choose the smallest that explains enough.
+    """Solve for each k, and choose the smallest that explains enough, or cross-validate with --cv.
 
-    --time-limit is for the whole path. --best and --scores are for the chosen k, and the CSV of --output has
-    every k, in a first column. --json prints `Path.to_dict()`, which `Path.load` reads, with `share`, and
+    --time-limit is for the whole path, and then afresh for each of --cv, --stability and --permutations. The last
+    two, --best and --scores are for the chosen k. The CSV of --output has every k, in a first column, unless --cv
+    chooses a k for each component. --json prints `Path.to_dict()`, which `Path.load` reads, with `share`, and
     `smallest_k`, which is null if no k reaches the share.
     """
     # The other commands never pay for these imports.
     from spca_models.cli.delivery import Delivery
+    from spca_models.cli.studies import Studies
     from spca_models.studies.cluster_tasks import spreads_itself
 
     wanted.check_destinations(source.file, flags.config, log=logging.log)
+    resampling.check(source.file)
     require_share(share)
     if not (sizes := parse_sizes(comma_lists(k))):
         raise InputError("-k is missing. Say which sizes to try, as in -k 1:10.")
     settings, problem_shape = flags.over_config(shape.arguments())
     settings |= logging.arguments()
     with connected(scheduler) as client:
-        problem, table = source.load(max(sizes), client, side_columns=wanted.side_columns, **problem_shape)
+        beside = wanted.side_columns | resampling.side_columns
+        problem, table = source.load(max(sizes), client, side_columns=beside, **problem_shape)
         wanted.check_problem(problem, has_callbacks=bool(settings.get("callbacks")), log=logging.log)
+        studies = (
+            Studies(resampling, problem, table, settings | given(client=client)) if resampling.asked else None
+        )
         sizes = _fitting(sizes, problem, up_to=_is_single(k))
         with live_progress() as progress:
             found = path(problem, sizes, progress=progress, client=client, **settings)
@@ -65,7 +75,7 @@ def command(
             raise KeyboardInterrupt
         if client is not None and spreads_itself(problem, settings):
             settings = {**settings, "client": client}  # For --best.
-        Delivery(found, table, wanted, share).deliver(settings, as_json)
+        Delivery(found, table, wanted, share, studies).deliver(settings, as_json)
 
 
 def _is_single(k: list[str] | None) -> bool:

@@ -4,12 +4,13 @@ from typing import Annotated
 
 from typer import Option
 
-from spca_models.cli.flags.groups import given
+from spca_models.cli.flags.groups import Only, given
 from spca_models.cli.flags.inputs import InputFlags
 from spca_models.cli.flags.outputs import JsonFlag, LogFlags, OutputFlags
 from spca_models.cli.flags.scheduler import SchedulerFlag, connected
 from spca_models.cli.flags.settings import SolveFlags
 from spca_models.cli.flags.shape import KFlag, ShapeFlags, parse_k
+from spca_models.cli.flags.studies import StudyFlags
 from spca_models.cli.progress import live_progress
 from spca_models.cli.summary import summary
 from spca_models.cli.terminal import show_answer, tell
@@ -36,6 +37,7 @@ def command(
     source: InputFlags,
     flags: SolveFlags,
     wanted: OutputFlags,
+    resampling: Annotated[StudyFlags, Only(["stability", "permutations", "sample_groups"])],
     logging: LogFlags,
     proof: ProofFlag = None,
     checkpoint: CheckpointFlag = None,
@@ -46,30 +48,38 @@ def command(
     """Find the k variables that explain most variance, and prove it.
 
     In --include and --exclude an exact name wins over an index, and indices count the variables that were read.
+    --time-limit applies afresh to each of --stability and --permutations.
     --json prints `Result.to_dict()`, and `Result.load` reads it.
     """
     wanted.check_destinations(source.file, flags.config, proof=proof, checkpoint=checkpoint, log=logging.log)
+    resampling.check(source.file)
     sizes = parse_k(k)
     settings, problem_shape = flags.over_config(shape.arguments(sizes))
     settings |= logging.arguments() | given(check_cuts=check_cuts or None)
     with connected(scheduler) as client:
-        problem, table = source.load(sizes, client, side_columns=wanted.side_columns, **problem_shape)
+        beside = wanted.side_columns | resampling.side_columns
+        problem, table = source.load(sizes, client, side_columns=beside, **problem_shape)
         wanted.check_problem(problem, has_callbacks=bool(settings.get("callbacks")), log=logging.log)
+        studies = None
+        if resampling.asked:
+            from spca_models.cli.studies import Studies
+
+            studies = Studies(resampling, problem, table, settings | given(client=client))
         if client is not None:
             from spca_models.studies.cluster_tasks import spreads_itself
 
             if table is None and not spreads_itself(problem, settings):
                 problem.notes.append("The cluster read the folder. The solve cannot use it, and ran here.")
-            else:
+            elif studies is None or spreads_itself(problem, settings):
                 settings = {**settings, "client": client}
         files = given(proof=proof, checkpoint=checkpoint)
         with live_progress() as progress:
             result = solve(problem, progress=progress, **settings, **files)
-        if wanted != OutputFlags():
+        if studies or wanted != OutputFlags():
             # A plain solve never pays for these imports.
             from spca_models.cli.delivery import Delivery
 
-            Delivery(result, table, wanted).deliver(settings, as_json)
+            Delivery(result, table, wanted, studies=studies).deliver(settings, as_json)
         else:
             show_answer(result.notes, result.to_dict() if as_json else summary(result))
     if proof is not None:

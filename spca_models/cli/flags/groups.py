@@ -3,9 +3,10 @@
 import dataclasses
 import functools
 import inspect
+import re
 from collections import Counter
 from collections.abc import Callable
-from typing import Annotated, Any, get_args, get_origin
+from typing import Annotated, Any, Self, get_args, get_origin
 
 from typer.core import TyperCommand
 
@@ -19,6 +20,17 @@ class Only(tuple[str, ...]):
     """`Annotated[Group, Only(["gap", "seed"])]` offers these fields, and leaves the rest at their defaults."""
 
 
+class OptionalNumber(str):
+    """The metavar of a flag that may stand alone, and then means `default`."""
+
+    default: int
+
+    def __new__(cls, default: int) -> Self:
+        metavar = super().__new__(cls, "[N]")
+        metavar.default = default
+        return metavar
+
+
 def repeated(flag: str) -> InputError:
     return InputError(f"{flag} is given more than once, and takes one value. Keep one.")
 
@@ -27,11 +39,30 @@ class StrictCommand(TyperCommand):
     """Refuses a second value for a flag that holds one. Typer would keep only the last."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        args = self._with_optional_numbers(args)
         for flag, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
             is_switch = getattr(flag, "is_flag", False) and not set(flag.secondary_opts) & set(args)
             if count > 1 and not (flag.multiple or is_switch):
                 raise repeated(" or ".join([flag.opts[0], *flag.secondary_opts]))
         return super().parse_args(ctx, args)
+
+    def _with_optional_numbers(self, args: list[str]) -> list[str]:
+        """Typer has no optional values. Only a number counts as one, so FILE may follow the flag."""
+        metavars = {
+            name: flag.metavar
+            for flag in self.params
+            for name in flag.opts
+            if name.startswith("-") and not getattr(flag, "is_flag", False)
+        }
+        filled, is_value = list(args), False
+        for place, word in enumerate(args):
+            if word == "--" and not is_value:
+                break
+            metavar, is_value = None if is_value else metavars.get(word), word in metavars and not is_value
+            following = "".join(args[place + 1 : place + 2])
+            if isinstance(metavar, OptionalNumber) and not re.fullmatch(r"[-+]?[0-9][0-9.,]*", following):
+                filled[place], is_value = f"{word}={metavar.default}", False
+        return filled
 
 
 def given(**flags: object) -> Arguments:
