@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from spca_models.engine.run import Progress, Run
     from spca_models.engine.solve import solve
     from spca_models.errors import CertificateError, InfeasibleError, InputError, SolverError, SpcaError
-    from spca_models.estimator import SparsePCA
+    from spca_models.estimator import SparsePCA, SparsePCACV
     from spca_models.formulations.built import Built, build
     from spca_models.kept import AddedCut, KeptModel
     from spca_models.modeling.any_model import ModelResult, solve_model
@@ -62,6 +62,7 @@ __all__ = [
     "SolverError",
     "SolverLog",
     "SparsePCA",
+    "SparsePCACV",
     "SpcaError",
     "Stability",
     "SvdResult",
@@ -90,7 +91,7 @@ _HOMES = {
     "engine.run": "Progress Run",
     "engine.solve": "solve",
     "errors": "CertificateError InfeasibleError InputError SolverError SpcaError",
-    "estimator": "SparsePCA",
+    "estimator": "SparsePCA SparsePCACV",
     "formulations.built": "Built build",
     "kept": "AddedCut KeptModel",
     "modeling.any_model": "ModelResult solve_model",

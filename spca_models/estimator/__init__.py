@@ -1,5 +1,6 @@
 """The scikit-learn estimators."""
 
+from spca_models.estimator.cross_validated import SparsePCACV
 from spca_models.estimator.sparse_pca import SparsePCA
 
-__all__ = ["SparsePCA"]
+__all__ = ["SparsePCA", "SparsePCACV"]

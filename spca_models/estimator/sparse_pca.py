@@ -24,6 +24,7 @@ from spca_models.problem import Problem, Variables
 from spca_models.problem.budgets import ARGUMENTS, Costs, Labels
 from spca_models.problem.loadings import score_overlap
 from spca_models.problem.shape import Deflation, Mode
+from spca_models.result import Result
 from spca_models.wording import shown
 
 
@@ -107,47 +108,10 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 
         Gives a `UserWarning` if one row carries most of the variance of a component's variables.
         """
-        data = self._converted(X, reset=True)
-        self._labels = _labels_of(X)
-        if isinstance(self.n_components, int) and self.n_components > data.shape[1]:
-            raise ValueError(f"n_components={self.n_components} is more than n_features={data.shape[1]}.")
-        problem = Problem.from_data(
-            data,
-            self.k,
-            components=self.n_components,
-            feature_names=self._labels,
-            missing=self.missing,
-            weights=_weights(sample_weight, X, data),
-            **self._parameters(
-                "mode", "scale", "shrinkage", "deflation", "nonnegative", "include", "exclude", *ARGUMENTS
-            ),
-        )
+        data, question = self._question(X, sample_weight)
+        problem = Problem.from_data(data, self.k, **question)
         problem.outliers = problem.outliers.named(lambda row: row_place(X, row))
-        result = solve(
-            problem, **self._parameters("method", "solver", "time_limit", "gap", "options", "threads", "seed")
-        )
-        assert problem.standardizer is not None
-        # Without the problem, a pickled estimator does not carry the p x p matrix.
-        self.result_ = dataclasses.replace(result, problem=None)
-        self.components_ = result.loadings.T.copy()
-        self.n_components_ = problem.components
-        self.explained_variance_ = result.explained_variance
-        self.explained_variance_ratio_ = result.explained_variance / (result.total_variance or 1.0)
-        self.adjusted_variance_ = score_overlap(problem.entries, result.loadings)[0]
-        self.support_ = np.array(result.support)
-        self.upper_bound_, self.gap_ = result.upper_bound, result.gap
-        self.mean_, self.scale_ = problem.standardizer.means, problem.standardizer.spreads
-        self.shrinkage_ = problem.shrinkage
-        for note in problem.outliers.warnings(component.support for component in result.components):
-            warnings.warn(note, UserWarning, stacklevel=2)
-        if result.status != "optimal":
-            advice = "Use an exact method" if result.status == "bounded" else "Allow more time"
-            warnings.warn(
-                f"The solve ended as {result.status!r}: the components are proved only to within {result.gap:.3%} of "
-                f"the best, not the gap of {self.gap:.3%} that was asked for. {advice}, or raise gap.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
+        self._keep(X, solve(problem, **self._settings()))
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
@@ -185,6 +149,51 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     @property
     def _n_features_out(self) -> int:
         return len(self.components_)
+
+    def _question(self, X: ArrayLike, sample_weight: ArrayLike | None) -> tuple[Matrix, dict[str, Any]]:
+        """The samples, and every argument of `Problem.from_data` but k."""
+        data = self._converted(X, reset=True)
+        self._labels = _labels_of(X)
+        if isinstance(self.n_components, int) and self.n_components > data.shape[1]:
+            raise ValueError(f"n_components={self.n_components} is more than n_features={data.shape[1]}.")
+        names = ("mode", "scale", "shrinkage", "missing", "deflation", "nonnegative", "include", "exclude")
+        return data, {
+            "components": self.n_components,
+            "feature_names": self._labels,
+            "weights": _weights(sample_weight, X, data),
+            **self._parameters(*names, *ARGUMENTS),
+        }
+
+    def _settings(self) -> dict[str, Any]:
+        return self._parameters("method", "solver", "time_limit", "gap", "options", "threads", "seed")
+
+    def _keep(self, X: ArrayLike, result: Result) -> None:
+        """Sets the fitted attributes, and gives the warnings of `fit`."""
+        problem = result.problem
+        assert problem is not None
+        assert problem.standardizer is not None
+        # Without the problem, a pickled estimator does not carry the p x p matrix.
+        self.result_ = dataclasses.replace(result, problem=None)
+        self.components_ = result.loadings.T.copy()
+        self.n_components_ = problem.components
+        self.explained_variance_ = result.explained_variance
+        self.explained_variance_ratio_ = result.explained_variance / (result.total_variance or 1.0)
+        self.adjusted_variance_ = score_overlap(problem.entries, result.loadings)[0]
+        self.support_ = np.array(result.support)
+        self.upper_bound_, self.gap_ = result.upper_bound, result.gap
+        self.mean_, self.scale_ = problem.standardizer.means, problem.standardizer.spreads
+        self.shrinkage_ = problem.shrinkage
+        outliers = problem.outliers.named(lambda row: row_place(X, row))
+        for note in outliers.warnings(component.support for component in result.components):
+            warnings.warn(note, UserWarning, stacklevel=3)
+        if result.status != "optimal":
+            advice = "Use an exact method" if result.status == "bounded" else "Allow more time"
+            warnings.warn(
+                f"The solve ended as {result.status!r}: the components are proved only to within {result.gap:.3%} of "
+                f"the best, not the gap of {self.gap:.3%} that was asked for. {advice}, or raise gap.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
 
     def _parameters(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names}

@@ -83,8 +83,7 @@ def test_gaps_are_filled_from_the_training_fold(run):
     gappy = FRAME.mask(np.random.default_rng(1).random(FRAME.shape) < 0.15)
     gappy.to_csv("gaps.csv", index=False)
     found = scores(run("path gaps.csv -k 3 --cv --missing mean --json"))
-    problem = spca.read_table("gaps.csv", missing="mean").problem(3)
-    assert found == pytest.approx(spca.cross_validate(problem).scores)
+    assert found == pytest.approx(spca.cross_validate(gappy, 3, missing="mean").scores)
     assert found != pytest.approx(spca.cross_validate(gappy.fillna(gappy.mean()), 3).scores)
 
 
