@@ -70,7 +70,8 @@ def test_walkthrough_commands_print_what_the_page_shows(tmp_path, monkeypatch, c
                 assert (program, main(arguments)) == ("spca", 0)
         printed = capsys.readouterr().out.splitlines()
     assert {file.name for file in tmp_path.iterdir()} == {
-        "cells.csv",
+        "wine.csv",
+        "gaps.csv",
         "loadings.csv",
         "scores.csv",
         "report.html",
