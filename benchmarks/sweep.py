@@ -47,10 +47,10 @@ class Rule:
 
 
 def pairings() -> list[tuple[str, str, str]]:
-    """Each (method, goal, solver) that can run here."""
+    """Each (method, goal, solver) that can run here, for the goals whose optimum enumeration gives exactly."""
     found = []
     for method, solver in product(filter(lookup.has_model, registry.methods.names()), SOLVERS):
-        for goal in lookup.supported_goals(registry.methods.load(method)):
+        for goal in filter(SHAPES.__contains__, lookup.supported_goals(registry.methods.load(method))):
             try:
                 load_solver(solver, lookup.load_method(method, goal=goal).needs, method)
             except spca.SpcaError:

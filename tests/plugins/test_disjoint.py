@@ -57,6 +57,16 @@ def test_the_tree_alone_reaches_the_optimum(matrix, k, monkeypatch):
         check(matrix, ks, choices, options=COLD)
 
 
+def test_the_tree_may_leave_a_variable_out(monkeypatch):
+    """It branches first on a variable that the optimum does not use."""
+    monkeypatch.setattr(tree.Tree, "_round", lambda *_: None)
+    monkeypatch.setattr(
+        tree.Tree, "_most_contested", lambda _, node, __: np.argmax(node.owners == tree.UNDECIDED)
+    )
+    monkeypatch.setattr("spca_plugins.disjoint.prices._MOST_ROUNDS", 20)
+    check(np.diag([1.0, 3, 2]), [1, 1], {}, options=COLD)
+
+
 @pytest.mark.parametrize(
     ("matrix", "k"), [*random_cases(3, smallest=6, largest=12), (overcorrelated(8, 0), 4)]
 )
