@@ -25,6 +25,7 @@ import numpy as np
 import spca_models as spca
 from benchmarks import input_samples
 from spca_models import SpcaError
+from spca_models.studies.resampling.study import Study
 from spca_models.svd.result import SvdResult
 from spca_plugins.packing.graph_files import read_graph
 
@@ -163,11 +164,17 @@ def written(argument: str, *methods: str) -> list[bytes]:
         return [each[argument].read_bytes() for each in files]
 
 
-def use(found: spca.Result | spca.Path, file: Path) -> None:
+def use(found: spca.Result | spca.Path | Study, file: Path) -> None:
     """Whatever loads can be printed, saved and reported."""
     repr(found)
     for suffix in (".json", ".csv", ".html"):
         found.save(file.with_name(f"again{suffix}"))
+
+
+def study_target(kind: type[Study]) -> Target:
+    return Target(
+        ".json", stored(f"{kind.format}-*.json"), lambda file: use(kind.load(file), file), damaged_json
+    )
 
 
 def use_svd(file: Path) -> object:
@@ -189,6 +196,10 @@ TARGETS = {
     "path": Target(
         ".json", stored("path-*.json"), lambda file: use(spca.Path.load(file), file), damaged_json
     ),
+    **{
+        kind.format: study_target(kind)
+        for kind in (spca.CrossValidation, spca.Stability, spca.PermutationTest)
+    },
     "svd": Target(
         ".json",
         stored("svd-*.json"),

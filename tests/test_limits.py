@@ -15,7 +15,20 @@ from spca_models.cli.flags.settings import parse_options
 MATRIX = np.eye(4) + 0.5
 
 
-@pytest.mark.parametrize("name", ["result", "path", "svd", "proof", "checkpoint", "config"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "result",
+        "path",
+        "svd",
+        "proof",
+        "checkpoint",
+        "config",
+        "cross-validation",
+        "stability",
+        "permutation-test",
+    ],
+)
 def test_damaged_files_raise_only_our_errors(name, tmp_path):
     trials = list(itertools.islice(fuzz.trials(name, tmp_path), 40))
     assert not [trial.fault for trial in trials if trial.fault]

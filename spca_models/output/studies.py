@@ -143,7 +143,9 @@ def _curves_table(study: CrossValidation) -> TextTable:
     tops = list(map(_top, study.curves))
     for number, k, mean, error, is_chosen in _curve_rows(study):
         words = ["chosen"] * is_chosen + ["best score"] * (k == tops[number - 1])
-        rows.append((str(number), str(k), f"{mean:#.6g}", f"{error:#.3g}", ", ".join(words)))
+        rows.append(
+            (str(number), str(k), f"{mean:#.6g}", f"{error:#.3g}" if error else "0", ", ".join(words))
+        )
     caption = "A standard error is that of the difference from the best score, fold by fold."
     if len(study.curves) > 1:
         caption += " A component is scored together with those before it."

@@ -3,11 +3,13 @@ import json
 import sys
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
 
+from format_samples import NAMES, h5ad
 from spca_models.cli import delivery, main
 
 ROWS = np.random.default_rng(0).standard_normal((8, 3)).round(2)
@@ -69,6 +71,13 @@ def test_an_unnamed_column_is_the_one_that_drop_means(labels):
     FRAME[["x", "dose", "z"]].to_csv("bare.csv", header=False)
     found = labels("bare.csv --header none --labels 0 --color-by x1", ["x0", "x2"])
     assert found == [1.5, 2, 3, None, 5, 6, 7, 8]
+
+
+def test_a_column_of_obs_colours_the_cells(labels):
+    h5ad("cells.h5ad")
+    with h5py.File("cells.h5ad", "a") as file:
+        file["obs/kind/categories"], file["obs/kind/codes"] = ["B", "T"], [1, 0, -1] * 4
+    assert labels("cells.h5ad --color-by kind", NAMES) == ["T", "B", None] * 4
 
 
 def test_the_rows_keep_their_labels_and_a_proof_its_variables(labels):

@@ -1,5 +1,6 @@
 """AnnData's .h5ad files and the HDF5 files of 10x Genomics. Cells are samples, and genes are variables."""
 
+from dataclasses import replace
 from typing import BinaryIO
 
 import h5py
@@ -46,6 +47,17 @@ def _read_anndata(root: h5py.Group, source: str, choices: Choices) -> Table:
     )
     if takes_x and len(parts) > 1:
         notes.append(f"--sheet can pick {listed([quoted(part) for part in parts if part != name])} instead.")
+    # A column of obs can label the cells. It is never a variable, so there is nothing to drop.
+    described = set(members(member(root, "obs"))).difference(genes)
+    if choices.labels in described:
+        cells, choices = _column(member(root, "obs", str(choices.labels))), replace(choices, labels=None)
+    choices = replace(
+        choices,
+        drop=[column for column in choices.drop if column not in described],
+        side_columns={
+            flag: column for flag, column in choices.side_columns.items() if column not in described
+        },
+    )
     return array_table(matrix, source, choices, genes, notes, cells)
 
 
@@ -66,11 +78,17 @@ def _parts(root: h5py.Group) -> dict[str, tuple[list[str], list[str]]]:
 def _index(frame: hdf5.Node) -> list[str]:
     if isinstance(frame, h5py.Dataset):  # Before AnnData 0.7, a frame was an array of records.
         return list(map(hdf5.text, hdf5.content(frame)[frame.dtype.names[0]].tolist()))
-    index = member(frame, hdf5.text(frame.attrs["_index"]))
-    if "codes" not in members(index):
-        return _values(index)
-    categories = _values(member(index, "categories"))
-    return [categories[code] if code >= 0 else "" for code in hdf5.content(member(index, "codes"))]
+    return _column(member(frame, hdf5.text(frame.attrs["_index"])))
+
+
+def _column(node: hdf5.Node) -> list[str]:
+    if "codes" in members(node):
+        categories = _values(member(node, "categories"))
+        return [categories[code] if code >= 0 else "" for code in hdf5.content(member(node, "codes"))]
+    if "mask" in members(node):
+        gaps = hdf5.content(member(node, "mask"))
+        return ["" if is_gap else cell for cell, is_gap in zip(_values(node), gaps, strict=True)]
+    return _values(node)
 
 
 def _values(node: hdf5.Node) -> list[str]:

@@ -53,7 +53,8 @@ def _legend(chart: Chart, axes: Axes) -> int:
     handles, labels = axes.get_legend_handles_labels()
     if not handles:
         return 0
-    columns = 6 if chart.is_wide else 2
+    widest = 4 + max(map(marks.text_width, labels))
+    columns = max(1, int((100 if chart.is_wide else 40) / widest))
     is_above = chart.is_wide or bool(chart.y.names)
     above: dict[str, Any] = {
         "loc": "lower center",

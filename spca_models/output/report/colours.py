@@ -1,6 +1,7 @@
 """Sorts the samples into a few coloured levels, by a label or a number for each."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Mapping, Set, Sized
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from spca_models.wording import counted, shown
 
 _DISTINCT = (BLUE, ORANGE, GREEN, "#8452a8", "#d9b310", "#e377c2", "#3fbfd9", "#7a4a2b", "#9bc53d", "#b2182b")
 _RISING = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#e3c800")
-_OTHERS, _MISSING = "#6b7480", "#c3c8cf"
+_OTHERS, _MISSING = "#b4bac3", "#1c2430"
 _WORDS_FOR_MISSING = {"", "nan", "NaN", "NaT", "<NA>"}
 
 Level = tuple[str, str]
@@ -65,7 +66,9 @@ class Colours:
             levels, places = _ranges(np.array(known, dtype=np.float64))
         codes = np.full(len(labels), len(levels))
         codes[[label is not None for label in labels]] = places
-        return [*levels, ("(missing)", _MISSING)], codes
+        present, codes = np.unique(codes, return_inverse=True)
+        levels.append(("(missing)", _MISSING))
+        return [levels[place] for place in present], codes
 
 
 def _label(value: object) -> str | float | None:
@@ -84,11 +87,16 @@ def _text(label: str | float | None) -> str | None:
 def _categories(labels: list[str]) -> tuple[list[Level], Indices]:
     """The commonest have a colour each, and the rest share one."""
     counts = Counter(labels)
-    named = sorted(name for name, _ in counts.most_common(len(_DISTINCT)))
+    named = sorted((name for name, _ in counts.most_common(len(_DISTINCT))), key=_natural)
     places = {name: place for place, name in enumerate(named)}
     others = f"({counted(len(counts) - len(named), 'other')})", _OTHERS
     codes = np.array([places.get(label, len(named)) for label in labels], dtype=np.int64)
     return [*zip(named, _DISTINCT, strict=False), others], codes
+
+
+def _natural(name: str) -> str:
+    """Sorts "week 2" before "week 10"."""
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name)
 
 
 def _ranges(numbers: Floats) -> tuple[list[Level], Indices]:

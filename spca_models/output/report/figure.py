@@ -33,7 +33,7 @@ def figure(found: Found, share: float | None = None, color_by: "ArrayLike | None
     loadings = charts.loadings(shown.result, _MOST_BARS)
     heights = [_height(row[0]) for row in [*above, loadings, *below]]
     whole = pyplot.figure(figsize=(12, sum(heights) + 0.8), layout="constrained")
-    whole.suptitle("\n".join(textwrap.fill(sentence, 120) for sentence in shown.verdicts), usetex=False)
+    whole.suptitle(textwrap.fill(" ".join(shown.verdicts), 140), fontsize=10.5, usetex=False)
     # Each row is a figure of its own, so that long names in one do not narrow the others.
     rows = list(whole.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0])
     middle = rows.pop(len(above))

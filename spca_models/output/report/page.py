@@ -87,13 +87,14 @@ def _chart(chart: Chart) -> str:
     return _section(chart.title, svg.draw(chart), chart.caption)
 
 
-def _pairs(shown: Sequence[Chart]) -> str:
-    return f'<div class="pair">{"".join(map(_chart, shown))}</div>'
+def _pairs(shown: Sequence[Chart], beside: str = "") -> str:
+    return f'<div class="pair">{"".join(map(_chart, shown))}{beside}</div>'
 
 
 def _study(study: Study) -> str:
-    table = study_table(study)
-    return _pairs(study_charts(study)) + (_table(study_title(study), table) if table else "")
+    table, shown = study_table(study), study_charts(study)
+    listing = _table(study_title(study), table) if table else ""
+    return _pairs(shown, listing) if len(shown) == 1 else _pairs(shown) + listing
 
 
 def _facts(result: Result) -> str:

@@ -29,7 +29,7 @@ _CELLS = 80
 _LAYERS = 6
 _FEW_POINTS = 400
 _MOST_ARROWS = 16
-_NAME_EMS = 15
+_NAME_EMS = 17
 _LINE_HEIGHT = 0.045  # Of a name, as a share of the chart's height.
 
 Limits = tuple[float, float]
@@ -54,7 +54,8 @@ def score_plot(result: Result, colours: Colours | None = None) -> list[Chart]:
     levels, codes = colours.levels(rows) if colours else ([("", BLUE)], np.zeros(len(rows), dtype=np.int64))
     lengths = np.linalg.norm(loadings, axis=1)
     longest = np.argsort(-lengths.round(9), kind="stable")[: min(np.count_nonzero(lengths), _MOST_ARROWS)]
-    names = [shortened(printable(result.feature_names[i], None), _NAME_EMS) for i in longest]
+    ems = _NAME_EMS if loadings.shape[1] > 1 else 2 * _NAME_EMS
+    names = [shortened(printable(result.feature_names[i], None), ems) for i in longest]
     # Each axis has its own stretch, since one component may spread far less than the other.
     reach = np.minimum(np.abs(points).max(axis=0), 3 * np.quantile(np.abs(points), 0.99, axis=0))
     reach = np.where(reach > 0, reach, np.abs(points).max() or 1.0)
@@ -62,10 +63,11 @@ def score_plot(result: Result, colours: Colours | None = None) -> list[Chart]:
     x, y = (_span(np.concatenate([points[:, t], tips[:, t], [0]])) for t in (0, -1))
     caption = "Arrows are the loadings, stretched to fit each axis."
     if loadings.shape[1] == 1:
-        points = np.column_stack([points, np.linspace(1, 0, len(points))])
+        points = np.column_stack([points, _heights(codes)])
         arrows, x, y = _stacked_arrows(tips[:, 0].tolist(), names, x)
         upright = Axis(limits=y, hidden=True)
-        caption = "The samples run from the first at the top to the last. Arrows are the loadings, stretched to fit."
+        within = "Within a colour, the" if colours else "The"
+        caption = f"{within} samples run downwards in their order. Arrows are the loadings, stretched to fit."
     else:
         arrows, x = _fanned_arrows([(across, up) for across, up in tips.tolist()], names, x, y)
         upright = Axis(_axis_label(result, 1), limits=y)
@@ -98,6 +100,15 @@ def _span(values: Floats) -> Limits:
     return float(values.min()) - margin, float(values.max()) + margin
 
 
+def _heights(codes: Indices) -> Floats:
+    """From 1 down to 0, with a strip for each level."""
+    heights, present = np.empty(len(codes)), np.unique(codes)
+    for strip, code in enumerate(present):
+        own = np.flatnonzero(codes == code)
+        heights[own] = strip + 0.1 + 0.8 * (np.arange(len(own)) + 0.5) / len(own)
+    return 1 - heights / len(present)
+
+
 def _thinned(points: Floats, codes: Indices) -> Indices:
     """In random order: a share that keeps the density, one from each cell that it misses, and a few of each level."""
     order = np.random.default_rng(0).permutation(len(points))
@@ -114,7 +125,7 @@ def _cloud(points: Floats, codes: Indices, levels: list[Level]) -> list[Lines]:
     """In layers, so that no level hides the others by coming last."""
     layers: list[list[Lines]] = [[] for _ in range(_LAYERS)]
     for code, (name, colour) in enumerate(levels):
-        label = shortened(printable(name, None), _NAME_EMS)
+        label = shortened(printable(name, None), _NAME_EMS if len(levels) > 6 else 1.5 * _NAME_EMS)
         for layer, part in zip(layers, np.array_split(points[codes == code], _LAYERS), strict=True):
             if len(part):
                 piece = [(across, up) for across, up in part.tolist()]

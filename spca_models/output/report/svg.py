@@ -40,13 +40,14 @@ _SPOT_SIZES = {"spots": 6.5, "specks": 3.5}
 def draw(chart: Chart) -> str:
     points = [point for mark in chart.marks for point in _extent(mark)] or [(0.0, 0.0)]
     xs, ys = zip(*points, strict=True)
-    x, y = _Scale(chart.x, xs), _Scale(chart.y, ys)
+    y = _Scale(chart.y, ys)
     has_cells, rows = any(isinstance(mark, Cells) for mark in chart.marks), len(chart.y.names)
     pitch = min(44 if has_cells else 20, max(12, 660 // max(rows, 1)))
     size, names = min(12, pitch - 2), [shortened(name, 22) for name in chart.y.names]
     full_width, plot_height = _WIDE if chart.is_wide else (_WIDTH, _PLOT_HEIGHT)
     legend, top = _legend(chart.marks, full_width)
     left = 28 + round(size * max(map(text_width, names if any(names) else y.ticks.values()), default=0))
+    x = _Scale(chart.x, xs, most_steps=4 if left > full_width / 2 else 7)
     right = left + pitch * len(chart.x.names) if has_cells else full_width
     bottom = top + (pitch * rows or plot_height)
     x.pixels, y.pixels = (left, right), (top, bottom) if rows else (bottom, top)
@@ -94,7 +95,7 @@ class _Scale:
 
     pixels: tuple[float, float]
 
-    def __init__(self, axis: Axis, values: Sequence[float]) -> None:
+    def __init__(self, axis: Axis, values: Sequence[float], most_steps: int = 7) -> None:
         self._is_log = axis.scale == "log"
         spanned = (0.0 if axis.scale == "from zero" else min(values), max(values))
         low, high = map(
@@ -104,7 +105,7 @@ class _Scale:
         if not (axis.names or axis.limits):
             margin = max(0.05 * (high - low), 1e-3 * abs(high), 0.5 * whole) or 1.0
             low, high = low - margin, high + margin
-        self._range, rough = (low, high), (high - low) / 7
+        self._range, rough = (low, high), (high - low) / most_steps
         power = 10.0 ** math.floor(math.log10(rough))
         step = max(next(power * factor for factor in (1, 2, 5, 10, 20) if power * factor >= rough), whole)
         steps = [step * index for index in range(math.ceil(low / step), math.floor(high / step) + 1)]

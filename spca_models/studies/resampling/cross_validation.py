@@ -106,9 +106,17 @@ class CrossValidation(Study):
             part = Record(stored, cls.format)
             ks = part.indices("ks", 10**9, 10**9)
             scores = part.numbers("scores", len(part.field("scores", list)), len(ks))
-            part.require(scores.size and (np.abs(scores) < 1e305).all(), "a curve lacks scores")
+            part.require(ks[0] > 0, "a curve has k = 0")
+            part.require(scores.size, "a curve lacks scores")
+            part.require(
+                (np.abs(scores) < 1e307 / len(scores)).all(), "a score is not a number, or too large"
+            )
             curves.append(Curve(ks, scores, part.choice("rule", RULES)))
         record.require(0 < len(curves) <= len(result.components), "its curves do not match its components")
+        chosen = {curve.best_k for curve in curves}
+        record.require(
+            chosen == set(np.ravel(result.k).tolist()), "its result is not for the k that its scores choose"
+        )
         return {"curves": curves}
 
 

@@ -14,7 +14,7 @@ from spca_models.errors import InputError
 from spca_models.matrices.stored import Record
 from spca_models.matrices.validation import Tabular, whole_number
 from spca_models.problem import Problem
-from spca_models.result import Result
+from spca_models.result import Result, plain
 from spca_models.runtime.clock import Clock
 from spca_models.studies.resampling.jobs import Jobs
 from spca_models.studies.resampling.source import Source
@@ -81,16 +81,19 @@ class PermutationTest(Study):
         return f"p_value={high:.3g}" if low == high else f"p_value={low:.3g} to {high:.3g}"
 
     def _own_dict(self) -> dict[str, object]:
-        arrays = {"values": self.values.tolist(), "upper_bounds": self.upper_bounds.tolist()}
+        arrays = {"values": self.values.tolist(), "upper_bounds": plain(self.upper_bounds)}
         return {"p_value": self.p_value, "p_value_range": list(self.p_value_range), **arrays}
 
     @classmethod
     def _own_fields(cls, record: Record, result: Result) -> dict[str, Any]:
         count = len(record.field("values", list))
         values, bounds = (record.numbers(name, count) for name in ("values", "upper_bounds"))
-        record.require(
-            (np.isfinite(values + bounds) & (values <= bounds)).all(), "a bound is below its value"
-        )
+        bounds[np.isnan(bounds)] = np.inf
+        record.require(np.isfinite(values).all(), "a value is not a finite number")
+        record.require((values <= bounds).all(), "a bound is below its value")
+        decided = np.count_nonzero(_sides(result, values, bounds))
+        counts = record.field("solves"), record.field("proved")
+        record.require(counts == (count, decided), "solves and proved are not those of its permutations")
         return {"values": values, "upper_bounds": bounds}
 
 

@@ -77,6 +77,7 @@ class Stability(Study):
     @classmethod
     def _own_fields(cls, record: Record, result: Result) -> dict[str, Any]:
         (p, count), supports = result.loadings.shape, record.field("supports", list)
+        record.require(record.field("solves") == len(supports), "solves is not the number of its resamples")
         for each in supports:
             record.require(
                 isinstance(each, list) and len(each) == count, f"a resample lacks {count} supports"
