@@ -15,12 +15,11 @@ from numpy.typing import ArrayLike
 from spca_callbacks.arrays import Floats, Indices
 from spca_models.errors import InputError
 from spca_models.input.text.cells import POINT
-from spca_models.output.report.marks import BLUE, GREEN, ORANGE
+from spca_models.output.report.marks import BLUE, GREEN, INK, ORANGE, SILVER
 from spca_models.wording import counted, shown
 
 _DISTINCT = (BLUE, ORANGE, GREEN, "#8452a8", "#d9b310", "#e377c2", "#3fbfd9", "#7a4a2b", "#9bc53d", "#b2182b")
 _RISING = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#e3c800")
-_OTHERS, _MISSING = "#b4bac3", "#1c2430"
 _WORDS_FOR_MISSING = {"", "nan", "NaN", "NaT", "<NA>"}
 
 Level = tuple[str, str]
@@ -67,7 +66,7 @@ class Colours:
         codes = np.full(len(labels), len(levels))
         codes[[label is not None for label in labels]] = places
         present, codes = np.unique(codes, return_inverse=True)
-        levels.append(("(missing)", _MISSING))
+        levels.append(("(missing)", INK if levels and levels[-1][1] == SILVER else SILVER))
         return [levels[place] for place in present], codes
 
 
@@ -89,9 +88,9 @@ def _categories(labels: list[str]) -> tuple[list[Level], Indices]:
     counts = Counter(labels)
     named = sorted((name for name, _ in counts.most_common(len(_DISTINCT))), key=_natural)
     places = {name: place for place, name in enumerate(named)}
-    others = f"({counted(len(counts) - len(named), 'other')})", _OTHERS
+    others = f"({counted(len(counts) - len(named), 'other')})", SILVER
     codes = np.array([places.get(label, len(named)) for label in labels], dtype=np.int64)
-    return [*zip(named, _DISTINCT, strict=False), others], codes
+    return [*zip(named, _DISTINCT, strict=False), *[others] * (len(counts) > len(named))], codes
 
 
 def _natural(name: str) -> str:

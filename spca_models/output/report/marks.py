@@ -7,7 +7,7 @@ from typing import Literal
 from spca_callbacks.arrays import Floats
 
 BLUE, ORANGE, GREY, INK, PALE = "#2166ac", "#c8571b", "#6b7480", "#1c2430", "#f7f7f7"
-GREEN = "#1b8a5a"
+GREEN, SILVER = "#1b8a5a", "#aab1bb"
 WIDE_EMS = 72
 """The least width of a wide chart's plot, in ems of its text."""
 

@@ -28,7 +28,7 @@ _LEAST_OF_A_LEVEL = 30
 _CELLS = 80
 _LAYERS = 6
 _FEW_POINTS = 400
-_MOST_ARROWS = 16
+_MOST_FANNED, _MOST_STACKED = 16, 10
 _NAME_EMS = 17
 _LINE_HEIGHT = 0.045  # Of a name, as a share of the chart's height.
 
@@ -53,8 +53,8 @@ def score_plot(result: Result, colours: Colours | None = None) -> list[Chart]:
     points = problem.standardizer.scores(samples.values, loadings)[rows]
     levels, codes = colours.levels(rows) if colours else ([("", BLUE)], np.zeros(len(rows), dtype=np.int64))
     lengths = np.linalg.norm(loadings, axis=1)
-    longest = np.argsort(-lengths.round(9), kind="stable")[: min(np.count_nonzero(lengths), _MOST_ARROWS)]
-    ems = _NAME_EMS if loadings.shape[1] > 1 else 2 * _NAME_EMS
+    most, ems = (_MOST_FANNED, _NAME_EMS) if loadings.shape[1] > 1 else (_MOST_STACKED, 2 * _NAME_EMS)
+    longest = np.argsort(-lengths.round(9), kind="stable")[: min(np.count_nonzero(lengths), most)]
     names = [shortened(printable(result.feature_names[i], None), ems) for i in longest]
     # Each axis has its own stretch, since one component may spread far less than the other.
     reach = np.minimum(np.abs(points).max(axis=0), 3 * np.quantile(np.abs(points), 0.99, axis=0))

@@ -9,6 +9,7 @@ from spca_models.output.report.marks import (
     GREY,
     INK,
     ORANGE,
+    SILVER,
     Axis,
     Band,
     Chart,
@@ -25,7 +26,6 @@ from spca_models.studies.resampling.study import Study
 _MOST_ERROR_BARS = 50
 _MOST_VARIABLES = 50
 _MOST_PERMUTATIONS = 100
-_SILVER = "#aab1bb"
 
 
 def study_charts(study: Study) -> list[Chart]:
@@ -71,7 +71,7 @@ def frequencies(study: Stability, component: int) -> Chart:
         if side.component == component
     }
     other = "other, " if rivals else ""
-    kinds |= {"own": (f"{other}chosen on all samples", BLUE), "rest": (f"{other}not chosen", _SILVER)}
+    kinds |= {"own": (f"{other}chosen on all samples", BLUE), "rest": (f"{other}not chosen", SILVER)}
     bars = {kind: Lines(label, "thick", colour, []) for kind, (label, colour) in kinds.items()}
     for row, i in enumerate(order, 1):
         share = 100 * float(study.component_frequencies[i, component])
@@ -107,7 +107,7 @@ def permutations(study: PermutationTest) -> Chart:
     known = np.concatenate([values, study.upper_bounds, [low, high]])
     ceiling = float(known[np.isfinite(known)].max())
     bounds = np.minimum(study.upper_bounds, ceiling)
-    order = np.lexsort((np.where(sides < 0, bounds, values), sides))
+    order = np.lexsort((values, sides))
     places = np.linspace(0, count - 1, min(count, _MOST_PERMUTATIONS)).round().astype(int)
     # However few they are, each side is seen.
     places = np.union1d(places, np.unique(sides[order], return_index=True)[1])
@@ -131,7 +131,7 @@ def permutations(study: PermutationTest) -> Chart:
         caption += " The data's own lies in the band."
     if len(places) < count:
         caption += f" {len(places)} of the {count:,} are drawn."
-    x = Axis("permutations, in order", "whole")
+    x = Axis("permutations, sorted", "whole")
     return Chart("The data against its permutations", x, Axis("best value"), marks, caption)
 
 
