@@ -29,8 +29,8 @@ def with_side_columns(read: Reader, choices: Choices) -> Table:
 
 
 def _cells(read: Reader, choices: Choices, table: Table, column: str) -> list[str] | None:
-    alone = replace(choices, drop=(), side_columns={})
-    unique = [name for name, count in Counter(table.names).items() if count == 1]
+    alone = replace(choices, drop=(), side_columns={}, weights=None)
+    unique = [name for name, count in Counter(table.names).items() if count == 1 and name != choices.weights]
     cells = read(replace(alone, labels=column, columns=unique[:1])).row_labels
     if table.lines is None or not cells:
         return cells

@@ -10,7 +10,8 @@ import pyreadstat
 import pytest
 
 from format_samples import NAMES, h5ad
-from spca_models.cli import delivery, main
+from spca_models.cli import main
+from spca_models.output.report.colours import Colours
 
 ROWS = np.random.default_rng(0).standard_normal((8, 3)).round(2)
 GROUPS, DOSES = ["b", "a", "", "none", "b", "a", "<b>", "a"], [1.5, 2, 3, np.nan, 5, 6, 7, 8]
@@ -28,10 +29,8 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def labels(monkeypatch, capsys):
     """Those that the report gets, for a command whose variables must be `names`."""
-    seen, document = [], delivery.document
-    monkeypatch.setattr(
-        delivery, "document", lambda *a, colours: seen.append(colours) or document(*a, colours=colours)
-    )
+    seen, of_cells = [], Colours.of_cells
+    monkeypatch.setattr(Colours, "of_cells", lambda *given: seen.append(of_cells(*given)) or seen[-1])
 
     def labels(arguments, names="xyz", command="solve"):
         flags = "-k 2 --method sorting --json --report r.html --missing drop-rows"
@@ -63,6 +62,8 @@ def test_it_goes_with_the_other_reading_flags(labels, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path("data.csv").read_bytes())))
     flags = "--color-by 5 --columns x,z --skip-rows 2 --na-values 7"
     assert labels(f"- {flags}", "xz", "path") == [2, 3, None, 5, 6, None, 8]
+    FRAME.assign(w=range(8))[["w", *"xyz"]].to_csv("weighted.csv", index=False)
+    assert labels("weighted.csv --weights w --color-by w") == [0, 2, 3, 4, 5, 6, 7]
     Path("config.toml").write_text("version = 2\nskip_rows = [2]\n")
     assert labels("data.csv --color-by dose --config config.toml")[:2] == [3, None]
 
@@ -80,7 +81,7 @@ def test_a_column_of_obs_colours_the_cells(labels):
     assert labels("cells.h5ad --color-by kind", NAMES) == ["T", "B", None] * 4
 
 
-def test_the_rows_keep_their_labels_and_a_proof_its_variables(labels):
+def test_the_rows_keep_their_labels_and_a_proof_its_variables():
     FRAME.set_axis(list("stuvwpqr")).to_csv("named.csv")
     flags = "-k 2 --color-by dose --missing mean --report r.html --scores s.csv --proof p.npz"
     assert main(["solve", "named.csv", *flags.split()]) == 0
