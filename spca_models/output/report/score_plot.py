@@ -42,7 +42,7 @@ def score_plot(result: Result, colours: Colours | None = None) -> list[Chart]:
         if colours is not None:
             raise InputError(
                 "color_by colours the samples, and this result has none: it is of a matrix or of data that was "
-                "not in memory, or it was loaded from a file. Solve Problem.from_data(X, k)."
+                "not in memory, or it comes from a file, a pickle or an estimator. Solve Problem.from_data(X, k)."
             )
         return []
     samples, loadings = problem.samples, result.loadings[:, :2]
