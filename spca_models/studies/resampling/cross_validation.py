@@ -238,9 +238,10 @@ def _score_fold(source: Source, series: Series, item: tuple[Fold, list[list[int]
     try:
         shaped = replace(source, problem=source.problem.derived(ks=shapes[0]))
         fitted = shaped.on_rows(fold.train)
-        solve_here(series, [fitted.reshaped(k=shape) for shape in shapes], results)
+        problems = [fitted.reshaped(k=shape) for shape in shapes]
     except InputError as error:
         raise InputError(f"In the training samples of fold {fold.number}: {error}") from error
+    solve_here(series, problems, results)
     found = [results[index] for index in range(len(shapes))]
     scores = held_out_variances(source, fold.test, fitted, [result.loadings for result in found])
     return _Scored(scores, sum(result.status == "optimal" for result in found))

@@ -23,7 +23,8 @@ Watch = Callable[[Progress], object]
 
 _SECONDS_BETWEEN_REPORTS = 0.1
 # Less time than this would give answers too poor to count, so a study does fewer jobs instead.
-_LEAST_SECONDS = 0.25
+_LEAST_SECONDS, _TIMES_AS_LONG = 0.25, 4
+_SHARE_FOR_ALL_SAMPLES = 0.25
 # A task on a cluster costs about as much as a solve, so it takes several jobs.
 _MOST_IN_A_TASK, _TASKS_PER_SLOT = 10, 4
 _NOTHING = Progress(0.0, 0.0, math.inf, 0)
@@ -39,7 +40,7 @@ class Jobs:
         settings = Settings(threads=arguments.get("threads", 1), seed=arguments.get("seed", 0))
         self._threads, self.seed = settings.threads, settings.seed
         self.notes: list[str] = []
-        self._was_cut_short = False
+        self._was_cut_short, self._least_seconds = False, _LEAST_SECONDS
 
     @property
     def status(self) -> str:
@@ -56,6 +57,13 @@ class Jobs:
             self.clock.interrupted |= series.clock.interrupted
             return self._series.marked(result)
         raise KeyboardInterrupt  # A second one came before there was an answer.
+
+    def on_all_samples(self, given: Result | None) -> Result:
+        """The given result, or a new one. If it is proved, its time says what a resample needs."""
+        result = self._source.checked(given) or self.solve(self._source.problem, _SHARE_FOR_ALL_SAMPLES)
+        if result.status == "optimal":
+            self._least_seconds = max(_LEAST_SECONDS, _TIMES_AS_LONG * result.seconds)
+        return result
 
     def run(
         self,
@@ -84,7 +92,7 @@ class Jobs:
                     waiting = []
                 if waiting and len(tasks) < slots:
                     each = left / math.ceil(len(waiting) / slots)
-                    each = each if are_all_needed else max(each, min(_LEAST_SECONDS, left))
+                    each = each if are_all_needed else max(each, min(self._least_seconds, left))
                     batch, waiting = waiting[:size], waiting[size:]
                     tasks.start(
                         batch[0][0], _run_batch, function, batch, {**arguments, "time_limit": each}, left

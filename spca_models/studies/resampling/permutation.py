@@ -18,7 +18,7 @@ from spca_models.result import Result, plain
 from spca_models.runtime.clock import Clock
 from spca_models.studies.resampling.jobs import Jobs
 from spca_models.studies.resampling.source import Source
-from spca_models.studies.resampling.stability import MOST_RESAMPLES, SHARE_FOR_ALL_SAMPLES
+from spca_models.studies.resampling.stability import MOST_RESAMPLES
 from spca_models.studies.resampling.study import Study
 from spca_models.studies.series import Series
 from spca_models.wording import counted
@@ -122,7 +122,7 @@ def permutation_test(
     source = Source.of("permutation_test", data, k, arguments)
     jobs, codes = Jobs(source, arguments, clock, permutations), source.codes(groups)
     with clock.taking_ctrl_c():
-        result = source.checked(result) or jobs.solve(source.problem, SHARE_FOR_ALL_SAMPLES)
+        result = jobs.on_all_samples(result)
         level = _observed(result)[0] - _TIE * abs(_observed(result)[0])
         orders = {number: _Order(jobs.seed, number, codes, level) for number in range(permutations)}
         known = jobs.run(_solve_permutation, orders)

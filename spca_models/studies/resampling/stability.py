@@ -25,7 +25,6 @@ from spca_models.studies.series import Series
 from spca_models.wording import counted, shown
 
 MOST_RESAMPLES = 1_000_000
-SHARE_FOR_ALL_SAMPLES = 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -123,7 +122,7 @@ def stability(
     if codes is not None and not codes.any():
         raise InputError("groups has only one group, so every resample would be the same.")
     with clock.taking_ctrl_c():
-        result = source.checked(result) or jobs.solve(source.problem, SHARE_FOR_ALL_SAMPLES)
+        result = jobs.on_all_samples(result)
         items = {number: _Order(jobs.seed, number, codes) for number in range(resamples)}
         outcomes = jobs.run(_solve_resample, items)
     draws = [_matched(draw, result, source.problem) for draw in outcomes.values() if isinstance(draw, _Draw)]
