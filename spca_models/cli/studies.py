@@ -39,6 +39,11 @@ class Studies:
         self._folds = (
             None if flags.cv is None else self._checked_folds(whole_number("--cv", flags.cv, least=2))
         )
+        if flags.time_ordered and self._groups is None and len(flags.asked) > 1:
+            problem.notes.append(
+                f"Only --cv follows the order of time, so {' and '.join(flags.asked[1:])} may look too certain. "
+                "Give blocks of time as --sample-groups."
+            )
 
     def run(self, flag: str, found: Result | Path, chosen: Result) -> Study:
         """The study of one of `flags.asked`. All but a cross-validation are of the `chosen` result."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
+from spca_models.engine.solve import given_arguments
 from spca_models.estimator.sparse_pca import SparsePCA
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from spca_models.problem import Variables
@@ -40,7 +41,7 @@ class SparsePCACV(SparsePCA):
         n_components: int = 1,
         k: int | Iterable[int] = 20,
         *,
-        cv: int | Splitter | Pairs = 5,
+        cv: int | Splitter | Pairs | None = 5,
         rule: str = "one-se",
         mode: Mode = "deflation",
         scale: bool = False,
@@ -76,7 +77,9 @@ class SparsePCACV(SparsePCA):
         It warns as `SparsePCA.fit` does, and also if a fold's solve is not proved or the largest k is chosen.
         """
         data, question = self._question(X, sample_weight)
-        question |= self._parameters("cv", "rule", "variable_groups") | {"groups": groups, "y": y}
+        question |= self._parameters("rule", "variable_groups") | given_arguments(
+            **self._parameters("cv"), groups=groups, y=y
+        )
         study = cross_validate(data, self.k, **question, **self._settings())
         self._keep(X, study.result)
         self.cross_validation_ = dataclasses.replace(study, result=self.result_)

@@ -93,6 +93,12 @@ def test_time_ordered_folds_train_on_the_past(run, file, size):
     assert scores(run(f"path {file} -k 3 --cv 4 --time-ordered --json")) == pytest.approx(expected.scores)
 
 
+def test_a_note_says_which_studies_ignore_time(run):
+    assert "so --stability may look too certain" in run(
+        "path plain.csv -k 2 --cv --time-ordered --stability 2"
+    )
+
+
 def test_each_component_gets_its_own_k(run):
     record = run("path plain.csv -k 4 --components 2 --cv 3 --stability 3 -o out.csv --json")
     sizes = record["cross_validation"]["best_k"]

@@ -54,7 +54,7 @@ def test_groups_of_variables_enter_whole():
 
 def test_a_pickle_has_no_samples():
     tall = pd.concat([FRAME] * 50)
-    fitted = SparsePCACV(k=[2, 3, 8], cv=2).fit(tall)
+    fitted = SparsePCACV(k=[2, 3, 8], cv=None).fit(tall)
     stored = pickle.dumps(fitted)
     assert len(stored) < len(tall) * 4
     assert pickle.loads(stored).transform(FRAME) == pytest.approx(fitted.transform(FRAME))
