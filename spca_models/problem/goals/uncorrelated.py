@@ -39,6 +39,11 @@ class Uncorrelated(CoupledGoal):
     def check(self, problem: Problem) -> None:
         if (rank := _rank_up_to(problem, problem.components)) < problem.components:
             whose = "the variables that can be chosen" if (problem.state == OUT).any() else "the variables"
+            if problem.origin.get("pairwise"):
+                raise InputError(
+                    f"{problem.components} uncorrelated components need as many variables on which the pairwise matrix "
+                    f"is positive definite, and only {rank} were found. Add shrinkage, or use the mode 'orthogonal'."
+                )
             raise InputError(
                 f"{problem.components} uncorrelated components need a matrix of at least that rank, and that of "
                 f"{whose} has rank {rank}. Lower components, or use the mode 'orthogonal'."
