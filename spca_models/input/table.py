@@ -43,13 +43,20 @@ class Table:
     def unfilled(self) -> Matrix:
         return self.values if self.gaps is None else np.where(self.gaps, np.nan, self.values)
 
+    @property
+    def as_solved(self) -> Matrix:
+        """The values, with NaN for the gaps that are treated pair by pair."""
+        return self.unfilled if self.missing == "pairwise" else self.values
+
     def row_place(self, row: int) -> str:
         return f"row {self._position(row)}" if self.lines is None else f"line {self.lines[row]}"
 
     def row_name(self, row: int) -> str:
         """Its place and its label, as the subject of a sentence."""
         place = self.row_place(row) + (" (from 0)" if self.lines is None else "")
-        return f"{place}, {quoted(self.row_labels[row])}," if self.row_labels else place
+        return (
+            f"{place}, {quoted(self.row_labels[row])}," if self.row_labels and self.row_labels[row] else place
+        )
 
     def place(self, row: int, column: int) -> str:
         """Where the user finds a cell."""

@@ -37,7 +37,7 @@ class LoadedTable:
     def __init__(self, table: Table, kind: Kind | None = None, reading: dict[str, Any] | None = None) -> None:
         self._table, chosen = settled(table, kind)
         self._given_kind, self._reading = kind, reading or {}
-        self.values: Matrix = table.unfilled if table.missing == Missing.PAIRWISE else self._table.values
+        self.values: Matrix = self._table.as_solved
         self.weights: Floats | None = table.weights
         self.names: list[str] = self._table.names
         self.row_labels: list[str] | None = self._table.row_labels

@@ -285,9 +285,10 @@ class Problem:
 
     @property
     def psd_shift(self) -> float:
-        """A tiny s that makes A + sI positive semidefinite on the variables that can be chosen.
+        """An s that makes A + sI positive semidefinite on the variables that can be chosen.
 
-        Rounded input may be slightly indefinite, so a bound that needs semidefiniteness must pay for s.
+        Rounded input may be slightly indefinite, and pairwise gaps strongly so. A bound that needs semidefiniteness
+        must pay for s.
         """
         if self.slack is not None:
             return float(self.slack[self.state != OUT].max())

@@ -1,5 +1,6 @@
 """`spca inspect`."""
 
+import math
 from dataclasses import asdict, dataclass
 
 from spca_models.cli.flags.inputs import TableFlags
@@ -18,7 +19,7 @@ _LONGEST_CELL = 30
 
 @dataclass(frozen=True)
 class _Understood:
-    """`row_labels` and `head` cover only the first rows, and `head` only the first columns."""
+    """`row_labels` and `head` cover only the first rows, and `head` only the first columns. A gap is None."""
 
     source: str
     kind: Kind
@@ -26,7 +27,7 @@ class _Understood:
     sparse: bool
     names: list[str]
     row_labels: list[str] | None
-    head: list[list[float]]
+    head: list[list[float | None]]
     notes: list[str]
 
 
@@ -45,12 +46,11 @@ def command(*, flags: TableFlags, as_json: JsonFlag = False) -> None:
 
 
 def _understood(table: Table, kind: Kind, rows: int) -> _Understood:
-    head = densified(table.values[:_ROWS, :_COLUMNS])
+    cells = densified(table.as_solved[:_ROWS, :_COLUMNS]).tolist()
+    head = [[None if math.isnan(cell) else cell for cell in row] for row in cells]
     labels = table.row_labels[: len(head)] if table.row_labels else None
     shape = rows, len(table.names)
-    return _Understood(
-        table.source, kind, shape, table.is_sparse, table.names, labels, head.tolist(), table.notes
-    )
+    return _Understood(table.source, kind, shape, table.is_sparse, table.names, labels, head, table.notes)
 
 
 def _lines(understood: _Understood) -> list[str]:
@@ -65,7 +65,7 @@ def _lines(understood: _Understood) -> list[str]:
     more = ["..."] * (columns > _COLUMNS)
     grid = [["", *map(_short, understood.names[:_COLUMNS]), *more]]
     for label, row in zip(understood.row_labels or [""] * len(head), head, strict=True):
-        grid.append([_short(label), *(f"{cell:.8g}" for cell in row), *more])
+        grid.append([_short(label), *("NA" if cell is None else f"{cell:.8g}" for cell in row), *more])
     rest = [f"and {counted(rows - len(head), 'more row')}"] if rows > len(head) else []
     notes = ["", *understood.notes] if understood.notes else []
     return [*aligned(facts), "", *aligned(grid, right=range(1, len(grid[0]))), *rest, *notes]
