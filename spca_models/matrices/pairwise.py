@@ -46,7 +46,7 @@ def pairwise_covariance(
         sums += block.T @ marks
         squares += (block * block).T @ marks
         products += block.T @ (block * marks)
-    notes.append(_fewest_rows_note(counts, names, weights is not None))
+    notes += _fewest_rows_notes(counts, names, weights is not None)
     products -= sums / counts * sums.T
     sums *= sums / counts
     is_rough = (sums >= (1 - _LEAST_KEPT) * squares) & varies & varies[:, None]
@@ -64,7 +64,7 @@ def pairwise_covariance(
         notes += _undefined_notes(~is_defined & varies & varies[:, None], names)
     else:
         matrix = products / (counts - 1) * reach * reach[:, None]
-    require_in_range(np.abs(matrix).max(axis=1), spreads, names)
+    require_in_range(np.where(np.isfinite(spreads), np.abs(matrix).max(axis=1), np.inf), spreads, names)
     standardizer = Standardizer(low + offsets * reach, np.where(scale & (spreads > 0), spreads, 1.0))
     return matrix / 2 + matrix.T / 2, standardizer
 
@@ -90,7 +90,7 @@ def _pairs(
     return (marks * x * x).sum(axis=0), (marks * y * y).sum(axis=0), (marks * x * y).sum(axis=0)
 
 
-def _fewest_rows_note(counts: Floats, names: Sequence[str], is_weighted: bool) -> str:
+def _fewest_rows_notes(counts: Floats, names: Sequence[str], is_weighted: bool) -> list[str]:
     """It is an error if they are too few."""
 
     def rows(total: float) -> str:
@@ -102,7 +102,9 @@ def _fewest_rows_note(counts: Floats, names: Sequence[str], is_weighted: bool) -
             f"Column {quoted(names[i])} has a number in {rows(counts[i, i])}, and a variance needs at least 2. "
             "Leave it out."
         )
-    upper = np.where(np.tri(len(names), dtype=bool), np.inf, counts) if len(names) > 1 else counts
+    if len(names) == 1:
+        return []
+    upper = np.where(np.tri(len(names), dtype=bool), np.inf, counts)
     i, j = divmod(int(upper.argmin()), len(names))
     pair = f"{quoted(names[i])} and {quoted(names[j])}"
     if short := int(np.count_nonzero(upper < LEAST_TOTAL)):
@@ -111,7 +113,7 @@ def _fewest_rows_note(counts: Floats, names: Sequence[str], is_weighted: bool) -
             f"Columns {pair} have {rows(counts[i, j])} in common, and their covariance needs at least 2.{others} "
             "Leave one of the two out, or fill the gaps with missing='mean' (--missing mean)."
         )
-    return f"The pair with the fewest common rows is {pair}, with {rows(counts[i, j])}."
+    return [f"The pair with the fewest common rows is {pair}, with {rows(counts[i, j])}."]
 
 
 def _undefined_notes(is_undefined: np.ndarray, names: Sequence[str]) -> list[str]:

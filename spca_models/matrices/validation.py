@@ -137,9 +137,10 @@ def require_finite(table: Matrix, names: Sequence[str], what: str) -> None:
 
 def not_finite(what: str, found: str, row: int, column: int, names: Sequence[str], count: int) -> InputError:
     others = f", and {count - 1} more cells that are not finite" if count > 1 else ""
+    hint = ", or pass missing, such as missing='mean'" if (what, found) == ("data", "NaN") else ""
     return InputError(
         f"The {what} has {found} at row {row}, column {column} ({names[column]!r}), counting from 0{others}. "
-        "Remove or fill such cells."
+        f"Remove or fill such cells{hint}."
     )
 
 

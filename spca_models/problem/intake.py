@@ -103,7 +103,7 @@ def _gap_notes(
     data: Tabular, table: Matrix, names: list[str], weights: Floats | None, missing: Missing | None
 ) -> list[str]:
     """Refuses infinities, and gaps without a treatment. A gap in a row of no weight needs none."""
-    if not has_gaps(table):
+    if not has_gaps(table) or (missing is None and weights is None):
         validation.require_finite(table, names, "data")
         return []
     validation.require_finite(with_gaps_at(table, np.zeros(len(names))), names, "data")
@@ -114,8 +114,7 @@ def _gap_notes(
     if not (faults := Faults.of(gaps)).rows:
         return []
     if missing is None:
-        error = validation.not_finite("data", "NaN", *faults.first[0], names, int(faults.by_column.sum()))
-        raise InputError(f"{error} Or say how to treat gaps: missing='pairwise', 'mean' or 'drop-rows'.")
+        raise validation.not_finite("data", "NaN", *faults.first[0], names, int(faults.by_column.sum()))
 
     def place(row: int, column: int) -> str:
         return f"{row_place(data, row)}, column {quoted(names[column])}"

@@ -181,9 +181,11 @@ def _dense(table: Matrix) -> Floats:
 
 
 def _weights_note(weights: Floats, rows: int) -> str:
-    unused = f", and {counted(rows - len(weights), 'row')} for none" if rows > len(weights) else ""
-    total = f"{weights.sum():,.10g}"
-    return f"The samples are weighted: {counted(len(weights), 'row')} count for {total} samples{unused}."
+    unused = f" That leaves out {counted(rows - len(weights), 'row')}." if rows > len(weights) else ""
+    return (
+        f"The samples are weighted. The weights count {counted(len(weights), 'row')} as {weights.sum():,.8g} "
+        f"samples.{unused}"
+    )
 
 
 def _with_rounding_slack(estimate: Estimate, rows: int) -> Estimate:

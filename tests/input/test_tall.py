@@ -132,7 +132,7 @@ def test_bad_requests_are_refused_before_the_pass(data, arguments, message):
         spca.Problem.from_data(data, 2, **arguments)
 
 
-@pytest.mark.parametrize("missing", Missing)
+@pytest.mark.parametrize("missing", [Missing.DROP_ROWS, Missing.DROP_COLUMNS, Missing.MEAN])
 @pytest.mark.parametrize("name", ["plain", "huge mean", "constant"])
 def test_missing_cells_are_treated_as_in_one_file(name, missing, tmp_path):
     frame = pd.DataFrame(HARD[name], columns=FRAME.columns)

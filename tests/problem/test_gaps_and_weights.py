@@ -84,6 +84,13 @@ def test_an_indefinite_matrix_is_kept_and_measured(largest, monkeypatch):
     assert f"{least:.3g}" in said(problem)
 
 
+def test_a_range_that_overflows_is_not_taken_for_a_constant():
+    data = samples()
+    data[:2, 3] = -1.7e308, 1.7e308
+    with pytest.raises(InputError, match="'x3' overflows"):
+        Problem.from_data(data, 2, scale=True, missing="pairwise")
+
+
 def test_too_few_common_rows_name_the_pair():
     frame = pd.DataFrame(samples(share=0), columns=list("abcdef"))
     frame.loc[:19, "b"] = frame.loc[21:, "e"] = np.nan
@@ -156,7 +163,7 @@ def test_weights_by_name_or_as_a_series():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"missing": None}, "NaN at row 0.*missing='pairwise'"),
+        ({"missing": None}, "NaN at row 0.*missing='mean'"),
         ({"missing": "pairwize"}, "pairwise"),
         ({"missing": "drop-columns"}, "only for files"),
         ({"missing": "pairwise", "shrinkage": "ledoit-wolf"}, "needs complete rows"),
