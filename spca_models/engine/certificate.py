@@ -39,6 +39,11 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         ks := [problem.ks[t] for t in order] if len(order) == problem.components else problem.ks
     ) != problem.ks:
         run.notes.append(f"The components are in order of variance, so their k are {ks}, not {problem.ks}.")
+    if status == "time_limit" and problem.goal.constrains_scores and problem.origin.get("pairwise"):
+        run.notes.append(
+            "If the pairwise matrix is indefinite, more time may not close this gap. Add shrinkage, or use the mode "
+            "'orthogonal'."
+        )
     run.stats["vouched_by"] = run.vouched_by
     if run.solver is not None or run.strength.history:
         run.stats.update(run.strength.stats(seconds))

@@ -54,3 +54,8 @@ def test_each_step_of_a_deflation_is_bounded(deflation):
         assert step.upper_bound >= enumerate_optimum(left, 3) - 1e-9
         away = np.eye(6) - np.outer(left @ x / (x @ left @ x) if deflation == "schur" else x, x)
         left = away @ left @ away.T
+
+
+def test_uncorrelated_components_say_why_their_gap_may_stay_open():
+    result = spca.solve(at_odds(1, k=2, components=2, mode="uncorrelated"), time_limit=1e-6)
+    assert any("more time may not close this gap" in note for note in result.notes)
