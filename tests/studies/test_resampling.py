@@ -226,5 +226,11 @@ def test_ctrl_c_keeps_what_is_done(study, size, threads):
 @every_study
 def test_no_time_gives_an_honest_result(study, size):
     found = study(ONE, 4, **size, time_limit=0)
-    assert found.proved < found.solves or (found.solves, found.status) == (0, "time_limit")
+    assert (found.status, found.proved < max(found.solves, 1)) == ("time_limit", True)
     assert findings(type(found).from_dict(found.to_dict())) == findings(found)
+
+
+def test_groups_that_leave_little_to_resample():
+    assert "only 3 groups" in spca.stability(ONE, 4, resamples=2, groups=np.arange(150) % 3).notes[0]
+    with pytest.raises(spca.InputError, match="only one sample"):
+        spca.permutation_test(ONE, 4, groups=range(150))

@@ -17,7 +17,7 @@ from spca_models.problem import Problem
 from spca_models.problem.shape import check_shape
 from spca_models.result import Result
 from spca_models.runtime.clock import Clock
-from spca_models.studies.path import listed_sizes
+from spca_models.studies.path import listed_sizes, most_k
 from spca_models.studies.path_passes import solve_here
 from spca_models.studies.resampling.folds import Fold, Splitter, held_out_variances, make_folds
 from spca_models.studies.resampling.jobs import Jobs
@@ -154,7 +154,7 @@ def cross_validate(
     jobs = Jobs(source, arguments, clock, 0)
     folds = make_folds(source, cv, groups, y, jobs.seed)
     jobs.total = turns * len(folds)
-    curves, counts = list[Curve](), np.zeros(2, dtype=int)
+    curves, statuses = list[Curve](), list[str]()
     with clock.taking_ctrl_c():
         for turn in range(turns):
             shapes = _shapes(problem, [curve.best_k for curve in curves], sizes, jobs.notes if given else [])
@@ -170,7 +170,7 @@ def cross_validate(
                 curves.append(
                     Curve([shape[-1] for shape in shapes], np.array([each.scores for each in done]), rule)
                 )
-                counts += len(done) * len(shapes), sum(each.proved for each in done)
+                statuses += [status for each in done for status in each.statuses]
             if clock.interrupted:
                 break
     if not curves:  # A second Ctrl-C came before the first fold.
@@ -181,12 +181,12 @@ def cross_validate(
     return CrossValidation(
         result=result,
         curves=curves,
-        solves=int(counts[0]),
-        proved=int(counts[1]),
+        solves=len(statuses),
+        proved=jobs.count_proved(statuses),
         status=jobs.status,
         seconds=clock.seconds,
         seed=jobs.seed,
-        notes=[*jobs.notes, *_edge_notes(problem, curves)],
+        notes=[*jobs.notes, *_edge_notes(problem, curves, sizes[-1])],
     )
 
 
@@ -229,7 +229,7 @@ def _shapes(problem: Problem, chosen: list[int], sizes: list[int], notes: list[s
 
 class _Scored(NamedTuple):
     scores: list[float]
-    proved: int
+    statuses: list[str]
 
 
 def _score_fold(source: Source, series: Series, item: tuple[Fold, list[list[int]]]) -> _Scored:
@@ -244,12 +244,9 @@ def _score_fold(source: Source, series: Series, item: tuple[Fold, list[list[int]
     solve_here(series, problems, results)
     found = [results[index] for index in range(len(shapes))]
     scores = held_out_variances(source, fold.test, fitted, [result.loadings for result in found])
-    return _Scored(scores, sum(result.status == "optimal" for result in found))
+    return _Scored(scores, [result.status for result in found])
 
 
-def _edge_notes(problem: Problem, curves: list[Curve]) -> list[str]:
-    most = problem.p - len(problem.exclude)
-    at_edge = {curve.best_k for curve in curves if curve.ks[0] < curve.best_k == curve.ks[-1] < most}
-    return [
-        f"k = {k} is the largest that was tried, and a larger one may score higher." for k in sorted(at_edge)
-    ]
+def _edge_notes(problem: Problem, curves: list[Curve], largest: int) -> list[str]:
+    has_room = largest < most_k(problem) and any(curve.ks[0] < curve.best_k == largest for curve in curves)
+    return [f"k = {largest} is the largest that was tried, and a larger one may score higher."] * has_room

@@ -1,7 +1,8 @@
 """Runs a study's jobs under one time limit: here, on threads, or on a Dask cluster. Ctrl-C keeps what is done."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import closing
 from typing import Any, TypeVar
@@ -16,6 +17,7 @@ from spca_models.runtime.workers import Job, Threads
 from spca_models.studies.cluster_tasks import SolveTasks, may_use_pyomo, own_turn
 from spca_models.studies.resampling.source import Source
 from spca_models.studies.series import Series
+from spca_models.wording import counted
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -107,6 +109,16 @@ class Jobs:
             self.notes += [note for note in tasks.notes if note not in self.notes]
         self._was_cut_short |= len(outcomes) < len(items)
         return dict(sorted(outcomes.items()))
+
+    def count_proved(self, statuses: Iterable[str]) -> int:
+        """If time left any of these solves open, the study's status and notes say so."""
+        counts = Counter(statuses)
+        if late := counts["time_limit"]:
+            self._was_cut_short = True
+            self.notes.append(
+                f"Time left {counted(late, 'solve')} unproved. Each counts with its best solution."
+            )
+        return counts["optimal"]
 
     def _tasks(self) -> "SolveTasks | _LocalTasks":
         if (client := self._series.client) is None:

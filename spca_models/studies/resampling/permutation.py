@@ -121,6 +121,8 @@ def permutation_test(
     clock, permutations = Clock(math.inf), whole_number("permutations", permutations, 1, MOST_RESAMPLES)
     source = Source.of("permutation_test", data, k, arguments)
     jobs, codes = Jobs(source, arguments, clock, permutations), source.codes(groups)
+    if codes is not None and codes.max() + 1 == source.rows:
+        raise InputError("Each group has only one sample, so a shuffle within groups would change nothing.")
     with clock.taking_ctrl_c():
         result = jobs.on_all_samples(result)
         level = _observed(result)[0] - _TIE * abs(_observed(result)[0])

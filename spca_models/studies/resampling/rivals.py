@@ -8,7 +8,7 @@ from spca_models.result import Result
 from spca_models.wording import listed, quoted
 
 # A side needs this many of the resamples. Its own variables are in most of those, and in few of the other side's.
-_LEAST_SHARE, _LEAST_COUNT = 0.1, 3
+_LEAST_SHARE, _LEAST_COUNT = 0.1, 5
 _MOSTLY, _RARELY = 0.5, 0.15
 # Fewer than this share of a support is only the usual unrest in its last places.
 _LEAST_PART = 0.25

@@ -25,6 +25,7 @@ from spca_models.studies.series import Series
 from spca_models.wording import counted, shown
 
 MOST_RESAMPLES = 1_000_000
+_FEWEST_UNITS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -121,6 +122,9 @@ def stability(
     jobs, codes = Jobs(source, arguments, clock, resamples), source.codes(groups)
     if codes is not None and not codes.any():
         raise InputError("groups has only one group, so every resample would be the same.")
+    if (units := source.rows if codes is None else int(codes.max()) + 1) < _FEWEST_UNITS:
+        drawn = counted(units, "sample" if codes is None else "group")
+        jobs.notes.append(f"Resamples of only {drawn} say little about other data.")
     with clock.taking_ctrl_c():
         result = jobs.on_all_samples(result)
         items = {number: _Order(jobs.seed, number, codes) for number in range(resamples)}
@@ -142,7 +146,7 @@ def stability(
         upper=upper,
         confidence=float(confidence),
         solves=len(draws),
-        proved=sum(draw.is_proved for draw in draws),
+        proved=jobs.count_proved(draw.status for draw in draws),
         status=jobs.status,
         seconds=clock.seconds,
         seed=jobs.seed,
@@ -162,7 +166,7 @@ class _Draw(NamedTuple):
     supports: list[list[int]]
     variables: Indices
     loadings: Floats
-    is_proved: bool
+    status: str
 
 
 def _solve_resample(source: Source, series: Series, order: _Order) -> _Draw | InputError:
@@ -178,7 +182,7 @@ def _solve_resample(source: Source, series: Series, order: _Order) -> _Draw | In
         return fault
     variables = np.array(found.support)
     supports = [component.support for component in found.components]
-    return _Draw(supports, variables, found.loadings[variables], found.status == "optimal")
+    return _Draw(supports, variables, found.loadings[variables], found.status)
 
 
 def _matched(draw: _Draw, result: Result, problem: Problem) -> _Draw:
