@@ -30,6 +30,7 @@ from spca_models.matrices.validation import (
     require_finite,
     semidefinite_slack,
 )
+from spca_models.matrices.weights import LEAST_TOTAL
 from spca_models.runtime.digests import digest
 from spca_models.runtime.memory import require_room
 from spca_models.wording import counted, quoted
@@ -106,6 +107,11 @@ class Samples:
     shrinkage: str | float | None = None
     missing: str | None = None
 
+    @property
+    def _has_shares(self) -> bool:
+        """Weights that sum to less than two samples cannot be counts."""
+        return self.weights is not None and bool(self.weights.clip(max=2).sum() < LEAST_TOTAL)
+
     def counted_weights(self) -> Floats:
         """Each row's weight, which is 0 if the row is dropped for its gaps."""
         weights = np.ones(self.values.shape[0]) if self.weights is None else self.weights
@@ -119,6 +125,8 @@ class Samples:
         total = sample_count(table, weights)
         is_pairwise = self.missing == Missing.PAIRWISE and has_gaps(table)
         notes = [] if weights is None else [_weights_note(weights, self.values.shape[0])]
+        if self._has_shares:
+            notes.append("The weights sum to less than 2, so they were taken as shares of the rows.")
         covariance: Entries
         if is_pairwise:
             table = _dense(table)
@@ -162,6 +170,8 @@ class Samples:
         if not len(rows := np.flatnonzero(counts)):
             raise InputError("No row is left: each one has a gap, or a weight of zero.")
         weights = None if self.weights is None else self.weights[rows]
+        if weights is not None and self._has_shares:
+            weights = weights / weights.mean()
         return (table if counts.all() else as_samples(table[rows])), weights, rows
 
     def completed(self, table: Matrix, weights: Floats | None, names: Sequence[str]) -> Matrix:

@@ -172,8 +172,7 @@ def test_weights_by_name_or_as_a_series():
         ({"weights": [1, None] * 20}, "row 1 .* is missing"),
         ({"weights": pd.Series([1, None] * 20, dtype="Int64")}, "row 1 .* is missing"),
         ({"weights": np.zeros(40)}, "Every weight is zero"),
-        ({"weights": np.full(40, 1 / 40)}, "sum to 1. A weight counts rows"),
-        ({"weights": np.full(40, 1 / 40), "missing": "pairwise"}, "sum to 1. A weight counts rows"),
+        ({"weights": np.eye(40)[0]}, "sum to 1. A weight counts rows"),
         ({"weights": np.full(40, 1e308)}, "the limit is"),
         ({"weights": np.ones((40, 1))}, "each of the 40 rows"),
         ({"weights": ["a"] * 40}, "real numbers"),
@@ -220,3 +219,15 @@ def test_the_same_question_of_other_samples():
         other.matrix, Problem.from_data(data[:20], 3, missing="mean", scale=True).matrix
     )
     assert pickle.loads(pickle.dumps(problem)).samples is None
+
+
+@pytest.mark.parametrize("missing", ["mean", "pairwise"])
+def test_weights_that_sum_to_one_are_shares(missing):
+    rng = np.random.default_rng(0)
+    data, shares = rng.standard_normal((30, 4)), rng.dirichlet(np.full(30, 5))
+    data[0, 0] = np.nan
+    given, scaled = (
+        spca.Problem.from_data(data, 2, weights=w, missing=missing) for w in (shares, 30 * shares)
+    )
+    assert given.matrix == pytest.approx(scaled.matrix)
+    assert any("taken as shares" in note for note in given.notes)
