@@ -151,16 +151,17 @@ def test_a_failed_cluster_leaves_the_path_to_this_process(client, monkeypatch):
 
 
 def test_bad_requests_are_refused(client, monkeypatch):
-    monkeypatch.setattr(workers.Cluster, "_scatter", lambda _: False)  # The problem is still on its way.
     lock = threading.Lock()
     for arguments, message in [
         ({"client": "a cluster"}, "client must be"),
         ({"client": client, "method": "bbn"}, "Unknown method"),
         ({"client": client, "method": "greedy", "solver": "scip"}, "uses no solver"),
-        ({"client": client, "constraints": lambda model: lock}, "cannot be pickled"),
     ]:
         with pytest.raises(spca.InputError, match=message):
             spca.path(SMALL, 3, **arguments)
+    monkeypatch.setattr(workers.Cluster, "_scatter", lambda _: False)  # The problem is still on its way.
+    with pytest.raises(spca.InputError, match="cannot be pickled"):
+        spca.path(SMALL, 3, client=client, constraints=lambda model: lock)
 
 
 def test_best_supports_pass_the_client_on(client):
