@@ -8,9 +8,11 @@ import numpy as np
 
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
+from spca_models.matrices.covariance import Standardizer
 from spca_models.problem import Problem
 from spca_models.problem.goal import Goal, goal_named
-from spca_models.testing.matrices import FAMILIES, make_matrix, overcorrelated, random_choices
+from spca_models.problem.samples import Estimate
+from spca_models.testing.matrices import FAMILIES, at_odds, make_matrix, overcorrelated, random_choices
 
 GoalMaker = Callable[[Floats, np.random.Generator], Goal]
 
@@ -35,6 +37,8 @@ class Case:
     costs: list[int] | None = None
     budget: int | None = None
     groups: list[int] | None = None
+    is_pairwise: bool = False
+    """Whether the matrix stands for an estimate from data with gaps, which may be far from semidefinite."""
 
     def problem(self) -> Problem:
         goal = self.goal
@@ -43,7 +47,7 @@ class Case:
             if not isinstance(goal, Goal):
                 raise InputError(f"goal(matrix, rng) must return an instance of a Goal, not {goal!r}.")
         return Problem(
-            self.matrix,
+            _as_estimate(self.matrix) if self.is_pairwise else self.matrix,
             self.ks,
             include=self.include,
             exclude=self.exclude,
@@ -58,15 +62,23 @@ class Case:
             self.problem()
         except InputError:
             return False
-        return True
+        return not self.is_pairwise or bool((self.matrix.diagonal() > 0).all())
+
+
+def _as_estimate(matrix: Floats) -> Estimate:
+    p = len(matrix)
+    return Estimate.of(matrix.copy(), Standardizer(np.zeros(p), np.ones(p)), [""] * p, False, 0.0)
 
 
 def seeded_cases(largest: int | None, seeds: int, goal: str | GoalMaker) -> list[Case]:
-    """Smallest first. With no `largest`, the small cases are followed by a few with a large k."""
+    """Smallest first, but strongly indefinite ones last. With no `largest`, a few have a large k."""
     plain = [*_every_family(largest or SMALL, seeds), *_large_cases(largest)]
     is_own = callable(goal)
+    # With overlapping groups, an exact method may not close its gap on a strongly indefinite matrix.
+    is_spared = not is_own and goal_named(str(goal)).groups_overlap
+    pairwise = [] if is_spared else _pairwise_cases(largest or SMALL)
     cases = []
-    for number, case in enumerate(sorted(plain, key=lambda case: len(case.matrix))):
+    for number, case in enumerate(sorted(plain, key=lambda case: len(case.matrix)) + pairwise):
         # Nothing scales the problem of a user's goal.
         matrix = case.matrix / (np.abs(case.matrix).max() or 1.0) if is_own else case.matrix
         shapes = [case.ks]
@@ -83,7 +95,8 @@ def seeded_cases(largest: int | None, seeds: int, goal: str | GoalMaker) -> list
 def limited_cases(cases: list[Case], budgets: bool, groups: bool) -> list[Case]:
     """A few of the small cases again: by turns with a budget, groups and both, as far as those are asked for."""
     kinds = [(a, b) for a, b in [(True, False), (False, True), (True, True)] if a <= budgets and b <= groups]
-    small = [case for case in cases if 3 <= len(case.matrix) <= SMALL and max(case.ks) > 1]
+    plain = [case for case in cases if not case.is_pairwise]
+    small = [case for case in plain if 3 <= len(case.matrix) <= SMALL and max(case.ks) > 1]
     limited = []
     for number, case in enumerate(small[:: -(len(small) // _LIMITED + 1)][::-1] if kinds else []):
         p, rng = len(case.matrix), np.random.default_rng(number)
@@ -110,6 +123,11 @@ def _every_family(largest: int, seeds: int) -> Iterator[Case]:
             if p > 2:
                 yield Case(make_matrix("noise", p, seed), [1 if (p + seed) % 2 else p])
                 yield Case(overcorrelated(p, seed), [p - 1], [p - 1], [0] if p > 3 else [])
+
+
+def _pairwise_cases(largest: int) -> list[Case]:
+    shapes = [(3, 3, 0), (4, 2, 1), (5, 3, 1), (5, 4, 0)]
+    return [Case(at_odds(p, seed), [k], is_pairwise=True) for p, k, seed in shapes if p <= largest]
 
 
 def _large_cases(largest: int | None) -> Iterator[Case]:

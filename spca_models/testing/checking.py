@@ -159,6 +159,11 @@ def _counterexample(case: Case, fault: Fault) -> Counterexample:
     reason, problem = fault.detail, case.problem()
     if callable(case.goal):
         reason += f"\nThe goal was made with rng = np.random.default_rng({case.seed})."
+    if case.is_pairwise:
+        reason += (
+            '\nA matrix like this one comes from missing="pairwise", and may be indefinite. `Problem` would refuse '
+            "it as input, so solve the counterexample's `problem`."
+        )
     if (unit := scale(problem).unit) != 1:
         reason += f"\nThese numbers are for the matrix divided by {unit:.9g}, as plugins see it."
     return Counterexample(
@@ -173,6 +178,7 @@ def _counterexample(case: Case, fault: Fault) -> Counterexample:
         made_at=fault.made_at,
         removed=fault.removed,
         reason=reason,
+        problem=problem,
     )
 
 

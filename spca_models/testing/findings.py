@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from spca_callbacks.arrays import Floats
+from spca_models.problem import Problem
 
 
 class Fault(Exception):
@@ -34,6 +35,8 @@ class Counterexample:
     costs: list[int] | None = None
     budget: int | None = None
     groups: list[int] | None = None
+    problem: Problem | None = None
+    """All of the above, ready to solve."""
 
     def __str__(self) -> str:
         rows = ",\n          ".join(map(str, self.matrix.tolist()))

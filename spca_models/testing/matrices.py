@@ -46,6 +46,16 @@ def overcorrelated(p: int, seed: int) -> Floats:
     return np.outer(signs, signs) * np.where(np.eye(p), 1.0, 1.0004)
 
 
+def at_odds(p: int, seed: int) -> Floats:
+    """Strong correlations that contradict each other, as pairwise gaps can give. It needs p > 2."""
+    rng = np.random.default_rng([seed, p])
+    upper = np.triu(rng.choice([-1.0, 1.0], (p, p)) * rng.uniform(0.7, 1, (p, p)), 1)
+    # No three variables can all oppose each other so strongly.
+    upper[:3, :3] = -np.abs(upper[:3, :3])
+    # A pair's covariance comes from other rows than its variances, so it can exceed them.
+    return upper + upper.T + np.diag(rng.uniform(0.2, 1, p) if seed % 2 else np.ones(p))
+
+
 def random_choices(p: int, k: int, seed: int) -> tuple[list[int], list[int]]:
     """A consistent (include, exclude) pair."""
     rng = np.random.default_rng([seed, p, k])

@@ -183,3 +183,9 @@ def test_a_plugin_is_checked_for_a_goal_of_the_user():
 def test_a_misused_goal_is_explained(arguments, message):
     with pytest.raises(spca.InputError, match=message):
         check(**arguments)
+
+
+def test_a_cut_that_is_wrong_only_far_from_semidefinite_is_refuted():
+    found = counterexample(halved_if(lambda problem, _: problem.psd_shift > 0.1), **QUICK)
+    assert 'missing="pairwise"' in found.reason
+    assert np.linalg.eigvalsh(found.problem.matrix)[0] < -0.1
