@@ -27,7 +27,7 @@ class SparsePCACV(SparsePCA):
     `groups` of `fit` are of samples. It has every attribute of `SparsePCA`, and these.
 
     Attributes:
-        best_k_: The chosen k, or a list with one for each component.
+        best_k_: The chosen k, or a list in the order of choice. `result_.k` has the order of `components_`.
         cv_results_: Columns for a frame, with a row for each `component`, from 0, and `k`: `mean_test_score`,
             `standard_error`, and each fold's `split0_test_score` and so on.
         cross_validation_: The whole `CrossValidation`, which saves and plots.

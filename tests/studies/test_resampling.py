@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from sklearn.model_selection import GroupKFold, TimeSeriesSplit
+from sklearn.model_selection import GroupKFold, LeaveOneOut, TimeSeriesSplit
 
 import spca_models as spca
 from matrices import assert_valid
@@ -234,3 +234,25 @@ def test_groups_that_leave_little_to_resample():
     assert "only 3 groups" in spca.stability(ONE, 4, resamples=2, groups=np.arange(150) % 3).notes[0]
     with pytest.raises(spca.InputError, match="only one sample"):
         spca.permutation_test(ONE, 4, groups=range(150))
+
+
+def test_a_fold_with_nothing_to_score_is_left_out():
+    data = np.random.default_rng(0).normal(size=(12, 4))
+    data[[2, 7], 1] = np.nan
+    asked = {"cv": LeaveOneOut(), "method": "sorting"}
+    study = spca.cross_validate(data, 2, missing="drop-rows", **asked)
+    assert study.scores == pytest.approx(spca.cross_validate(np.delete(data, [2, 7], 0), 2, **asked).scores)
+    assert "Left out 2 of 12 folds" in study.notes[0]
+    with pytest.raises(spca.InputError, match="no test row that counts"):
+        spca.cross_validate(data, 2, missing="drop-rows", cv=[([0, 1, 3], [2])])
+
+
+@pytest.mark.parametrize("mode", ["disjoint", "orthogonal"])
+def test_joint_components_share_the_included_variables(mode):
+    data = np.random.default_rng(0).normal(size=(20, 5))
+    asked = {"components": 2, "mode": mode, "cv": 2, "method": "local-search"}
+    study = spca.cross_validate(data, 2, include=[0, 1, 2], **asked)
+    assert study.ks == [1, 2]
+    assert {0, 1, 2} <= set(study.result.support)
+    with pytest.raises(spca.InputError, match="include lists 5 variables, but k, summed"):
+        spca.cross_validate(data, 2, include=range(5), **asked)

@@ -152,7 +152,7 @@ def cross_validate(
     problem, sizes = source.problem, given or list(range(1, min(source.problem.k, source.problem.p) + 1))
     turns = 1 if problem.rank > 1 else problem.components
     jobs = Jobs(source, arguments, clock, 0)
-    folds = make_folds(source, cv, groups, y, jobs.seed)
+    folds = make_folds(source, cv, groups, y, jobs.seed, jobs.notes)
     jobs.total = turns * len(folds)
     curves, statuses = list[Curve](), list[str]()
     with clock.taking_ctrl_c():
@@ -176,8 +176,12 @@ def cross_validate(
     if not curves:  # A second Ctrl-C came before the first fold.
         raise KeyboardInterrupt
     chosen = [curve.best_k for curve in curves]
+    answered = problem
+    if len(problem.include) > sum(chosen):
+        answered = _so_far(problem, len(chosen))
+        jobs.notes.append("The components so far have no room for include, so the result goes without it.")
     with clock.taking_ctrl_c():
-        result = jobs.solve(problem.reshaped(k=chosen * problem.rank), 1.0)
+        result = jobs.solve(answered.reshaped(k=chosen * problem.rank), 1.0)
     return CrossValidation(
         result=result,
         curves=curves,
@@ -195,13 +199,22 @@ def _source(data: Problem | Tabular, largest: int | None, arguments: dict[str, A
     if isinstance(data, Problem) or largest is None:
         source = Source.of("cross_validate", data, None, arguments)
     else:
-        mode = arguments.pop("mode", None)
+        # They fit only together, and `_shapes` checks them.
+        mode, include = arguments.pop("mode", None), arguments.pop("include", None)
         source = Source.of("cross_validate", data, largest, arguments)
         if mode is not None:
             check_shape(mode=mode)
             source = replace(source, problem=source.problem.derived(mode=mode))
+        included = source.problem.whole_groups(source.problem.indices(include, "include"))
+        source = replace(source, problem=source.problem.derived(include=included))
     problem = source.problem
     return replace(source, problem=problem.derived(ks=[largest or problem.k] * problem.components))
+
+
+def _so_far(problem: Problem, components: int) -> Problem:
+    """The question for the first few components. In a joint mode, later ones may hold the included variables."""
+    is_partial = components < problem.components and not problem.is_stepwise
+    return problem.derived(include=[]) if is_partial else problem
 
 
 def _shapes(problem: Problem, chosen: list[int], sizes: list[int], notes: list[str]) -> list[list[int]]:
@@ -211,11 +224,14 @@ def _shapes(problem: Problem, chosen: list[int], sizes: list[int], notes: list[s
         try:
             if size > problem.p and shapes:
                 raise InputError(f"There are only {problem.p} variables.")
-            candidate = problem.reshaped(k=[*chosen, *[size] * problem.rank])
+            ks = [*chosen, *[size] * problem.rank]
+            candidate = _so_far(problem, len(ks)).reshaped(k=ks)
             if not candidate.goal.is_surely_solvable(candidate):
                 raise InputError(f"A quick search found no {candidate.goal.name} components.")
-            if later and not problem.is_stepwise and not problem.goal.groups_overlap:
-                problem.reshaped(k=[*candidate.ks, *[max(sizes[0], len(problem.include))] * later])
+            if later and not problem.is_stepwise:
+                enough = [each for each in sizes if sum(ks) + later * each >= len(problem.include)]
+                if not enough or not problem.goal.groups_overlap:
+                    problem.reshaped(k=[*ks, *[min(enough, default=sizes[-1])] * later])
             shapes.append(candidate.ks)
         except InputError as fault:
             faults[size] = fault
@@ -236,7 +252,7 @@ def _score_fold(source: Source, series: Series, item: tuple[Fold, list[list[int]
     fold, shapes = item
     results = dict[int, Result]()
     try:
-        shaped = replace(source, problem=source.problem.derived(ks=shapes[0]))
+        shaped = replace(source, problem=_so_far(source.problem, len(shapes[0])).derived(ks=shapes[0]))
         fitted = shaped.on_rows(fold.train)
         problems = [fitted.reshaped(k=shape) for shape in shapes]
     except InputError as error:

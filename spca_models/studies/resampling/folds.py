@@ -30,7 +30,12 @@ class Fold(NamedTuple):
 
 
 def make_folds(
-    source: Source, cv: int | Splitter | Pairs, groups: ArrayLike | None, y: ArrayLike | None, seed: int
+    source: Source,
+    cv: int | Splitter | Pairs,
+    groups: ArrayLike | None,
+    y: ArrayLike | None,
+    seed: int,
+    notes: list[str] | None = None,
 ) -> list[Fold]:
     codes = source.codes(groups)
     if isinstance(cv, Integral):
@@ -47,7 +52,14 @@ def make_folds(
     folds = [_fold(number, pair, source) for number, pair in enumerate(limited_list("cv", pairs), start=1)]
     if not folds:
         raise InputError("cv gives no folds.")
-    return folds
+    if not (scored := [fold for fold in folds if source.counted_weights[fold.test].any()]):
+        raise InputError("cv has no test row that counts: each has weight 0, or is dropped for its gaps.")
+    if notes is not None and len(scored) < len(folds):
+        notes.append(
+            f"Left out {len(folds) - len(scored):,} of {len(folds):,} folds, whose test rows all have weight 0 "
+            "or are dropped for their gaps."
+        )
+    return scored
 
 
 def held_out_variances(source: Source, rows: Indices, fitted: Problem, loadings: list[Floats]) -> list[float]:
@@ -89,6 +101,6 @@ def _fold(number: int, pair: tuple[ArrayLike, ArrayLike], source: Source) -> Fol
         ) from error
     if np.isin(test, train).any():
         raise InputError(f"Fold {number} of cv tests on a row that it also trains on.")
-    if not source.counted_weights[test].any():
-        raise InputError(f"Fold {number} of cv has no test row that counts.")
+    if not test.size:
+        raise InputError(f"Fold {number} of cv has no test row.")
     return Fold(number, train, test)
