@@ -64,6 +64,7 @@ def test_it_goes_with_the_other_reading_flags(labels, monkeypatch):
     assert labels(f"- {flags}", "xz", "path") == [2, 3, None, 5, 6, None, 8]
     FRAME.assign(w=range(8))[["w", *"xyz"]].to_csv("weighted.csv", index=False)
     assert labels("weighted.csv --weights w --color-by w") == [0, 2, 3, 4, 5, 6, 7]
+    assert labels("weighted.csv --weights w --color-by x --exclude w,x", "yz")
     Path("config.toml").write_text("version = 2\nskip_rows = [2]\n")
     assert labels("data.csv --color-by dose --config config.toml")[:2] == [3, None]
 
@@ -93,6 +94,7 @@ def test_the_rows_keep_their_labels_and_a_proof_its_variables():
     ("arguments", "message"),
     [
         ("data.csv --color-by group", "Add --report"),
+        ("data.csv --report r.html --color-by y --include y", "which --color-by takes out of"),
         ("data.csv --report r.html --color-by grup", "column in --color-by: 'grup'"),
         ("data.csv --report r.html --color-by group,dose", "--color-by takes one column"),
         ("data.csv --report r.html --color-by group --transpose", "with --transpose the samples are columns"),

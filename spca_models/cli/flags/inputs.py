@@ -20,6 +20,7 @@ from spca_models.input.side_columns import with_side_columns
 from spca_models.input.table import Table
 from spca_models.problem import Problem
 from spca_models.problem.reading import problem_from_folder, problem_from_table
+from spca_models.wording import quoted
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -242,7 +243,9 @@ class InputFlags(TableFlags):
             problem = problem_from_folder(str(self.file), self.choices(), k, client=client, **arguments)
         else:
             table = source.table(side_columns)
-            arguments |= {flag: names_or_indices(items, table.names) for flag, items in variables.items()}
+            arguments |= self._variables(
+                table.names, given(**{"--weights": self.weights}, **side_columns or {})
+            )
             problem = problem_from_table(table, k, kind=self.kind, **arguments)
         problem.origin["reading"] = source.reading()
         if problem.components == 1 and problem.mode != DEFAULT_MODE:
@@ -250,6 +253,18 @@ class InputFlags(TableFlags):
                 f"The mode {problem.mode} changes nothing for one component. Add --components."
             )
         return problem, table
+
+    def _variables(self, names: list[str], taken: Mapping[str, object]) -> Arguments:
+        """A column that a flag has `taken` is no variable, so it is excluded already."""
+        flags = {column: flag for flag, column in taken.items() if column not in names}
+        include, exclude = (names_or_indices(items or [], names) for items in (self.include, self.exclude))
+        for item in include:
+            if item in flags:
+                raise InputError(
+                    f"--include names {quoted(str(item))}, which {flags[item]} takes out of the variables. "
+                    "To use it for both, give it a copy under another name."
+                )
+        return {"include": include, "exclude": [item for item in exclude if item not in flags]}
 
     def _without(self, side_columns: Mapping[str, str]) -> Self:
         """They join --drop, which a proof stores, so that `spca verify` reads the same variables."""
