@@ -94,7 +94,7 @@ def test_the_rows_keep_their_labels_and_a_proof_its_variables():
     ("arguments", "message"),
     [
         ("data.csv --color-by group", "Add --report"),
-        ("data.csv --report r.html --color-by y --include y", "which --color-by takes out of"),
+        ("data.csv --report r.html --color-by y --include y --drop dose", "which --color-by takes out"),
         ("data.csv --report r.html --color-by grup", "column in --color-by: 'grup'"),
         ("data.csv --report r.html --color-by group,dose", "--color-by takes one column"),
         ("data.csv --report r.html --color-by group --transpose", "with --transpose the samples are columns"),
