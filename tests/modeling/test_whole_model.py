@@ -71,6 +71,16 @@ def test_a_tiny_quadratic_constraint_holds(solver):
     assert (result.status, result.support) == ("optimal", [1, 2])
 
 
+@pytest.mark.parametrize("solver", ["scip", "gurobi"])
+@pytest.mark.parametrize(("least", "most", "support"), [(1, 4, [0, 1]), (2, 4, [1, 2]), (1.5, 2.5, [0, 2])])
+def test_both_sides_of_a_quadratic_range_hold(solver, least, most, support):
+    def within(m):
+        return pyo.inequality(least, m.z[0] * m.z[1] + 2 * m.z[0] * m.z[2] + 3 * m.z[1] * m.z[2], most)
+
+    result = spca.solve(A, 2, solver=solver, constraints=within)
+    assert (result.status, result.support) == ("optimal", support)
+
+
 @pytest.mark.parametrize("solver", ["scip", "gurobi", "highs"])
 @pytest.mark.parametrize("name", ["near tie", "tiny", "huge"])
 def test_a_lazy_cut_holds_as_exactly_as_a_constraint(solver, name):
