@@ -26,10 +26,12 @@ class BendersRootCuts(SupportCallback, UserCuts):
         self.max_rounds = rounds
 
     def separate(self, point: Point) -> Iterator[Cut]:
-        shift = self.problem.psd_shift
-        matrix = self.problem.matrix + shift * np.eye(self.problem.p)
-        shares = best_shares(matrix, point.values(self.model.z))
-        constant, gains = dual_terms(matrix, shares)
+        shift, z = self.problem.psd_shift, point.values(self.model.z)
+        constant, gains = 0.0, self.problem.matrix.diagonal() + shift
+        # The best t_i is 0 where z_i is, so the eigenproblem is only as large as the point's support.
+        if len(used := np.flatnonzero(z > 0)):
+            block = self.problem.matrix[np.ix_(used, used)] + shift * np.eye(len(used))
+            constant, gains[used] = dual_terms(block, best_shares(block, z[used]))
         yield Cut([self.w, self.model.z], np.append(1.0, -gains), upper=constant - shift)
 
 
