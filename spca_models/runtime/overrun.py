@@ -160,7 +160,8 @@ def cut_short(
     clocks, owner, worker = running_clocks(), inspect.currentframe(), threading.get_ident()
     if not clocks:
         return work()
-    logging.getLogger("pyomo.core").addFilter(_is_no_interruption)
+    for name in ("pyomo.core", "pyomo.common.numeric_types"):
+        logging.getLogger(name).addFilter(_is_no_interruption)
     # A bare lock, since an exception can leave an Event half set.
     working, collects = threading.Lock(), gc.isenabled()
     working.acquire()
@@ -202,5 +203,5 @@ def _stack(frame: FrameType | None) -> Iterator[FrameType]:
 
 
 def _is_no_interruption(_: logging.LogRecord) -> bool:
-    """Pyomo logs whatever ends the building of a component as an error in the model."""
+    """Pyomo logs whatever ends the building of a component, or an evaluation, as an error in the model."""
     return not isinstance(sys.exception(), OutOfTime | KeyboardInterrupt)

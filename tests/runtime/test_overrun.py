@@ -97,6 +97,16 @@ def test_the_watchdog_strikes_again_if_swallowed_and_is_gone_afterwards():
     assert "spca-watchdog" not in [thread.name for thread in threading.enumerate()]
 
 
+def test_an_evaluation_that_is_cut_short_logs_no_error(caplog):
+    class Slow(pyo.NumericValue):
+        def __call__(self, exception):
+            spin()
+
+    with Clock(0).running(), pytest.raises(OutOfTime):
+        overrun.cut_short(lambda: pyo.value(Slow()), lambda _: True)
+    assert not caplog.records
+
+
 class Endless(Benders):
     def build(self, problem):
         model = super().build(problem)
