@@ -21,8 +21,9 @@ LIMIT = 2.0
 GOALS = {
     "single": {},
     "nonnegative": {"nonnegative": True},
-    "shared": {"components": 3, "mode": "shared"},
-    "disjoint": {"components": 3, "mode": "disjoint"},
+    **{
+        mode: {"components": 3, "mode": mode} for mode in ("shared", "disjoint", "orthogonal", "uncorrelated")
+    },
 }
 Case = tuple[str, str, Callable[..., object]]
 
@@ -70,6 +71,13 @@ def modes() -> Iterator[Case]:
         yield f"{name} data", "p = 50000", partial(solve, problem)
         yield f"`path`, {name} data", "p = 50000", partial(spca.path, problem, 20)
         yield f"`best_supports`, {name} data", "p = 50000", partial(spca.best_supports, problem)
+    yield (
+        "wide data, orthogonal",
+        "p = 50000",
+        partial(solve, spca.Problem.from_data(data(200, 50_000), 20, **GOALS["orthogonal"])),
+    )
+    for study in (spca.cross_validate, spca.stability, spca.permutation_test):
+        yield f"`{study.__name__}`", "300 x 1000", partial(study, data(300, 1000), 20)
     yield "`path`, k = 1 to 50", "p = 3000", partial(spca.path, large, 50)
     yield "`path`, `milp`", "p = 200", partial(spca.path, noise(200), 20, method="milp")
     yield "`best_supports`", "p = 3000", partial(spca.best_supports, large, 20)
