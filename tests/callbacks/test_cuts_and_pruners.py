@@ -37,9 +37,10 @@ def test_cuts_hold_at_every_support(matrix, k):
     for home, point in enumerate(points):
         (benders,) = BendersCuts(model, problem).cuts(session.point(point))
         assert slacks(benders, session, points)[home] == pytest.approx(0, abs=1e-12)
-        extra = rng.random(len(point)) / problem.p * (rng.random(len(point)) < [0, 0.5, 1][home % 3])
-        fractional = session.point(point * rng.random() * (home > 0) + extra)
-        others = [*repaired.cuts(session.point(point)), *BendersRootCuts(model, problem).separate(fractional)]
+        dense = point * rng.random() + rng.random(len(point)) / problem.p
+        others = list(repaired.cuts(session.point(point)))
+        for fractional in (dense, dense * point, np.zeros(len(point))):
+            others += BendersRootCuts(model, problem).separate(session.point(fractional))
         assert min(slacks(cut, session, points).min() for cut in [benders, *others]) >= -1e-12
 
 
