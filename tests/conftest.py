@@ -1,8 +1,6 @@
 import gc
-import hashlib
 import os
 import shutil
-import tempfile
 from pathlib import Path
 
 import pytest
@@ -10,15 +8,6 @@ from hypothesis import settings
 
 ROOT = Path(__file__).resolve().parent.parent
 
-
-def _kernel_fingerprint():
-    sources = sorted(ROOT.glob("callbacks/**/*.py")) + sorted(ROOT.glob("plugins/**/*.py"))
-    texts = [text for text in map(Path.read_bytes, sources) if b"kernels.jit" in text or b"llvmlite" in text]
-    return hashlib.sha256(b"".join(texts)).hexdigest()[:16]
-
-
-# Numba's cache misses an edit to a kernel that another file's kernel calls, so key the cache on them all.
-os.environ["NUMBA_CACHE_DIR"] = str(Path(tempfile.gettempdir()) / f"spca-kernels-{_kernel_fingerprint()}")
 # Idle BLAS threads spin, on cores that the other test processes need. A solve still sets its own count.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # By default the collector walks the libraries' many objects again and again, for a twentieth of the whole run.
@@ -48,7 +37,7 @@ def skip_absent_program(request):
 @pytest.fixture
 def saves(monkeypatch):
     """The file as it stood after each slice of the searches in a test, as a kill would have left it."""
-    # Imported here, once the kernels' cache is set.
+    # Imported here, once the count of BLAS threads is set.
     from spca_models.engine import checkpoints
     from spca_plugins.search import bnb, searches
 

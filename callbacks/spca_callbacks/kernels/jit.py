@@ -1,13 +1,15 @@
 """The one decorator that compiles a kernel."""
 
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 
 from spca_callbacks.kernels import compilation
+from spca_callbacks.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,6 +23,11 @@ class _Listener(event.Listener):
 
     def on_end(self, _: object) -> None:
         self._on_end()
+
+
+class _Kernel(CPUDispatcher):
+    def enable_caching(self) -> None:
+        self._cache = KernelCache(self.py_func)
 
 
 # The lock is held both to compile and to load from the cache; the other event marks a cache miss.
@@ -38,10 +45,11 @@ def summing_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "nsz"})
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
-    try:
-        return cast(Function, jit(cache=True)(function))
-    except RuntimeError:
-        # Neither the install nor the user's cache folder is writable: compile in each process.
-        return cast(Function, jit(cache=False)(function))
+def _compile(function: Function, **options: object) -> Function:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    compiled = _Kernel(function, targetoptions=dict(options, nopython=True, nogil=True, error_model="numpy"))
+    # With no source file, or no folder that can be written to, each process compiles for itself.
+    with suppress(RuntimeError, OSError):
+        compiled.enable_caching()
+    return cast(Function, compiled)
