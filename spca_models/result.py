@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
@@ -32,6 +32,12 @@ def relative_gap(value: float, bound: float) -> float:
     return (bound - value) / abs(value) if value else math.inf
 
 
+def joined_vouchers(names: Iterable[str]) -> str:
+    """One `vouched_by` for a bound that rests on all of these, each of which may be a list already."""
+    others = dict.fromkeys(name for each in names for name in each.split(", ") if name != OURSELVES)
+    return ", ".join(others) or OURSELVES
+
+
 def status_of(is_closed: bool, interrupted: bool, timed_out: bool) -> Status:
     if is_closed:
         return "optimal"
@@ -46,6 +52,8 @@ class Component:
     value: float
     upper_bound: float | None = None
     status: Status | None = None
+    support_names: list[str] = field(default_factory=list, compare=False, repr=False)
+    """The variables of `support`, by name. The result that holds the component fills them in."""
 
     @property
     def gap(self) -> float | None:
@@ -104,6 +112,15 @@ class Result:
     kept: tuple[KeptModel, ...] = ()
     """With `keep_model`, the solved model, or one for each step of a deflation. They are pickled, but not stored."""
 
+    def __post_init__(self) -> None:
+        names = self.feature_names
+        named = [replace(each, support_names=[names[i] for i in each.support]) for each in self.components]
+        object.__setattr__(self, "components", named)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
     @property
     def model(self) -> Model:
         """With `keep_model`, the Pyomo model at its best solution; for a deflation, the first step's. Else None."""
@@ -145,8 +162,9 @@ class Result:
 
     @property
     def vouched_by(self) -> str:
-        """Who stands behind the bound: "spca-models" for a certificate of its own, or else the solver or plugin.
+        """Who stands behind the bound: "spca-models" for a certificate of its own.
 
+        Otherwise it lists, with commas, the solver and any of your own methods, cuts, pruners and goals.
         A solver's word holds within its tolerances. It has been tested against the solutions that are known.
         """
         return self.stats.get("vouched_by", self.solver or OURSELVES)
@@ -352,7 +370,7 @@ def _check_agreement(result: Result, record: Record) -> None:
 
 def plain(value: Any) -> Any:
     if isinstance(value, Component):
-        value = {**vars(value), "gap": value.gap}
+        value = {name: getattr(value, name) for name in ("support", "value", "upper_bound", "status", "gap")}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

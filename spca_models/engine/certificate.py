@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spca_models.engine.remarks import emptiness_notes, tie_notes
 from spca_models.engine.run import Run
 from spca_models.errors import CertificateError, InputError
 from spca_models.matrices.covariance import to_correlation
@@ -44,7 +45,8 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
             "If the pairwise matrix is indefinite, more time may not close this gap. Add shrinkage, or use the mode "
             "'orthogonal'."
         )
-    run.stats["vouched_by"] = run.vouched_by
+    run.stats["vouched_by"] = run.vouchers()
+    run.notes += tie_notes(problem, support) + emptiness_notes(problem, values)
     if run.solver is not None or run.strength.history:
         run.stats.update(run.strength.stats(seconds))
     if len(groups) > 1 and problem.goal.explains_variance:

@@ -8,9 +8,10 @@ import numpy as np
 
 from spca_callbacks.arrays import EPSILON, Floats
 from spca_models.engine.certificate import correlations, reported_k
+from spca_models.engine.remarks import emptiness_notes
 from spca_models.matrices.factored import Factored
 from spca_models.problem import Problem
-from spca_models.result import OURSELVES, Result, Status
+from spca_models.result import Result, Status, joined_vouchers
 from spca_models.runtime.clock import Clock
 
 _CELLS_PER_PASS = 50_000
@@ -42,6 +43,8 @@ def deflate(
             rest = _without(rest, steps[-1].loadings[:, 0], noise)
             upkeep = clock.seconds - before
     support = sorted({i for step in steps for i in step.support})
+    notes = [note for step in steps for note in step.notes]
+    notes += emptiness_notes(problem, [step.value for step in steps])
     return dataclasses.replace(
         steps[-1],
         status=min((step.status for step in steps), key=_WORST_FIRST.index),
@@ -57,9 +60,7 @@ def deflate(
         components=[step.components[0] for step in steps],
         total_variance=steps[0].total_variance,
         stats=_combined([{**step.stats, "finished_at": step.seconds} for step in steps]),
-        notes=list(
-            dict.fromkeys([*problem.notes, *(note for step in steps for note in step.notes), _STEPS_ONLY])
-        ),
+        notes=list(dict.fromkeys([*problem.notes, *notes, _STEPS_ONLY])),
     )
 
 
@@ -104,7 +105,7 @@ def _combined(steps: list[dict[str, Any]]) -> dict[str, Any]:
         name: total for name, total in totals.items() if any(name in each for each in steps)
     }
     if vouchers := [stats["vouched_by"] for stats in steps if "vouched_by" in stats]:
-        combined["vouched_by"] = next((name for name in vouchers if name != OURSELVES), OURSELVES)
+        combined["vouched_by"] = joined_vouchers(vouchers)
     if any("solver_history" in stats for stats in steps):
         combined["solver_history"] = [row for stats in steps for row in stats.get("solver_history", [])]
         for name in ("root_bound", "solver_bound"):

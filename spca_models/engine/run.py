@@ -18,7 +18,7 @@ from spca_models.problem import Problem
 from spca_models.problem.bounds import cheap_bound
 from spca_models.problem.scaling import Scaled, scale
 from spca_models.proofs.evidence import Evidence
-from spca_models.result import OURSELVES, relative_gap
+from spca_models.result import OURSELVES, joined_vouchers, relative_gap
 from spca_models.runtime.clock import Clock
 
 if TYPE_CHECKING:
@@ -67,6 +67,7 @@ class Run:
         self.word_of: str | None = None
         """The solver or plugin on whose word `prove` is being called, if this package does not prove it."""
         self.vouched_by = OURSELVES
+        self._outside_code: list[str] = []
         self.value = -math.inf
         self.support: Indices = np.empty(0, dtype=np.int64)
         self._error = self.scaled.error
@@ -183,6 +184,17 @@ class Run:
             self.strength.record(self.clock.seconds, float(self.scaled.to_user_bound(bound)), at_root)
         self.prove(bound, evidence)
 
+    def rely_on(self, *names: str) -> None:
+        """Name code from outside this package on which the bounds of this solve may rest."""
+        self._outside_code += names
+
+    def vouchers(self) -> str:
+        """All that the bound rests on, for `Result.vouched_by`."""
+        names = [] if (goal := self.problem.goal).is_built_in else [type(goal).__name__]
+        if self.scaled.to_user_bound(self.bound) < self._cheap_bound:
+            names = [self.vouched_by, *self._outside_code, *names]
+        return joined_vouchers(names)
+
     def require_consistent(self, known: float = -math.inf) -> None:
         """Raise `FalseClaimError` if the best support, or the value `known`, beats a bound taken on a solver's word."""
         if self.vouched_by != OURSELVES and max(self.value, known) > self.bound + 1e-9:
@@ -217,7 +229,7 @@ class Run:
     def nested(self, problem: Problem) -> "Run":
         """A run for another problem, on the same clock and with the same settings, stats and notes."""
         nested = Run(problem.derived(threshold=None), self.settings, self.clock, lambda _: self.should_stop())
-        nested.stats, nested.notes = self.stats, self.notes
+        nested.stats, nested.notes, nested._outside_code = self.stats, self.notes, self._outside_code
         return nested
 
     def _remember(self) -> None:

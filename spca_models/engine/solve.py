@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from spca_callbacks.pyomo_types import Model
 from spca_callbacks.session import FalseClaimError
+from spca_models.engine import registry
 from spca_models.engine.certificate import checked_result, reported_k
 from spca_models.engine.deflation import deflate
 from spca_models.engine.lookup import class_for_goal, method_class, require_honoured
@@ -160,8 +161,12 @@ def _run_method(method: Method | None, name: str, run: Run, start: list[int] | N
         run.start = np.array(start)
         if not may_forbid_supports:
             run.offer(start)
-    if method and not (method.takes_solver or is_built_in(type(method).__module__)):
-        run.word_of = name
+    if method and not is_built_in(type(method).__module__):
+        # A plugin may serve a goal under a built-in name, such as "auto".
+        is_ours = name in registry.methods and is_built_in(registry.methods.load(name).__module__)
+        own_name = type(method).__name__ if is_ours else name
+        run.rely_on(own_name)
+        run.word_of = None if method.takes_solver else own_name
 
     def attempt(caution: int) -> None:
         if method is None:

@@ -14,6 +14,7 @@ from spca_models.engine.settings import CallbackFactory, Settings
 from spca_models.errors import InputError, SolverError
 from spca_models.formulations.disjoint_link import owners_of
 from spca_models.formulations.solutions import Solution
+from spca_models.modeling.authors import is_checked_here
 from spca_models.modeling.building import building_in_time
 from spca_models.modeling.solver import Capability, Solver, Termination
 from spca_models.modeling.solver_choice import load_solver
@@ -121,6 +122,8 @@ def solver_of(run: Run, needs: frozenset[Capability]) -> Solver:
     """The run's solver. From now on the run knows on whose word its bounds come."""
     solver = load_solver(str(run.solver), needs, "this model")
     run.word_of = None if solver.is_certified else run.solver
+    if solver.is_certified and not is_checked_here(solver):
+        run.rely_on(str(run.solver))
     run.strength.sees_root = solver.counts_nodes
     return solver
 

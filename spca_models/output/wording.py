@@ -26,7 +26,11 @@ def heaviest_first(result: Result) -> list[int]:
 def voucher_text(result: Result) -> str:
     if result.vouched_by == OURSELVES:
         return f"a certificate that {OURSELVES} computed itself"
-    return f"the word of {result.vouched_by}, within its tolerances"
+    names = result.vouched_by.split(", ")
+    parts = [f"the word of {result.solver}, within its tolerances"] if result.solver in names else []
+    if code := [name for name in names if name != result.solver]:
+        parts.append(f"the code of {', '.join(code)}, which {OURSELVES} takes on trust")
+    return ", and ".join(parts)
 
 
 def budget_facts(result: Result) -> list[tuple[str, str]]:

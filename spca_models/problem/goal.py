@@ -61,6 +61,10 @@ class Goal(str):
     def __new__(cls, *_: object, **__: object) -> Self:
         return super().__new__(cls, cls.name)
 
+    @property
+    def is_built_in(self) -> bool:
+        return type(self).__module__.startswith(f"{_GOALS}.")
+
     def rank(self, problem: "Problem") -> int:
         """How many components one group carries."""
         return problem.components
