@@ -11,6 +11,7 @@ from spca_callbacks import Cut, LazyCuts, Point
 from spca_callbacks.pyomo_types import Model
 from spca_models.formulations.parts import dot
 from spca_models.problem import Problem
+from spca_models.problem.budgets import affords
 
 # Within this range a solver's tolerances suit the user's own unit, in which whole costs stay whole.
 _PLAIN_BUDGETS = (0.5, 1e4)
@@ -19,11 +20,13 @@ _PLAIN_BUDGETS = (0.5, 1e4)
 def add_budget_and_groups(model: Model, problem: Problem) -> None:
     """Adds `cost_budget`, and `whole_groups`, which ties each variable to the next of its group."""
     if problem.costs is not None and problem.budget is not None and problem.costs.any():
-        budget = problem.budget
+        budget, limit = problem.budget, problem.spending_limit
         shift = 0 if _PLAIN_BUDGETS[0] <= budget <= _PLAIN_BUDGETS[1] else -math.frexp(budget)[1]
-        most, fits = math.ldexp(budget, shift), problem.costs <= problem.spending_limit
+        most, fits = math.ldexp(limit, shift), problem.costs <= limit
         # Any coefficient above the budget bars a variable, and a huge one would upset the solver.
-        costs = np.where(fits, np.ldexp(problem.costs * fits, shift), most + 1)
+        costs = np.where(fits, np.ldexp(problem.costs * fits, shift), math.ceil(most) + 1)
+        # The row must hold for all that `affords` accepts, whose sum may have been rounded down to the limit.
+        most = math.nextafter(most, math.inf) if (costs % 1).any() else math.floor(most)
         _add(model, "cost_budget", pyo.Constraint(expr=dot(costs, model.z) <= most))
     if problem.groups is not None:
         order = np.argsort(problem.groups, kind="stable").tolist()
@@ -45,7 +48,7 @@ class ExactBudget(LazyCuts):
 
     def cuts(self, point: Point) -> list[Cut]:
         problem, is_chosen = self._problem, point.values(self._z) > 0.5
-        if problem.costs is None or problem.cost(np.flatnonzero(is_chosen)) <= problem.spending_limit:
+        if problem.costs is None or affords(problem, np.flatnonzero(is_chosen)):
             return []
         cover = is_chosen & (problem.costs > 0)
         # As many variables, each from the cover or as dear as its dearest, cost at least as much.

@@ -6,8 +6,9 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from spca_callbacks.arrays import FREE, IN, OUT, Floats, Indices, States
+from spca_callbacks.arrays import EPSILON, FREE, IN, OUT, Floats, Indices, States
 from spca_models.errors import InputError
 from spca_models.matrices.validation import is_real, limited_list
 from spca_models.wording import counted, quoted, shown
@@ -20,6 +21,18 @@ Labels = Iterable[Hashable] | Mapping[Any, Hashable] | os.PathLike[str] | None
 ARGUMENTS = ("costs", "budget", "groups")
 ROUNDING = 2.0**-44
 """The share by which a sum of costs may pass the budget, so that 0.1 + 0.2 fits 0.3."""
+
+
+def spending_limit(budget: float | None) -> float:
+    return math.inf if budget is None else budget * (1 + ROUNDING)
+
+
+def affords(problem: "Problem", support: Iterable[int]) -> bool:
+    """The one test of the budget. Its sum is rounded only once, so the order of the variables cannot matter.
+
+    Code that adds costs in another way must let through all that passes here, and ask here before it accepts.
+    """
+    return problem.cost(support) <= problem.spending_limit
 
 
 def checked_budget(problem: "Problem", costs: Costs, budget: object) -> tuple[Floats | None, float | None]:
@@ -58,10 +71,10 @@ def group_codes(problem: "Problem", groups: Labels) -> Indices | None:
 
 def narrowed(problem: "Problem", state: States) -> States:
     """The state with whole groups fixed, and without the groups that do not fit beside the included ones."""
-    codes, sizes, costs = _units(problem)
+    codes, sizes, _ = _units(problem)
     is_in, is_out = (np.bincount(codes, state == side) > 0 for side in (IN, OUT))
     is_out |= sizes > problem.capacity - sizes[is_in].sum()
-    is_out |= costs + costs[is_in].sum() > problem.spending_limit
+    is_out |= ~_affordable(problem, is_in)
     return np.where(is_in, IN, np.where(is_out, OUT, FREE)).astype(np.int8)[codes]
 
 
@@ -75,8 +88,15 @@ def packed(problem: "Problem", scores: Floats) -> Indices:
     for unit in free[np.argsort(-(np.bincount(codes, scores) / sizes)[free], kind="stable")]:
         if not places:
             break
-        if sizes[unit] <= places and spent + costs[unit] <= problem.spending_limit:
-            taken[unit], places, spent = True, places - sizes[unit], spent + costs[unit]
+        if sizes[unit] > places:
+            continue
+        total = spent + costs[unit]
+        if (
+            affords(problem, np.flatnonzero(taken[codes] | (codes == unit)))
+            if _is_close_call(problem, total, problem.capacity - places + sizes[unit])
+            else total <= problem.spending_limit
+        ):
+            taken[unit], places, spent = True, places - sizes[unit], total
     return np.flatnonzero(taken[codes])
 
 
@@ -114,10 +134,10 @@ def check_room(problem: "Problem") -> None:
             f"The groups of the included variables hold {len(included)} variables, but k is {room}. "
             "Raise k or include fewer."
         )
-    if (spent := problem.cost(included)) > problem.spending_limit:
+    if not affords(problem, included):
         whose = "variables" if problem.groups is None else "variables and their groups"
         raise InputError(
-            f"The included {whose} cost {spent:.15g}, but the budget is {problem.budget:.15g}. "
+            f"The included {whose} cost {problem.cost(included):.15g}, but the budget is {problem.budget:.15g}. "
             "Raise the budget or include fewer."
         )
     if not included:
@@ -143,12 +163,28 @@ def _require_one_to_fit(problem: "Problem", room: int) -> None:
             f"No group fits: the smallest that can be chosen has {smallest} variables, and k is {room}. "
             "k counts variables, not groups."
         )
-    if (cheapest := costs[is_open & (sizes <= room)].min()) > problem.spending_limit:
+    is_open &= sizes <= room
+    if not _affordable(problem, np.zeros_like(is_open))[is_open].any():
         what = "variable" if problem.groups is None else f"group of at most {counted(room, 'variable')}"
         raise InputError(
             f"Nothing fits the budget of {problem.budget:.15g}: the cheapest {what} that can be chosen "
-            f"costs {cheapest:.15g}."
+            f"costs {costs[is_open].min():.15g}."
         )
+
+
+def _affordable(problem: "Problem", taken: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """For each group that is not `taken`, what `affords` says of it together with those that are."""
+    codes, sizes, costs = _units(problem)
+    totals = costs + problem.cost(np.flatnonzero(taken[codes]))
+    fits = totals <= problem.spending_limit
+    for unit in np.flatnonzero(_is_close_call(problem, totals, sizes + 1)):
+        fits[unit] = affords(problem, np.flatnonzero(taken[codes] | (codes == unit)))
+    return fits
+
+
+def _is_close_call(problem: "Problem", total: Floats, terms: Indices) -> NDArray[np.bool_]:
+    """Whether rounding may have put a plain sum of so many costs on the wrong side of the limit."""
+    return abs(total - problem.spending_limit) < terms * EPSILON * problem.spending_limit
 
 
 def _units(problem: "Problem") -> tuple[Indices, Indices, Floats]:

@@ -281,7 +281,7 @@ class Problem:
     @property
     def spending_limit(self) -> float:
         """The budget with room for the rounding of a sum, or infinity."""
-        return math.inf if self.budget is None else self.budget * (1 + budgets.ROUNDING)
+        return budgets.spending_limit(self.budget)
 
     @property
     def psd_shift(self) -> float:
@@ -326,7 +326,7 @@ class Problem:
             and 0 <= min(used) <= max(used) < self.p
             and used.issuperset(self.include)
             and used.isdisjoint(self.exclude)
-            and self.cost(used) <= self.spending_limit
+            and budgets.affords(self, used)
             and (self.groups is None or len(self.whole_groups(used)) == len(used))
         )
 

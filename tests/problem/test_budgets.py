@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import pickle
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 import spca_models as spca
+from spca_callbacks.arrays import OUT
 from spca_models.errors import InputError
 from spca_models.matrices.covariance import sample_factors
 from spca_models.problem.budgets import plain_solution
@@ -141,6 +143,63 @@ def test_a_solvers_tolerance_buys_nothing(unit):
     costs = np.array([0.5, 0.5 + 1e-11, 0.5]) * unit
     matrix = [[1, 0.9, 0.1], [0.9, 1, 0], [0.1, 0, 1]]
     assert spca.solve(matrix, 3, costs=costs, budget=unit, method="benders").support == [0, 2]
+
+
+@pytest.mark.parametrize("include", [[], [0, 1, 2, 3]])
+@pytest.mark.parametrize(
+    ("arguments", "best"),
+    [
+        ({}, 5),
+        *(({"method": "benders", "solver": solver}, 5) for solver in ("scip", "gurobi", "highs")),
+        ({"method": "sdp-l1"}, 5),
+        ({"nonnegative": True}, 5),
+        ({"components": 2, "mode": "shared"}, 6),
+        ({"k": 2, "components": 2, "mode": "disjoint"}, 6),
+        ({"k": 2, "components": 2, "mode": "orthogonal"}, 6),
+    ],
+    ids=str,
+)
+def test_models_allow_a_sum_that_passes_the_budget_by_rounding(arguments, best, include):
+    limits = {"k": 4, "costs": [0.166666666666667] * 4, "budget": 0.666666666666667, "include": include}
+    result = spca.solve(np.ones((4, 4)) + np.eye(4), **limits | arguments)
+    assert (result.status, result.value) == ("optimal", pytest.approx(best))
+
+
+def budgets_at_the_edge(cost):
+    """The largest budget that does not buy something of this cost, and the next number, which does."""
+    budget = cost * (1 - 2.0**-43)
+    while (larger := math.nextafter(budget, math.inf)) * (1 + 2.0**-44) < cost:
+        budget = larger
+    return budget, larger
+
+
+@pytest.mark.parametrize("groups", [None, [0, 0, 0, 1, 1, 2], [0] * 6])
+def test_fixing_and_packing_agree_with_allows_to_the_last_bit(groups):
+    for seed in range(30):
+        costs = np.random.default_rng(seed).random(6)
+        short, enough = budgets_at_the_edge(math.fsum(costs))
+        limits = {"costs": costs, "groups": groups, "include": [] if groups == [0] * 6 else range(5)}
+        problem = spca.Problem(MATRIX, 6, budget=enough, **limits)
+        assert problem.allows(range(6))
+        assert OUT not in problem.state
+        assert len(problem.derived(include=[]).packed(costs)) == 6
+        problem = problem.derived(budget=short)
+        assert not problem.allows(range(6))
+        assert problem.state[5] == OUT
+        assert len(problem.derived(include=[]).packed(costs)) < 6
+
+
+@pytest.mark.parametrize("method", ["bnb", "benders", "mio", "soc", "local-search"])
+@pytest.mark.parametrize("seed", range(3))
+def test_one_bit_of_the_budget_decides_for_every_kind_of_method(method, seed):
+    costs, wanted = np.random.default_rng(seed).uniform(0.6, 1, 6), spca.solve(MATRIX, 3).support
+    for budget in budgets_at_the_edge(math.fsum(costs[wanted])):
+        problem = spca.Problem(MATRIX, 3, costs=costs, budget=budget)
+        result, best = spca.solve(problem, method=method), worth(problem, best_solution(problem))
+        assert problem.allows(result.support)
+        assert result.upper_bound >= best
+        assert method in ("soc", "local-search") or result.value == pytest.approx(best, rel=1e-4)
+        assert method != "bnb" or result.status == "optimal" or "over the budget" in result.notes[0]
 
 
 def test_they_combine_with_side_constraints():

@@ -26,9 +26,8 @@ class Packing:
         costs = np.zeros(problem.p) if problem.costs is None else problem.costs
         self._costs = np.bincount(self._group, costs[self._free])
         self._places = problem.k - len(self._included)
-        # Halfway into the allowance for rounding, so that the order of a sum cannot matter.
-        limit = np.inf if problem.budget is None else (problem.budget + problem.spending_limit) / 2
-        self._money = max(limit - problem.cost(self._included), 0.0)
+        # These sums only guide the steps: `problem.allows` has the last word on each support.
+        self._money = max(problem.spending_limit - problem.cost(self._included), 0.0)
         self._shares = np.maximum(self._sizes / max(self._places, 1), self._costs / (self._money or np.inf))
 
     def filled(self, support: Indices) -> Indices:

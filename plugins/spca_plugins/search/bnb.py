@@ -31,6 +31,10 @@ _PACKING_COST = 4
 _WORK_PER_START_AND_VARIABLE = 400
 _WORK_BEFORE_LADDER = 10 * _SLICE
 _LADDERS_EARLY_SHARE = 0.1
+_AT_THE_EDGE = (
+    "One support is over the budget by too little for the search to rule it out, so the bound covers it too. "
+    "If the gap stays open, change the budget slightly or use the method 'benders'."
+)
 
 
 class BranchAndBound(Method):
@@ -117,6 +121,8 @@ class BranchAndBound(Method):
             if not problem.allows(reached):
                 # It passes the budget by less than the search's margin for rounding, so the bound must cover it.
                 search.raise_level(problem.value(reached))
+                if _AT_THE_EDGE not in run.notes:
+                    run.notes.append(_AT_THE_EDGE)
                 return
         run.offer(self.polished(problem, run, reached))
 
