@@ -117,9 +117,9 @@ def test_no_solution_pays_more_than_the_cost(mode):
 def test_the_tree_keeps_the_optimum_that_it_has_not_found(mode, monkeypatch):
     """It is told of a value just under the optimum, and finds none itself, so a wrong bound would close the run."""
     monkeypatch.setattr(tree, "improved", lambda *_: 0)
-    for family, problem in awkward(mode):
-        if (groups := best_solution(problem)) is None:
-            continue
+    solved = [(*case, groups) for case in awkward(mode) if (groups := best_solution(case[1])) is not None]
+    assert len(solved) >= 10
+    for family, problem, groups in solved:
         optimum, run = worth(problem, groups), new_run(problem)
         run.value = 0.999 * optimum / run.unit
         pricing = PRICINGS[mode](run.problem)

@@ -25,20 +25,23 @@ def never_grows(monkeypatch):
 
 
 @pytest.mark.parametrize("components", [1, 2])
-@pytest.mark.parametrize(("matrix", "k"), random_cases(2, smallest=8, largest=12))
-def test_a_set_that_misses_the_best_variables_still_bounds_them(
-    matrix, k, components, never_grows, monkeypatch
-):
+def test_a_set_that_misses_the_best_variables_still_bounds_them(components, never_grows, monkeypatch):
     # The lightest variables, so that the outside part has to carry the bound.
     lightest = lambda self, size: np.sort(np.lexsort((matrix.diagonal(), -problem.state))[: k + 1])  # noqa: E731
     monkeypatch.setattr(working_set.WorkingSet, "_first_members", lightest)
-    for include, exclude in [((), ()), random_choices(len(matrix), k, 0)]:
-        if components <= k < len(matrix) - len(exclude) - 1:
-            mode = {"components": 2, "mode": "shared"} if components > 1 else {}
+    mode, checked = {"components": 2, "mode": "shared"} if components > 1 else {}, 0
+    for case in random_cases(2, smallest=8, largest=12):
+        matrix, k = case.values
+        for include, exclude in [((), ()), random_choices(len(matrix), k, 0)]:
+            if k >= len(matrix) - len(exclude) - 1:
+                continue
             problem = spca.Problem(matrix, k, include=include, exclude=exclude, **mode)
             result = spca.solve(problem, method="first-order", options={**SMALL, "iterations": 40})
             if result.status != "optimal" or "solver_bound" in result.stats:
-                assert result.stats["solver_bound"] >= shared_optimum(matrix, k, components, include, exclude)
+                optimum = shared_optimum(matrix, k, components, include, exclude)
+                assert result.stats["solver_bound"] >= optimum, case.id
+                checked += 1
+    assert checked >= 30
 
 
 @pytest.mark.parametrize(("matrix", "k"), random_cases(2, smallest=8, largest=12))

@@ -34,10 +34,11 @@ def test_a_fit_is_feasible_and_no_restored_neighbour_beats_it(family):
     for metric in (np.eye(8), matrix):
         found = fitted(matrix, metric, mask, START[:, :2])
         assert_feasible(metric, mask, found)
-        for noise in np.random.default_rng(1).standard_normal((5, 8, 2)):
-            near = restored(metric, mask, found + 1e-4 * noise)
-            if near is not None and np.abs(near - found).max() < 1e-2:
-                assert value(matrix, near) <= value(matrix, found) + 1e-9 * matrix.max()
+        noises = np.random.default_rng(1).standard_normal((5, 8, 2))
+        moved = [restored(metric, mask, found + 1e-4 * noise) for noise in noises]
+        near = [each for each in moved if each is not None and np.abs(each - found).max() < 1e-2]
+        assert near
+        assert max(value(matrix, each) for each in near) <= value(matrix, found) + 1e-9 * matrix.max()
 
 
 @METRICS
