@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from spca_callbacks.arrays import Floats, Indices, Matrix
 from spca_models.errors import InputError
+from spca_models.matrices.gaps import has_gaps
 from spca_models.matrices.stored import Record
 from spca_models.matrices.validation import Tabular, whole_number
 from spca_models.problem import Problem
@@ -25,6 +26,10 @@ from spca_models.wording import counted
 
 # A permutation that falls short by less than this share ties with the data, and counts against it.
 _TIE = 1e-9
+_ROWS_ARE_UNITS = (
+    "The test takes each weighted row as one sample. If the weights count separate observations, this p-value does "
+    "not apply to them, and is often far too large: repeat the rows, or pass repeat_rows=True in Python."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -103,6 +108,7 @@ def permutation_test(
     *,
     permutations: int = 199,
     groups: ArrayLike | None = None,
+    repeat_rows: bool = False,
     result: Result | None = None,
     **arguments: Any,
 ) -> PermutationTest:
@@ -116,12 +122,18 @@ def permutation_test(
     Args:
         data: Samples in rows, or a `Problem` from `Problem.from_data`.
         groups: A label for each sample. Values are then shuffled only within their group.
+        repeat_rows: The weights count separate observations, so a row of weight 3 is shuffled as three rows.
+            Leave it off for survey weights, which would make chance look significant.
         result: The solve on all of the samples, if you have it already.
     """
     clock, permutations = Clock(math.inf), whole_number("permutations", permutations, 1, MOST_RESAMPLES)
     source = Source.of("permutation_test", data, k, arguments)
-    jobs, codes = Jobs(source, arguments, clock, permutations), source.codes(groups)
-    if codes is not None and codes.max() + 1 == source.rows:
+    codes = source.codes(groups)
+    if repeat_rows:
+        source, rows = source.repeated()
+        codes = None if codes is None else codes[rows]
+    jobs = Jobs(source, arguments, clock, permutations)
+    if codes is not None and np.bincount(codes).max() == 1:
         raise InputError("Each group has only one sample, so a shuffle within groups would change nothing.")
     with clock.taking_ctrl_c():
         result = jobs.on_all_samples(result)
@@ -143,6 +155,8 @@ def permutation_test(
         jobs.notes.append(
             f"The p-value is a range, with {counted(undecided, 'permutation')} still open. Allow more time."
         )
+    if source.counted_weights.max() > 1:
+        jobs.notes.append(_ROWS_ARE_UNITS)
     if result.is_stepwise:
         jobs.notes.append("The test is of the first component.")
     return PermutationTest(
@@ -190,27 +204,30 @@ def _solve_permutation(source: Source, series: Series, order: _Order) -> tuple[f
 
 
 def _shuffled(source: Source, codes: Indices | None, rng: np.random.Generator) -> Matrix:
-    """Gaps stay where they are, and so do the values of rows that do not count."""
+    """Gaps stay where they are, and rows that do not count keep apart. Dense and sparse data get the same shuffle."""
     values, blocks = source.samples.values, np.zeros(source.rows, dtype=np.int64) if codes is None else codes
     blocks = np.where(source.counted_weights > 0, blocks, -1)
-    by_block = np.argsort(blocks, kind="stable")
+    by_block, is_plain = np.argsort(blocks, kind="stable"), not (blocks.any() or has_gaps(values))
 
-    def moved(rows: Indices) -> Indices:
-        """For rows in the order of their blocks, the same rows shuffled within each."""
-        return rows[np.argsort(blocks[rows] + rng.random(len(rows)))]
+    def moves(gaps: Indices) -> tuple[Indices, Indices]:
+        """The rows of a column that are no gaps, and for each the row of its block whose value it takes."""
+        if is_plain:
+            return by_block, rng.permutation(source.rows)
+        rows = by_block[~np.isin(by_block, gaps, kind="table")]
+        return rows, rows[np.argsort(blocks[rows] + rng.random(len(rows)))]
 
-    if hasattr(values, "tocsc"):
-        shuffled, places = values.tocsc(copy=True), np.empty_like(by_block)
-        for start, end in pairwise(shuffled.indptr):
-            places[by_block] = moved(by_block)
-            shuffled.indices[start:end] = places[shuffled.indices[start:end]]
-        return type(shuffled)(
-            (shuffled.data, shuffled.indices, shuffled.indptr), shuffled.shape
-        ).sorted_indices()
-    if not blocks.any() and not np.isnan(values).any():
-        return rng.permuted(values, axis=0)
-    shuffled = np.array(values)
-    for column in shuffled.T:
-        rows = by_block[~np.isnan(column[by_block])]
-        column[rows] = column[moved(rows)]
-    return shuffled
+    if isinstance(values, np.ndarray):
+        if is_plain:
+            return rng.permuted(values, axis=0)  # It draws what `moves` would, faster.
+        table = np.array(values)
+        for column in table.T:
+            rows, origins = moves(np.flatnonzero(np.isnan(column)))
+            column[rows] = column[origins]
+        return table
+    shuffled = values.tocsc(copy=True)
+    for start, end in pairwise(shuffled.indptr):
+        stored, places = shuffled.indices[start:end], np.arange(source.rows)
+        rows, origins = moves(stored[np.isnan(shuffled.data[start:end])])
+        places[origins] = rows
+        stored[:] = places[stored]
+    return type(shuffled)((shuffled.data, shuffled.indices, shuffled.indptr), shuffled.shape).sorted_indices()

@@ -18,6 +18,7 @@ from spca_models.problem import Problem
 from spca_models.problem.loadings import variances
 from spca_models.problem.samples import Samples
 from spca_models.result import Result
+from spca_models.runtime.memory import require_room
 from spca_models.studies.series import take_choices, take_problem
 
 _RECIPE = ("scale", "shrinkage", "missing", "weights")
@@ -76,6 +77,19 @@ class Source:
             )
         )
 
+    def repeated(self) -> tuple[Self, Indices]:
+        """With each row as often as its weight says, and for each new row the one that it repeats."""
+        values, weights = self.samples.values, self.samples.weights
+        if weights is None or (weights % 1).any():
+            raise InputError("repeat_rows needs weights that are whole numbers.")
+        # The repeated rows, a shuffle of them and its working copies. `size` counts the stored cells.
+        needed = int(32 * weights.sum() * (1 + values.size / self.rows))
+        require_room(f"A table of {weights.sum():,.0f} repeated rows", needed, "Leave out repeat_rows.")
+        rows = np.repeat(np.arange(self.rows), weights.astype(np.int64))
+        return replace(
+            self, samples=replace(self.samples, values=take_rows(values, rows), weights=None)
+        ), rows
+
     def checked(self, result: Result | None) -> Result | None:
         """A result that the user gave, once its loadings have shown that it is for this problem."""
         if result is None:
@@ -92,11 +106,11 @@ class Source:
             raise InputError("result is not a solve of this problem on these samples. Leave it out.")
         return result
 
-    def codes(self, groups: ArrayLike | None) -> Indices | None:
+    def codes(self, sample_groups: ArrayLike | None) -> Indices | None:
         """For each sample, the number of its group, in the sorted order of the labels."""
-        if groups is None:
+        if sample_groups is None:
             return None
-        labels = np.asarray(groups)
+        labels = np.asarray(sample_groups)
         if labels.shape != (self.rows,):
             raise InputError(
                 f"groups must have one label for each of the {self.rows:,} samples, not the shape {labels.shape}. "
