@@ -21,7 +21,7 @@ from spca_models.runtime.clock import Clock
 from spca_models.runtime.overrun import in_child_process
 from spca_models.runtime.workers import Client
 from spca_models.studies import measures
-from spca_models.studies.cluster_tasks import SolveTasks, own_turn
+from spca_models.studies.cluster_tasks import Call, SolveTasks, own_turn
 from spca_models.studies.pairings import plan as plan
 from spca_models.studies.rows import Pairing, Row
 from spca_models.studies.run_store import Entry, RunStore
@@ -169,20 +169,22 @@ def _run_on_cluster(
     problem: Problem, jobs: list[_Job], client: Client, on_end: Callable[[int, Pairing], object]
 ) -> bool:
     clock, running = Clock(math.inf), dict[int, _Job]()
+
+    def calls() -> Iterator[Call[Row]]:
+        for number, job in enumerate(jobs):
+            running[number] = job
+            job.begin()
+            yield number, _run_task, (job.k, job.pairing, job.is_suspect)
+
     try:
         with (
             clock.watching(),
             closing(SolveTasks(problem.derived(memo={}), client, lambda: clock.interrupted)) as tasks,
         ):
-            for number, job in enumerate(jobs):
-                running[number] = job
-                job.begin()
-                tasks.start(number, _run_task, job.k, job.pairing, job.is_suspect)
-            while tasks and not clock.interrupted:
-                for number, row in tasks.finished():
-                    result = row.result and tasks.brought_home(row.result, problem.reshaped(k=row.k))
-                    running.pop(number).end(replace(row, result=result))
-                    on_end(row.k, jobs[number].pairing)
+            for number, row in tasks.run(calls(), len(jobs), hands_in=False):
+                result = row.result and tasks.brought_home(row.result, problem.reshaped(k=row.k))
+                running.pop(number).end(replace(row, result=result))
+                on_end(row.k, jobs[number].pairing)
     finally:
         for job in running.values():
             job.end(None)

@@ -1,7 +1,7 @@
 """The order in which a path solves its sizes, here or on a cluster, and what they learn from each other."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -12,7 +12,7 @@ from spca_models.engine.run import Progress
 from spca_models.engine.solve import solve
 from spca_models.problem import Problem
 from spca_models.result import Result, with_bound
-from spca_models.studies.cluster_tasks import SolveTasks, may_use_pyomo, own_turn, spreads_itself
+from spca_models.studies.cluster_tasks import Call, SolveTasks, Watch, may_use_pyomo, own_turn, spreads_itself
 from spca_models.studies.series import Series
 
 # A search that outlasts this is better off with the whole cluster.
@@ -95,14 +95,15 @@ def _start(problem: Problem, neighbour: Result) -> list[int] | None:
     """A neighbour's first support, less its lightest variables if it is too large."""
     if len(problem.sizes) > 1:
         return None
-    support, weights = (
-        neighbour.components[0].support,
-        (neighbour.loadings[:, : problem.rank] ** 2).sum(axis=1),
-    )
+    if problem.is_stepwise:  # A start is for the first step, whose k may not be the largest.
+        problem = problem.derived(ks=problem.ks[:1])
+    support = neighbour.components[0].support
+    weights = (neighbour.loadings[:, : problem.rank] ** 2).sum(axis=1)
     if problem.has_budget_or_groups:
         start = problem.packed(weights.round(12) + np.isin(np.arange(problem.p), support)).tolist()
-        return start if problem.allows(start) else None
-    return sorted(support, key=lambda i: (i not in problem.include, -round(weights[i], 12)))[: problem.k]
+    else:
+        start = sorted(support, key=lambda i: (i not in problem.include, -round(weights[i], 12)))[: problem.k]
+    return start if problem.allows(start) else None
 
 
 def _run_tasks(
@@ -113,35 +114,26 @@ def _run_tasks(
     starts: Mapping[int, list[int] | None],
     briefly: bool,
 ) -> None:
-    """A task is sent only when a thread is free, so its share includes the time that earlier ones left."""
-    waiting, latest = list(starts), Progress(0.0, 0.0, math.inf, 0)
     slots = tasks.slots(one_per_process=may_use_pyomo(problems[0], series.arguments))
+    latest = [Progress(0.0, 0.0, math.inf, 0)]
 
-    def keep(index: int, result: Result) -> Progress:
-        result = tasks.brought_home(result, problems[index])
+    def calls() -> Iterator[Call[Result]]:
+        for sent, (index, start) in enumerate(starts.items()):
+            limit = series.clock.remaining / math.ceil((len(starts) - sent) / slots)
+            if briefly:
+                limit = min(_SHARE_AT_FIRST * limit, _MOST_SECONDS_AT_FIRST)
+            arguments = {**series.arguments, "time_limit": limit, "start": start}
+            yield index, _solve_task, (problems[index].k, arguments)
+
+    for index, answer in tasks.run(calls(), slots, lambda: series.report(latest[0])):
+        result = tasks.brought_home(answer, problems[index])
         if result.status == "interrupted" and not series.clock.interrupted:
             result = replace(result, status="time_limit")  # It was stopped at the path's limit.
         old = results.get(index)
         results[index] = result if old is None else _better(old, result, problems[index], series.gap)
-        return Progress(0.0, result.value, result.upper_bound, result.stats.get("nodes", 0))
-
-    while (waiting or tasks) and series.has_time:
-        while waiting and len(tasks) < slots:
-            limit = series.clock.remaining / math.ceil(len(waiting) / slots)
-            if briefly:
-                limit = min(_SHARE_AT_FIRST * limit, _MOST_SECONDS_AT_FIRST)
-            index = waiting.pop(0)
-            arguments = {**series.arguments, "time_limit": limit, "start": starts[index]}
-            tasks.start(index, _solve_task, problems[index].k, arguments)
-        for index, result in tasks.finished():
-            latest = keep(index, result)
-        series.report(latest)
-    for index, result in tasks.stop():
-        keep(index, result)
+        latest[0] = Progress(0.0, result.value, result.upper_bound, result.stats.get("nodes", 0))
 
 
-def _solve_task(
-    problem: Problem, progress: Callable[[Progress], object], k: int, arguments: dict[str, Any]
-) -> Result:
+def _solve_task(problem: Problem, progress: Watch, k: int, arguments: dict[str, Any]) -> Result:
     with own_turn(problem, arguments):
         return replace(solve(problem.reshaped(k=k), progress=progress, **arguments), problem=None)

@@ -1,5 +1,7 @@
 """Cross-validation, stability and the permutation test."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -7,6 +9,8 @@ from sklearn.model_selection import GroupKFold, LeaveOneOut, TimeSeriesSplit
 
 import spca_models as spca
 from matrices import assert_valid
+from spca_models.runtime import clock
+from spca_models.studies import series
 from spca_models.studies.resampling import permutation
 from spca_models.studies.resampling.cross_validation import Curve
 from spca_models.studies.resampling.folds import make_folds
@@ -256,3 +260,101 @@ def test_joint_components_share_the_included_variables(mode):
     assert {0, 1, 2} <= set(study.result.support)
     with pytest.raises(spca.InputError, match="include lists 5 variables, but k, summed"):
         spca.cross_validate(data, 2, include=range(5), **asked)
+
+
+def close(value):
+    """Nested findings, whose numbers may differ by rounding."""
+    if isinstance(value, dict):
+        return {name: close(each) for name, each in value.items()}
+    if isinstance(value, list):
+        return [close(each) for each in value]
+    return pytest.approx(value, abs=1e-8) if isinstance(value, float) else value
+
+
+@every_study
+@pytest.mark.parametrize("missing", [None, "mean", "pairwise", "drop-rows"])
+@pytest.mark.parametrize(
+    "more", [{}, {"groups": np.arange(60) % 10, "weights": np.arange(60) % 3}], ids=["plain", "grouped"]
+)
+def test_dense_and_sparse_data_agree(study, size, missing, more):
+    data = planted((0.5, range(3)), samples=60, p=6).clip(0)
+    if missing:
+        data[:20, :3] = data[::9, 4] = np.nan
+    asked = {"missing": missing, **size, **more}
+    dense = findings(study(data, 3, **asked))
+    for kind in (sparse.csr_array, sparse.csc_matrix):
+        assert findings(study(kind(data), 3, **asked)) == close(dense)
+
+
+@pytest.mark.parametrize("kind", [np.array, sparse.csr_array])
+def test_a_shuffle_leaves_the_gaps_in_place(kind):
+    data = ONE.clip(0)
+    data[:90, :5] = np.nan
+    source = Source.of("study", kind(data), 2, {"missing": "mean"})
+    shuffled = sparse.csr_array(permutation._shuffled(source, None, np.random.default_rng(0))).toarray()
+    assert (np.isnan(shuffled) == np.isnan(data)).all()
+    np.testing.assert_array_equal(np.sort(shuffled, axis=0), np.sort(data, axis=0))
+
+
+@pytest.mark.parametrize("kind", [np.array, sparse.csr_array])
+def test_counts_are_tested_as_the_rows_that_they_stand_for(kind):
+    rows, counts = np.unique(planted((0.8, range(3)), samples=300, p=4) > 0, axis=0, return_counts=True)
+    rows, labels, asked = rows * 1.0, np.arange(len(rows)) // 8, {"k": 3, "scale": True, "permutations": 19}
+    found = spca.permutation_test(kind(rows), weights=counts, groups=labels, repeat_rows=True, **asked)
+    copies = spca.permutation_test(rows.repeat(counts, axis=0), groups=labels.repeat(counts), **asked)
+    assert findings(found) == close(findings(copies))
+    assert (found.p_value, found.notes) == (0.05, [])
+    assert "repeat_rows=True" in spca.permutation_test(kind(rows), weights=counts, **asked).notes[0]
+    for weights, words in ((None, "whole"), (counts + 0.5, "whole"), (counts * 1e15, "repeated rows")):
+        with pytest.raises(spca.SpcaError, match=words):
+            spca.permutation_test(kind(rows), weights=weights, repeat_rows=True, **asked)
+
+
+@pytest.mark.parametrize(
+    "limits", [{"costs": [1, 2] * 7, "budget": 9}, {"groups": np.arange(14) // 2}], ids=["budget", "groups"]
+)
+def test_every_study_takes_budgets_and_groups_for_several_components(limits):
+    """The first component is the smaller, so a start of the second one's size would not fit it."""
+    data = planted((4, range(2)), (1.5, range(2, 8)))
+    problem = spca.Problem.from_data(data, 6, components=2, **limits)
+    studies = [study(problem, **(dict.fromkeys(size, 2) or {"cv": 2})) for study, size in STUDIES.values()]
+    for result in [*(study.result for study in studies), *spca.path(problem)]:
+        assert all(problem.allows(component.support) for component in result.components)
+
+
+@pytest.fixture
+def slow_solves(monkeypatch):
+    """On a clock that only solves move, each takes its limit and a second more. It lists their limits."""
+    limits, now = [], [0.0]
+
+    def solve(problem, time_limit, **arguments):
+        found = spca.solve(problem, time_limit=None, **arguments)
+        limits.append(time_limit)
+        now[0] += time_limit + 1
+        return found
+
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    monkeypatch.setattr(clock.Clock, "_excuse", lambda *_: None)
+    monkeypatch.setattr(series, "solve", solve)
+    return limits
+
+
+@pytest.mark.parametrize("components", [1, 3])
+def test_many_folds_keep_the_limit_and_leave_time_for_the_answer(slow_solves, components):
+    found = spca.cross_validate(TWO, 2, cv=150, components=components, time_limit=40)
+    assert found.seconds <= 41
+    assert slow_solves[-1] >= 7
+    assert (found.status, len(found.result.components)) == ("time_limit", components)
+    assert "of 150 folds" in found.notes[0]
+
+
+def test_a_fold_that_overruns_does_not_starve_the_answer(slow_solves):
+    found = spca.cross_validate(TWO, 6, components=2, time_limit=4)
+    assert ([len(curve.scores) for curve in found.curves], slow_solves[-1]) == ([1, 1], 0.5)
+
+
+@pytest.mark.parametrize("name", ["stability", "permutation_test"])
+def test_many_resamples_keep_the_limit_and_solve_all_samples_first(slow_solves, name):
+    study, size = STUDIES[name]
+    found = study(ONE, 4, **dict.fromkeys(size, 1000), time_limit=40)
+    assert (found.seconds <= 41, slow_solves[0], found.status) == (True, 10, "time_limit")

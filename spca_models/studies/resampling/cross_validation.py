@@ -159,13 +159,13 @@ def cross_validate(
         for turn in range(turns):
             shapes = _shapes(problem, [curve.best_k for curve in curves], sizes, jobs.notes if given else [])
             items = {number: (fold, shapes) for number, fold in enumerate(folds)}
-            done = list(jobs.run(_score_fold, items, 1 / (turns - turn + 0.2), are_all_needed=True).values())
-            if not (done or curves):
+            done = list(jobs.run_in_turn(_score_fold, items, turns - turn).values())
+            # Each component needs a k, so it gets one fold even with no time. After Ctrl-C only the first does.
+            if not (done or (curves and clock.interrupted)):
                 done = [_score_fold(source, Series({**arguments, "time_limit": 0, "client": None}), items[0])]
             if len(done) < len(folds):
-                jobs.notes.append(
-                    f"Stopped at component {turn + 1}, with {len(done)} of {counted(len(folds), 'fold')}."
-                )
+                which = f" for component {turn + 1}" if turns > 1 else ""
+                jobs.notes.append(f"Stopped after {len(done):,} of {counted(len(folds), 'fold')}{which}.")
             if done:
                 curves.append(
                     Curve([shape[-1] for shape in shapes], np.array([each.scores for each in done]), rule)
@@ -181,7 +181,7 @@ def cross_validate(
         answered = _so_far(problem, len(chosen))
         jobs.notes.append("The components so far have no room for include, so the result goes without it.")
     with clock.taking_ctrl_c():
-        result = jobs.solve(answered.reshaped(k=chosen * problem.rank), 1.0)
+        result = jobs.last_solve(answered.reshaped(k=chosen * problem.rank))
     return CrossValidation(
         result=result,
         curves=curves,

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import closing
 from typing import Any, TypeVar
 
@@ -13,15 +12,13 @@ from spca_models.problem import Problem
 from spca_models.result import Result
 from spca_models.runtime.blas import blas_threads
 from spca_models.runtime.clock import Clock
-from spca_models.runtime.workers import Job, Threads
-from spca_models.studies.cluster_tasks import SolveTasks, may_use_pyomo, own_turn
+from spca_models.studies.cluster_tasks import Call, SolveTasks, Watch, may_use_pyomo, own_turn
 from spca_models.studies.resampling.source import Source
 from spca_models.studies.series import Series
 from spca_models.wording import counted
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
-Watch = Callable[[Progress], object]
 
 _SECONDS_BETWEEN_REPORTS = 0.1
 # Less time than this would give answers too poor to count, so a study does fewer jobs instead.
@@ -50,7 +47,14 @@ class Jobs:
             "interrupted" if self.clock.interrupted else "time_limit" if self._was_cut_short else "complete"
         )
 
-    def solve(self, problem: Problem, share: float) -> Result:
+    def last_solve(self, problem: Problem) -> Result:
+        """It gets some of the time that `run_in_turn` reserved, even if a job that could not stop has used it up."""
+        least = _SHARE_FOR_ALL_SAMPLES / 2 * self.clock.time_limit
+        if self.clock.remaining < least:
+            self.clock.time_limit = self.clock.seconds + least
+        return self._solve(problem, 1.0)
+
+    def _solve(self, problem: Problem, share: float) -> Result:
         """One solve here, with this share of the time that is left."""
         limit = 0.0 if self.clock.interrupted else share * self.clock.remaining
         series = _Watched({**self._series.arguments, "time_limit": limit, "progress": self._watch_here})
@@ -62,51 +66,48 @@ class Jobs:
 
     def on_all_samples(self, given: Result | None) -> Result:
         """The given result, or a new one. If it is proved, its time says what a resample needs."""
-        result = self._source.checked(given) or self.solve(self._source.problem, _SHARE_FOR_ALL_SAMPLES)
+        result = self._source.checked(given) or self._solve(self._source.problem, _SHARE_FOR_ALL_SAMPLES)
         if result.status == "optimal":
             self._least_seconds = max(_LEAST_SECONDS, _TIMES_AS_LONG * result.seconds)
         return result
+
+    def run_in_turn(
+        self, function: Callable[[Source, Series, Item], Outcome], items: Mapping[int, Item], turns_left: int
+    ) -> dict[int, Outcome]:
+        """Like `run`, with an equal share of the time that is not reserved for `last_solve`."""
+        spare = (1 - _SHARE_FOR_ALL_SAMPLES) * self.clock.time_limit - self.clock.seconds
+        return self.run(function, items, spare / turns_left)
 
     def run(
         self,
         function: Callable[[Source, Series, Item], Outcome],
         items: Mapping[int, Item],
-        share: float = 1.0,
-        are_all_needed: bool = False,
+        seconds: float = math.inf,
     ) -> dict[int, Outcome]:
-        """The outcomes of the jobs that ended, which divide this share of the time that is left.
+        """The outcomes of the jobs that ended. None starts after these `seconds`, or after the limit."""
+        clock, client, outcomes = self.clock, self._series.client, dict[int, Outcome]()
+        deadline = min(clock.seconds + seconds, clock.time_limit)
+        source, arguments = self._source, {**self._series.arguments, "threads": 1}
 
-        Unless `are_all_needed`, none starts once that is up.
-        """
-        clock, waiting, outcomes = self.clock, list(items.items()), dict[int, Outcome]()
-        deadline, arguments = (
-            clock.seconds + share * clock.remaining,
-            {**self._series.arguments, "threads": 1},
-        )
-        with clock.watching(), blas_threads(1), closing(self._tasks()) as tasks:
-            slots = tasks.slots(may_use_pyomo(self._source.problem, arguments))
-            size = 1
-            if self._series.client is not None:
-                size = max(min(len(waiting) // (_TASKS_PER_SLOT * slots), _MOST_IN_A_TASK), 1)
-            while (waiting or len(tasks)) and not clock.interrupted:
-                left = max(deadline - clock.seconds, 0.0)
-                if not (left or are_all_needed):
-                    waiting = []
-                if waiting and len(tasks) < slots:
-                    each = left / math.ceil(len(waiting) / slots)
-                    each = each if are_all_needed else max(each, min(self._least_seconds, left))
-                    batch, waiting = waiting[:size], waiting[size:]
-                    tasks.start(
-                        batch[0][0], _run_batch, function, batch, {**arguments, "time_limit": each}, left
-                    )
-                if len(tasks) >= slots or not waiting:
-                    for _, found in tasks.finished():
-                        outcomes |= found
-                        self._done += len(found)
-                    self._report()
-            for _, found in tasks.stop():
+        def calls(slots: int) -> Iterator[Call[dict[int, Outcome]]]:
+            waiting = list(items.items())
+            size = max(min(len(items) // (_TASKS_PER_SLOT * slots), _MOST_IN_A_TASK), 1)
+            size = 1 if client is None else size
+            for sent in range(0, len(items), size):
+                if (left := deadline - clock.seconds) <= 0:
+                    return
+                each = max(left / math.ceil((len(items) - sent) / slots), min(self._least_seconds, left))
+                batch = waiting[sent : sent + size]
+                yield sent, _run_batch, (function, batch, {**arguments, "time_limit": each}, left)
+
+        shared = source if client is None else Source(source.problem.derived(memo={}), source.samples)
+        tasks = SolveTasks(shared, client, lambda: clock.interrupted, self._threads, self._watch_here)
+        with clock.watching(), blas_threads(1), closing(tasks):
+            slots = tasks.slots(may_use_pyomo(source.problem, arguments))
+            for _, found in tasks.run(calls(slots), slots, self._report):
                 outcomes |= found
-            self.notes += [note for note in tasks.notes if note not in self.notes]
+                self._done += len(found)
+        self.notes += [note for note in tasks.notes if note not in self.notes]
         self._was_cut_short |= len(outcomes) < len(items)
         return dict(sorted(outcomes.items()))
 
@@ -120,13 +121,6 @@ class Jobs:
             )
         return counts["optimal"]
 
-    def _tasks(self) -> "SolveTasks | _LocalTasks":
-        if (client := self._series.client) is None:
-            watch = self._watch_here if self._threads == 1 else self._stop_if_interrupted
-            return _LocalTasks(self._source, self._threads, watch)
-        light = Source(self._source.problem.derived(memo={}), self._source.samples)
-        return SolveTasks(light, client, lambda: self.clock.interrupted)
-
     def _report(self) -> None:
         if self.clock.seconds >= self._next_report or self._done == self.total:
             self._next_report = self.clock.seconds + _SECONDS_BETWEEN_REPORTS
@@ -135,9 +129,6 @@ class Jobs:
     def _watch_here(self, progress: Progress) -> None:
         if progress is not _NOTHING:
             self._report()
-        self._stop_if_interrupted(progress)
-
-    def _stop_if_interrupted(self, _: Progress) -> None:
         if self.clock.interrupted:
             raise KeyboardInterrupt
 
@@ -162,7 +153,8 @@ def _run_batch(
     outcomes = {}
     for number, item in batch:
         with own_turn(source.problem, arguments):
-            series = _Watched({**arguments, "progress": watch})
+            limit = min(arguments["time_limit"], seconds)
+            series = _Watched({**arguments, "time_limit": limit, "progress": watch})
             with series.clock.watching():
                 outcome = function(source, series, item)
         series.report(_NOTHING)
@@ -172,38 +164,3 @@ def _run_batch(
         if (seconds := seconds - series.clock.seconds) <= 0:
             break
     return outcomes
-
-
-class _LocalTasks:
-    """Like `SolveTasks`, on this process's threads. With one, a task runs on the caller's."""
-
-    def __init__(self, source: Source, threads: int, watch: Watch) -> None:
-        self._source, self._watch, self._threads = source, watch, Threads(source, threads)
-        self._jobs: dict[int, Job] = {}
-        self.notes: list[str] = []
-
-    def slots(self, one_per_process: bool) -> int:
-        return 1 if one_per_process else self._threads.count
-
-    def __len__(self) -> int:
-        return len(self._jobs)
-
-    def start(self, number: int, function: Callable[..., object], *arguments: object) -> None:
-        if self._threads.count > 1:
-            self._jobs[number] = self._threads.submit(function, self._watch, *arguments)
-        else:
-            self._jobs[number] = Job(function, (), result=function(self._source, self._watch, *arguments))
-
-    def finished(self, seconds: float | None = _SECONDS_BETWEEN_REPORTS) -> Iterator[tuple[int, Any]]:
-        wait([job.future for job in self._jobs.values() if job.future], seconds, FIRST_COMPLETED)
-        for number, job in list(self._jobs.items()):
-            if job.future is None or job.future.done():
-                del self._jobs[number]
-                yield number, job.future.result() if job.future else job.result
-
-    def stop(self) -> Iterator[tuple[int, Any]]:
-        while self._jobs:
-            yield from self.finished()
-
-    def close(self) -> None:
-        self._threads.close()
