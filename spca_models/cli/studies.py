@@ -35,11 +35,11 @@ class Studies:
             if count is not None:
                 whole_number(flag, count, 1, MOST_RESAMPLES)
         self.flags, self._problem, self._table, self._settings = flags, problem, table, settings
-        self._groups = self._group_labels()
+        self._sample_groups = self._sample_labels()
         self._folds = (
             None if flags.cv is None else self._checked_folds(whole_number("--cv", flags.cv, least=2))
         )
-        if flags.time_ordered and self._groups is None and len(flags.asked) > 1:
+        if flags.time_ordered and self._sample_groups is None and len(flags.asked) > 1:
             problem.notes.append(
                 f"Only --cv follows the order of time, so {' and '.join(flags.asked[1:])} may look too certain. "
                 "Give blocks of time as --sample-groups."
@@ -48,7 +48,7 @@ class Studies:
     def run(self, flag: str, found: Result | Path, chosen: Result) -> Study:
         """The study of one of `flags.asked`. All but a cross-validation are of the `chosen` result."""
         with live_progress(_STEPS[flag]) as progress:
-            arguments: Arguments = {"groups": self._groups, "progress": progress, **self._settings}
+            arguments: Arguments = {"groups": self._sample_groups, "progress": progress, **self._settings}
             if flag == "--cv":
                 assert isinstance(found, Path)
                 arguments |= given(cv=self._folds, rule=self.flags.rule and self.flags.rule.value)
@@ -59,7 +59,7 @@ class Studies:
                 return stability(problem, **given(resamples=self.flags.stability), **arguments)
             return permutation_test(problem, **given(permutations=self.flags.permutations), **arguments)
 
-    def _group_labels(self) -> list[str] | None:
+    def _sample_labels(self) -> list[str] | None:
         if (column := self.flags.sample_groups) is None:
             return None
         labels = self._table.side_columns[column]
@@ -81,17 +81,18 @@ class Studies:
 
     def _checked_folds(self, count: int) -> int | list[tuple[Indices, Indices]]:
         """A unit is a group, or else a row. Units are numbered in the file's order."""
-        labels, numbers = self._groups or range(self._table.values.shape[0]), dict[object, int]()
+        labels, numbers = self._sample_groups or range(self._table.values.shape[0]), dict[object, int]()
         units = np.array([numbers.setdefault(label, len(numbers)) for label in labels])
         if len(numbers) < count + self.flags.time_ordered:
-            have = counted(len(numbers), "group" if self._groups else "sample")
+            have = counted(len(numbers), "group" if self._sample_groups else "sample")
             needs = f", which in order of time need {count + 1:,}" if self.flags.time_ordered else ""
             raise InputError(f"--cv asks for {count:,} folds{needs}, and there are only {have}.")
         if not self.flags.time_ordered:
             return count
-        if self._groups and (returns := np.flatnonzero(np.diff(units) < 0) + 1).size:
+        if self._sample_groups and (returns := np.flatnonzero(np.diff(units) < 0) + 1).size:
             raise InputError(
-                f"The group {quoted(self._groups[returns[0]])} comes back at {self._table.row_place(returns[0])}. "
+                f"The group {quoted(self._sample_groups[returns[0]])} comes back at "
+                f"{self._table.row_place(returns[0])}. "
                 "With --time-ordered each group is a period, so sort the rows by time."
             )
         from sklearn.model_selection import TimeSeriesSplit

@@ -32,19 +32,19 @@ class Fold(NamedTuple):
 def make_folds(
     source: Source,
     cv: int | Splitter | Pairs,
-    groups: ArrayLike | None,
+    sample_groups: ArrayLike | None,
     y: ArrayLike | None,
     seed: int,
     notes: list[str] | None = None,
 ) -> list[Fold]:
-    codes = source.codes(groups)
+    codes = source.codes(sample_groups)
     if isinstance(cv, Integral):
         pairs: Pairs = _shuffled(whole_number("cv", cv, least=2), source, codes, seed)
     elif isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
         raise InputError(f"cv must be a number of folds, a splitter, or pairs of rows, not {shown(cv)}.")
     elif hasattr(cv, "split"):
         try:
-            pairs = list(cv.split(source.samples.values, y, groups))
+            pairs = list(cv.split(source.samples.values, y, sample_groups))
         except (ValueError, TypeError) as error:
             raise InputError(f"The splitter {type(cv).__name__} failed: {error}") from error
     else:

@@ -48,7 +48,7 @@ class Stability(Study):
     @cached_property
     def frequencies(self) -> Floats:
         """For each variable, the share of the resamples in which some component chose it."""
-        return self._shares([sorted({i for group in each for i in group}) for each in self.supports])
+        return self._shares([sorted({i for support in each for i in support}) for each in self.supports])
 
     @cached_property
     def component_frequencies(self) -> Floats:
@@ -82,8 +82,8 @@ class Stability(Study):
             record.require(
                 isinstance(each, list) and len(each) == count, f"a resample lacks {count} supports"
             )
-            for group in each:
-                Record({"supports": group}, cls.format).indices("supports", p, p)
+            for support in each:
+                Record({"supports": support}, cls.format).indices("supports", p, p)
         lower, upper = (record.numbers(name, p, count) for name in ("lower", "upper"))
         record.require(
             ((lower >= -2) & (lower <= upper) & (upper <= 2)).all(), "an interval cannot hold a loading"
