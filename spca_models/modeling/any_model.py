@@ -9,6 +9,7 @@ from spca_callbacks import Callback, Monitor, SearchState, Session
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Model
 from spca_models.modeling.claims import box_bound, challenge, confirm_infeasibility, until_believed
+from spca_models.modeling.cut_loop import REACHES
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options, SolverSettings
 from spca_models.modeling.solver import Termination
@@ -91,6 +92,11 @@ def solve_model(
         termination, last.bound = Termination.STOPPED, box_bound(last)
     if termination is Termination.STOPPED and (clock.interrupted or not clock.remaining):
         termination = Termination.INTERRUPTED if clock.interrupted else Termination.TIME_LIMIT
+    if termination is Termination.UNBOUNDED and last.lazy:
+        notes.append(
+            f"The model is unbounded with the lazy cuts found at points of size up to {REACHES[-1]:g}. "
+            "If cuts further out would bound it, give its variables bounds."
+        )
     if last.best is not None:
         last.columns.load(last.best)
         load_logic(model)

@@ -1,5 +1,8 @@
 """Solve, cut, and solve again: for a solver that has no callbacks, or that ended on a point which is no solution."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from spca_callbacks import LazyCuts, Monitor, Point, SearchState, Session
@@ -7,6 +10,47 @@ from spca_callbacks.arrays import Floats
 from spca_callbacks.conditional_cuts import ConditionalCuts
 from spca_callbacks.rows import Pool, Row
 from spca_models.modeling.solver import Capability, Limits, Solver, Termination
+
+REACHES = (1e3, 1e6, 1e9)
+"""How far out to look for lazy cuts that bound a model. Near points come first, since their cuts are better scaled."""
+
+
+@contextmanager
+def solved_with_cuts(solver: Solver, session: Session, limits: Limits) -> Iterator[Termination]:
+    """A solver shows no point of an unbounded model, so lazy cuts are sought at far points. They last for the block."""
+    from spca_models.modeling.reductions import add_row, temporary_constraints
+
+    lacks_callbacks = (session.lazy or session.pruners) and Capability.LAZY_CUTS not in solver.capabilities
+    solve, added = solve_and_cut if lacks_callbacks else solve_until_accepted, Pool()
+    with temporary_constraints(session.model, "bounding_cuts") as constraints:
+        termination, reaches = solve(solver, session, limits), list(REACHES)
+        while termination is Termination.UNBOUNDED and session.lazy and reaches:
+            rows = list(filter(added.add, _cuts_within(reaches[0], solver, session, limits)))
+            if session.stopped or not limits.remaining_seconds():
+                termination = Termination.STOPPED
+            elif not rows:
+                del reaches[0]
+            elif not all(len(row.positions) for row in rows):
+                termination = Termination.INFEASIBLE
+            else:
+                for row in rows:
+                    add_row(constraints, row, session.columns)
+                termination = solve(solver, session, limits)
+        yield termination
+
+
+def _cuts_within(reach: float, solver: Solver, session: Session, limits: Limits) -> list[Row]:
+    """The cuts at the best points in a box. Neither a bound nor a status from the box holds for the model."""
+    from spca_models.modeling.reductions import temporary_constraints
+
+    columns, relay = session.columns, _Relay(session, passes_bounds=False)
+    centre = np.clip(0.0, columns.lower, columns.upper).tolist()
+    with temporary_constraints(session.model, "box") as box:
+        for i in np.flatnonzero(np.isinf(columns.lower) | np.isinf(columns.upper)):
+            box.add((centre[i] - reach, columns.variables[i], centre[i] + reach))
+        if len(box) and not session.stopped:
+            _solve_relaxation(solver, session, limits, relay)
+    return [row for values in relay.candidates for row in session.record(values)]
 
 
 def solve_until_accepted(solver: Solver, session: Session, limits: Limits) -> Termination:
@@ -50,7 +94,8 @@ def solve_and_cut(solver: Solver, session: Session, limits: Limits) -> Terminati
                 if not len(row.positions):
                     return Termination.INFEASIBLE
                 add_row(constraints, row, session.columns)
-            termination, candidates = _solve_relaxation(solver, session, limits)
+            relay = _Relay(session)
+            termination, candidates = _solve_relaxation(solver, session, limits, relay), relay.candidates
             rows = [row for values in candidates for row in _examine(session, pruning, values)]
             session.report(session.unknown_bound, session.nodes)
             if termination is not Termination.FINISHED:
@@ -64,15 +109,14 @@ def solve_and_cut(solver: Solver, session: Session, limits: Limits) -> Terminati
     return Termination.STOPPED
 
 
-def _solve_relaxation(solver: Solver, session: Session, limits: Limits) -> tuple[Termination, list[Floats]]:
-    relay = _Relay(session)
+def _solve_relaxation(solver: Solver, session: Session, limits: Limits, relay: "_Relay") -> Termination:
     relaxation = Session(session.model, [relay], session.gap, session.tolerance)
     relaxation.margin, relaxation.trusts_solutions = 0.0, True
     relaxation.start = session.start if session.best is None else session.best
     termination = solver.solve(relaxation, limits)
     if relaxation.error is not None:
         raise relaxation.error
-    return termination, relay.candidates
+    return termination
 
 
 def _examine(session: Session, pruning: ConditionalCuts, values: Floats) -> list[Row]:
@@ -87,8 +131,9 @@ def _examine(session: Session, pruning: ConditionalCuts, values: Floats) -> list
 class _Relay(Monitor):
     """Collects a relaxation's solutions. Its bound also holds for the model with all of its cuts."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, passes_bounds: bool = True) -> None:
         self.candidates: list[Floats] = []
+        self._passes_bounds = passes_bounds
         self._session, self._earlier_nodes = session, session.nodes
 
     def on_solution(self, point: Point) -> None:
@@ -97,5 +142,6 @@ class _Relay(Monitor):
             self.candidates.append(values)
 
     def on_progress(self, state: SearchState) -> bool:
-        self._session.report(state.bound, self._earlier_nodes + state.nodes)
+        bound = state.bound if self._passes_bounds else self._session.unknown_bound
+        self._session.report(bound, self._earlier_nodes + state.nodes)
         return self._session.stopped

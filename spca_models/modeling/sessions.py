@@ -9,7 +9,7 @@ from spca_callbacks.pyomo_types import Model
 from spca_models.errors import InputError
 from spca_models.modeling.building import marking_the_start, session_phase
 from spca_models.modeling.claims import checked_termination
-from spca_models.modeling.cut_loop import solve_and_cut, solve_until_accepted
+from spca_models.modeling.cut_loop import solved_with_cuts
 from spca_models.modeling.settings import SolverSettings
 from spca_models.modeling.solver import Capability, Limits, Solver, Termination
 from spca_models.runtime.clock import Clock
@@ -71,10 +71,8 @@ def drive(solver: Solver, session: Session, limits: Limits) -> Termination:
     if session.stopped:
         return Termination.STOPPED
     limits = marking_the_start(limits)
-    lacks_callbacks = (session.lazy or session.pruners) and Capability.LAZY_CUTS not in solver.capabilities
-    termination = (solve_and_cut if lacks_callbacks else solve_until_accepted)(solver, session, limits)
-    if session.error is None:
-        termination = checked_termination(termination, solver, session, limits)
+    with solved_with_cuts(solver, session, limits) as claimed:
+        termination = claimed if session.error else checked_termination(claimed, solver, session, limits)
     if session.error is not None:
         raise session.error
     return termination
