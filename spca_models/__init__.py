@@ -1,13 +1,15 @@
 """Sparse PCA with a proof."""
 
 import importlib
-from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
 
 from spca_models import moved as moved
 from spca_models.runtime.version import __version__ as __version__
 
+# Not from `typing`: until the command's first imports end, Ctrl-C prints a traceback.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from spca_models.engine.config import load_config
     from spca_models.engine.method import Method
     from spca_models.engine.registry import register
@@ -113,8 +115,10 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     """Names load on first use, so that the command can take charge of Ctrl-C before any slow import."""
+    from importlib.util import find_spec
+
     for home, names in _HOMES.items():
         if name in names.split():
             globals()[name] = getattr(importlib.import_module(f"{__name__}.{home}"), name)

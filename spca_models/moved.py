@@ -3,7 +3,6 @@
 import importlib
 import sys
 from collections.abc import Sequence
-from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
@@ -74,11 +73,16 @@ def new_name(name: str) -> str | None:
     return f"{package}.{moves[first]}{dot}{rest}" if first in moves else None
 
 
-class _Redirect(Loader):
+class _Redirect:
+    """A finder and a loader, without the base classes, whose import would hold up the command's start."""
+
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if new_name(name) else None
+        return ModuleSpec(name, self) if new_name(name) else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
 
     def exec_module(self, module: ModuleType) -> None:
         """An import returns whatever stands in `sys.modules` afterwards, so both paths give one module."""

@@ -7,7 +7,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from spca_models.errors import SpcaError
+from spca_models.runtime.signals import STOP_SIGNALS
 
 __all__ = ["main"]
 
@@ -33,22 +33,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run_as_process() -> int:
-    _collect_garbage_rarely()
-    sys.unraisablehook = _on_unraisable
-    # Where Ctrl-C is ignored, as under nohup, it stays so.
-    takes_ctrl_c = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if takes_ctrl_c:
+    # A signal that is ignored, as under nohup, stays so.
+    untouched = (signal.default_int_handler, signal.SIG_DFL)
+    taken = [number for number in STOP_SIGNALS if signal.getsignal(number) in untouched]
+    for number in taken:
         # An import can swallow a KeyboardInterrupt or print it, and so far there is nothing to tidy up.
-        signal.signal(signal.SIGINT, lambda *_: os._exit(_INTERRUPTED))
+        signal.signal(number, lambda *_: os._exit(_INTERRUPTED))
+    _collect_garbage_rarely()
+    sys.unraisablehook = lambda unraisable: _on_unraisable(unraisable, taken)
     import spca_models.cli.app  # noqa: F401
     from spca_models.runtime.overrun import has_abandoned_steps
 
-    if takes_ctrl_c:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+    for number in taken:
+        signal.signal(number, signal.default_int_handler)
     try:
         code = _run(None)
     finally:
-        signal.signal(signal.SIGINT, signal.SIG_DFL if takes_ctrl_c else signal.getsignal(signal.SIGINT))
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
     if has_abandoned_steps():
         sys.stdout.flush()
         sys.stderr.flush()
@@ -63,12 +65,12 @@ def _comes_from_ctrl_c(error: BaseException | None) -> bool:
     return error is not None
 
 
-def _on_unraisable(unraisable: "sys.UnraisableHookArgs") -> None:
+def _on_unraisable(unraisable: "sys.UnraisableHookArgs", taken: Sequence[int]) -> None:
     """Python would print a Ctrl-C that falls within a destructor, and go on. It is sent again instead."""
-    if isinstance(unraisable.exc_value, KeyboardInterrupt):
+    if isinstance(unraisable.exc_value, KeyboardInterrupt) and taken:
         import threading
 
-        threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
+        threading.Timer(0.01, signal.raise_signal, taken[:1]).start()
     else:
         sys.__unraisablehook__(unraisable)
 
@@ -83,6 +85,7 @@ def _run(arguments: Sequence[str] | None) -> int:
     # Imported here so that Ctrl-C during the import is handled too.
     from spca_models.cli.app import app
     from spca_models.cli.terminal import library_warnings, tell
+    from spca_models.errors import SpcaError
 
     try:
         with library_warnings():

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from spca_callbacks.kernels.compilation import watch_compiler
+from spca_models.runtime.signals import STOP_SIGNALS
 
 logger = logging.getLogger("spca_models")
 
@@ -91,17 +92,16 @@ class Clock:
 
     @contextmanager
     def taking_ctrl_c(self) -> Iterator[None]:
-        """The first Ctrl-C is only noted. A program that handles or ignores SIGINT itself keeps its own way."""
+        """The first Ctrl-C is only noted. It is any stop signal that would raise `KeyboardInterrupt`."""
         with ExitStack() as stack:
-            if (
-                threading.current_thread() is threading.main_thread()
-                and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-            ):
-                stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, self._on_interrupt))
+            for number in STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ():
+                if signal.getsignal(number) is signal.default_int_handler:
+                    stack.callback(signal.signal, number, signal.signal(number, self._on_interrupt))
             yield
 
-    def _on_interrupt(self, *_: object) -> None:
-        if self.interrupted:
+    def _on_interrupt(self, number: int, _: object) -> None:
+        # A closing terminal, or `timeout`, sends its signal twice in a row, and means it once.
+        if self.interrupted and (number == signal.SIGINT or self.seconds_to_overdue <= 0):
             raise KeyboardInterrupt
         self.interrupted = True
 

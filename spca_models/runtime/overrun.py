@@ -8,10 +8,12 @@ import os
 import pickle
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from types import FrameType
 from typing import BinaryIO, TypeVar
 from weakref import WeakSet
@@ -31,11 +33,14 @@ _LARGEST_FREE_PASS = 250
 # Finding only the eigenvalues, on a fast core. It decides no more than whether a step is worth starting.
 _SECONDS_PER_CUBED_ORDER = 5e-11
 _SECONDS_TO_UNWIND = 0.3
+_SECONDS_BETWEEN_SIGNALS = 0.1
 # An exception would leave these with a half-imported module, a half-compiled kernel or a held lock.
 _NEVER_CUT = ("importlib", "numba", "llvmlite", "threading", "logging", "concurrent", "subprocess")
 # Where Python would print an exception and go on. A collection of garbage often ends in one of them.
 _FINALISERS = frozenset({"weakref", "_weakrefset", "__del__"})
 _CHILD = (
+    # The parent decides when the child ends, even where a Ctrl-C reaches both, as on Windows.
+    "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
     "import pickle, sys; source = sys.stdin.buffer; sys.path[:] = pickle.load(source); "
     "from spca_models.runtime.overrun import serve; serve()"
 )
@@ -64,8 +69,13 @@ def dense_step(order: int, function: Callable[..., Answer], *arguments: object) 
         return function(*arguments)
     if not has_time_for(order):
         raise OutOfTime
+    return on_own_thread(partial(function, *arguments))
+
+
+def on_own_thread(work: Callable[[], Answer]) -> Answer:
+    """Native code that releases the GIL. This thread stays free to hear a signal, and to leave the work behind."""
     # Python waits for it at exit, since BLAS may crash if it is unloaded while it works.
-    thread, future = in_background(partial(function, *arguments), daemon=False)
+    thread, future = in_background(work, daemon=False)
     try:
         return _awaited(future)
     finally:
@@ -105,13 +115,15 @@ def in_child_process(
     if log is None:
         return _in_child_process(function, arguments, None)
     with log.file() as path, path.open("ab") as output:
-        return _in_child_process(function, arguments, output)
+        return _in_child_process(function, arguments, output, path.parent)
 
 
 def _in_child_process(
-    function: Callable[..., Answer], arguments: tuple[object, ...], output: BinaryIO | None
+    function: Callable[..., Answer], arguments: tuple[object, ...], output: BinaryIO | None, *scratch: Path
 ) -> Answer:
     import subprocess
+
+    from spca_models.runtime.children import supervised
 
     request = pickle.dumps(sys.path) + pickle.dumps((function, arguments))
     # In a session of its own, the child does not get the terminal's Ctrl-C.
@@ -122,12 +134,15 @@ def _in_child_process(
         stderr=output,
         env={**os.environ, "OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")},
         start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
-    try:
+    with supervised(child, *scratch):
         reply = _awaited(in_background(partial(child.communicate, request))[1])[0]
-    finally:
-        child.kill()
     if child.returncode:
+        # A job scheduler signals every process of a job, and may reach the child first.
+        time.sleep(_SECONDS_BETWEEN_SIGNALS)
+        if any(clock.interrupted for clock in running_clocks()):
+            raise OutOfTime
         raise SolverError(f"The solver's process ended with the code {child.returncode}. It may lack memory.")
     answer, fault = pickle.loads(reply)
     if fault is not None:

@@ -16,6 +16,7 @@ from spca_callbacks import Session
 from spca_callbacks.arrays import Floats, Indices
 from spca_models.errors import SolverError
 from spca_models.modeling.solver import Limits, Termination
+from spca_models.runtime.children import supervised
 from spca_plugins.solvers.linear import LinearForm
 
 MODEL_FILE = "model.mps"
@@ -101,15 +102,12 @@ class Program(ABC):
         with (folder / "log").open("wb") as log:
             command = [self.executable, *self.arguments()]
             process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-        try:
+        with supervised(process, folder):
             while not _ends_within(process, _POLL_SECONDS):
                 if self._must_stop():
                     self.ask_to_stop(process)
                     _ends_within(process, _GRACE_SECONDS)
                     break
-        finally:
-            process.kill()
-            process.wait()
         # Ctrl-C at a terminal reaches the program too, which may end before the session has noticed.
         self._must_stop()
         return (folder / "log").read_text(errors="replace"), process.returncode
