@@ -123,6 +123,31 @@ def test_the_mosek_task_holds_the_relaxation(method):
         spca.solve(matrix, 3, method=method, solver="mosek", solver_options={"speed": 1})
 
 
+@pytest.mark.usefixtures("mosek_by_clarabel")
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("MSK_IPAR_PRESOLVE_USE", "MSK_PRESOLVE_MODE_OFF"),
+        ("MSK_IPAR_PRESOLVE_USE", mosek.presolvemode.off),
+        ("iparam.presolve_use", np.False_),
+        (mosek.iparam.presolve_use, False),
+    ],
+)
+def test_mosek_takes_its_own_enums_and_booleans(name, value, monkeypatch):
+    seen, optimize = [], mosek.Task.optimize
+
+    def reading(task):
+        seen.append(
+            (task.getintparam(mosek.iparam.presolve_use), task.getdouparam(mosek.dparam.upper_obj_cut))
+        )
+        return optimize(task)
+
+    monkeypatch.setattr(mosek.Task, "optimize", reading)
+    options = {name: value, mosek.dparam.upper_obj_cut: 1e5}
+    spca.solve(np.eye(3) + 1, 2, method="soc", solver="mosek", solver_options=options)
+    assert seen == [(mosek.presolvemode.off, 1e5)]
+
+
 @pytest.mark.skipif(HAS_MOSEK_LICENCE, reason="MOSEK has a licence here")
 def test_without_a_mosek_licence_the_free_solvers_are_named():
     with pytest.raises(spca.SolverError, match=r"no valid licence.*clarabel and scs"):

@@ -137,7 +137,7 @@ def test_infeasible_unbounded_and_constant_models(solver, domain):
     assert spca.solve_model(model, solver=solver).termination == "infeasible"
 
 
-@pytest.mark.parametrize("solver", ["cbc", "glpk", "appsi_highs"])
+@pytest.mark.parametrize("solver", ["cbc", "glpk", "appsi_highs", "gurobi_persistent"])
 def test_a_time_limit_keeps_the_solution_and_the_bound(solver, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     result = spca.solve_model(market_split(), solver=solver, time_limit=0.8)
@@ -167,7 +167,15 @@ def test_cbcs_own_time_limit_is_not_infeasibility(solver, seconds):
     assert (result.termination, result.bound >= 7) == ("time_limit", True)
 
 
-@programs
+@pytest.mark.parametrize("solver", ["gurobi_persistent", "gurobi_persistent_v2", "scip_persistent"])
+def test_a_persistent_interface_is_given_the_model(solver):
+    model, optimum = knapsack(0)
+    result = spca.solve_model(model, solver=solver)
+    assert (result.termination, result.objective) == ("finished", pytest.approx(optimum, rel=1e-4))
+    assert result.bound >= optimum
+
+
+@pytest.mark.parametrize("solver", ["cbc", "glpk", "gurobi_persistent"])
 def test_a_bad_option_is_named(solver):
     with pytest.raises((spca.InputError, spca.SolverError), match="nonsense"):
         spca.solve_model(knapsack(0)[0], solver=solver, solver_options={"nonsense": 1})

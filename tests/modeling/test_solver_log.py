@@ -1,10 +1,14 @@
+import io
 import json
+import sys
+import threading
 
 import numpy as np
 import pytest
 
 import spca_models as spca
 from spca_models.cli import main
+from spca_models.runtime.printing import printing_to
 from spca_plugins.solvers import clarabel, scs
 
 COVARIANCE = np.cov(np.random.default_rng(0).normal(size=(12, 6)).T)
@@ -49,6 +53,32 @@ def test_a_child_process_logs_too(solver, tmp_path, capfd, monkeypatch):
     solve(solver, verbose=str(tmp_path / "log"))
     assert WORDS[solver] in (tmp_path / "log").read_text()
     assert capfd.readouterr() == ("", "")
+
+
+def test_threads_that_overlap_keep_their_own_output_and_restore_standard_output(capsys):
+    before, first, second = sys.stdout, io.StringIO(), io.StringIO()
+    entered, may_leave = threading.Event(), threading.Event()
+
+    def outlast():
+        with printing_to(second):
+            entered.set()
+            may_leave.wait()
+            print("second")
+
+    thread = threading.Thread(target=outlast, daemon=True)
+    with printing_to(first):
+        thread.start()
+        entered.wait()
+        print("first")
+    print("neither")
+    may_leave.set()
+    thread.join()
+    assert sys.stdout is before
+    assert (first.getvalue(), second.getvalue(), capsys.readouterr().out) == (
+        "first\n",
+        "second\n",
+        "neither\n",
+    )
 
 
 def test_a_method_without_a_solver_says_so():

@@ -2,7 +2,6 @@
 
 import math
 import subprocess
-from contextlib import nullcontext, redirect_stdout
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -11,6 +10,7 @@ from spca_callbacks import Session
 from spca_callbacks.arrays import Floats
 from spca_models.errors import SolverError
 from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
+from spca_models.runtime.printing import printing_to
 from spca_plugins.solvers.linear import Translator
 from spca_plugins.solvers.programs.cbc import Cbc
 from spca_plugins.solvers.programs.glpk import Glpk
@@ -28,6 +28,17 @@ _TERMINATIONS = {
     "infeasibleOrUnbounded": Termination.UNBOUNDED,
     "maxTimeLimit": Termination.TIME_LIMIT,
     "userInterrupt": Termination.INTERRUPTED,
+}
+# Pyomo's interfaces NAME_direct and NAME_persistent accept `timelimit`, and do not pass it on.
+_TIME_OPTIONS = {
+    f"{solver}_{interface}": option
+    for solver, option in [
+        ("gurobi", "TimeLimit"),
+        ("cplex", "timelimit"),
+        ("xpress", "timelimit"),
+        ("mosek", "dparam.optimizer_max_time"),
+    ]
+    for interface in ("direct", "persistent")
 }
 _USUAL_TOLERANCE = 1e-6
 
@@ -62,22 +73,28 @@ class AnyPyomoSolver(Solver):
         return _PROGRAMS[self._name](self._interface().executable(), form, session, limits).solve()
 
     def _solve_through_pyomo(self, session: Session, limits: Limits) -> Termination:
-        from pyomo.common.errors import ApplicationError
         from pyomo.common.tempfiles import TempfileManager
+        from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-        seconds = limits.remaining_seconds()
-        limit = {"timelimit": max(1, round(seconds))} if seconds < 1e9 else {}
+        interface = self._interface()
         tee = {} if limits.log is None else {"tee": True}
         # A solve that fails leaves its context of temporary files open.
         outer = TempfileManager.push()
         try:
-            with nullcontext() if limits.log is None else redirect_stdout(limits.log):
-                results = self._interface().solve(
-                    session.model, load_solutions=False, options=dict(limits.options), **limit, **tee
+            if isinstance(interface, PersistentSolver):
+                interface.set_instance(session.model)
+            seconds, options = limits.remaining_seconds(), dict(limits.options)
+            limit = {"timelimit": max(1, round(seconds))} if seconds < 1e9 else {}
+            if limit and self._name in _TIME_OPTIONS:
+                options = {_TIME_OPTIONS[self._name]: seconds, **options}
+            # Pyomo copies the log on a thread of its own.
+            with printing_to(limits.log, every_thread=True):
+                results = interface.solve(
+                    session.model, load_solutions=False, options=options, **limit, **tee
                 )
         except subprocess.TimeoutExpired:
             return Termination.TIME_LIMIT
-        except ApplicationError as error:
+        except Exception as error:  # Each solver's library has a class of its own.
             # Ctrl-C also reaches a solver that runs as a child process.
             session.report(session.unknown_bound, 0)
             if session.stopped:

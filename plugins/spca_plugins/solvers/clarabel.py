@@ -12,7 +12,8 @@ from spca_models import Availability, Limits, Termination
 from spca_models.modeling.conic import ConicAnswer, ConicForm, ConicSolver
 from spca_models.runtime.clock import OutOfTime
 from spca_models.runtime.overrun import in_child_process
-from spca_plugins.solvers.native_conic import printing_to, run_clarabel
+from spca_models.runtime.printing import printing_to
+from spca_plugins.solvers.native_conic import run_clarabel
 
 _TERMINATIONS = {
     "Solved": Termination.FINISHED,

@@ -1,5 +1,6 @@
 """The `highs` solver plugin."""
 
+import os
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -81,6 +82,8 @@ class Highs(Solver):
 def _configure(highs: "highspy.Highs", session: Session, limits: Limits) -> None:
     if (log := limits.log) is not None:
         highs.setOptionValue("log_to_console", False)
+        # Before 1.14, HiGHS calls back only if it also has a console or a file to write to.
+        highs.setOptionValue("log_file", os.devnull)
         highs.cbLogging.subscribe(lambda event: log.write(event.message))
     options = {
         "output_flag": log is not None,

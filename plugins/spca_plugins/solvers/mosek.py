@@ -82,9 +82,20 @@ def _configure(task: "mosek.Task", limits: Limits) -> None:
         task.putdouparam(mosek.dparam.optimizer_max_time, seconds)
     for name, value in limits.options.items():
         try:
-            task.putparam(name, str(value))
+            task.putparam(_full_name(name), _as_text(value))
         except mosek.Error as error:
             raise InputError(f"MOSEK has no parameter {name!r} that can be {value!r}.") from error
+
+
+def _full_name(name: object) -> str:
+    """`mosek.iparam.log`, and the text "iparam.log", are MSK_IPAR_LOG."""
+    kind, _, member = str(name).partition(".")
+    return f"MSK_{kind[:4]}_{member}".upper() if kind in ("iparam", "dparam", "sparam") else str(name)
+
+
+def _as_text(value: object) -> str:
+    """MOSEK reads its enums, which are integers, and its switches as numbers."""
+    return str(int(value) if isinstance(value, int | np.bool_) else value)
 
 
 def _answer(task: "mosek.Task", code: "mosek.rescode", form: ConicForm) -> ConicAnswer:

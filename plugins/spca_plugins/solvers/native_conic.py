@@ -7,7 +7,6 @@ import io
 import math
 import time
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from typing import Any, TextIO
 
 import numpy as np
@@ -15,11 +14,7 @@ from scipy import sparse
 
 from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError, unknown_name
-
-
-def printing_to(log: TextIO | None) -> AbstractContextManager[object]:
-    """Both solvers print through Python's standard output."""
-    return nullcontext() if log is None else redirect_stdout(log)
+from spca_models.runtime.printing import printing_to
 
 
 def run_clarabel(
@@ -71,13 +66,14 @@ def run_scs(
     settings: Mapping[str, Any],
     deadline: float,
     start: Mapping[str, Floats],
+    log: TextIO | None = None,
 ) -> dict[str, Any]:
     import scs
 
     seconds = max(deadline - time.time(), 1e-3)
     settings = {"time_limit_secs": seconds if seconds < math.inf else 0.0, **settings}
     # SCS prints its failures, an interrupt among them, even when it is told to be quiet.
-    with nullcontext() if settings["verbose"] else redirect_stdout(io.StringIO()):
+    with printing_to(log if settings["verbose"] else io.StringIO()):
         try:
             solver = scs.SCS(data, cones, **settings)
         except (TypeError, ValueError) as error:

@@ -11,8 +11,8 @@ from scipy import sparse
 from spca_models import Availability, InputError, Limits, Termination
 from spca_models.modeling.conic import ConicAnswer, ConicForm, ConicSolver
 from spca_models.runtime.clock import OutOfTime
-from spca_models.runtime.overrun import in_child_process
-from spca_plugins.solvers.native_conic import printing_to, run_scs
+from spca_models.runtime.overrun import in_child_process, on_own_thread
+from spca_plugins.solvers.native_conic import run_scs
 
 _TERMINATIONS = {
     scs.SOLVED: Termination.FINISHED,
@@ -49,18 +49,17 @@ class Scs(ConicSolver):
             raise InputError(f"SCS setting 'max_iters' cannot be {left!r}.")
         start: dict[str, Any] = {}
         between_checks = _seconds_between_checks(form)
-        run = (
-            partial(in_child_process, run_scs, log=limits.log)
-            if between_checks > _LONGEST_WAIT_IN_PROCESS
-            else run_scs
-        )
         while True:
             deadline = (
                 time.time() + limits.remaining_seconds() - max(between_checks - _LONGEST_WAIT_IN_PROCESS, 0)
             )
+            run = partial(run_scs, data, cones, {"max_iters": min(leg, left), **settings}, deadline, start)
             try:
-                with printing_to(limits.log):
-                    solution = run(data, cones, {"max_iters": min(leg, left), **settings}, deadline, start)
+                if between_checks > _LONGEST_WAIT_IN_PROCESS:
+                    solution = in_child_process(run, log=limits.log)
+                else:
+                    # SCS hears SIGINT but no other signal, and a leg can be long.
+                    solution = on_own_thread(partial(run, limits.log))
             except OutOfTime:
                 return
             info = solution["info"]
