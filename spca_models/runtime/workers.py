@@ -2,6 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from concurrent.futures import Future as Transfer
@@ -105,8 +106,10 @@ class Cluster(Workers):
     def __init__(self, shared: object, client: Client, notes: list[str]) -> None:
         self._shared, self._client, self._notes = shared, client, notes
         self._scattered: Future | None = None
+        self._copies: list[Future] = []
         self._sending: Transfer[Any] | None = None
-        self._futures: set[Future] = set()
+        self._futures: dict[Future, Future] = {}
+        """Each task's copy of the shared data."""
         self._has_failed = False
         self.count = 1
         try:
@@ -118,7 +121,7 @@ class Cluster(Workers):
         self._forget(job.future)
 
     def close(self) -> None:
-        for future in [*self._futures, self._scattered]:
+        for future in [*self._futures, *self._copies, self._scattered]:
             self._forget(future)
         if self._sending is not None:
             self._sending.add_done_callback(
@@ -127,7 +130,7 @@ class Cluster(Workers):
 
     def _forget(self, future: Future | None) -> None:
         if future is not None:
-            self._futures.discard(future)
+            self._futures.pop(future, None)
             with suppress(Exception):  # The client may be closed.
                 future.release()
 
@@ -141,10 +144,12 @@ class Cluster(Workers):
             is_there = self._scattered is not None and self._scattered.status == "finished"
             if not (is_there or self._scatter()):
                 return  # Polling tries again.
+            # Dask runs a task where its data is.
+            copy = min(self._copies, key=Counter(self._futures.values()).__getitem__)
             job.future = self._client.submit(
-                _on_one_core, job.function, self._scattered, _Sealed(job.arguments), pure=False
+                _on_one_core, job.function, copy, _Sealed(job.arguments), pure=False
             )
-            self._futures.add(job.future)
+            self._futures[job.future] = copy
         except (OSError, RuntimeError, CancelledError) as error:
             self._retry(job, error)
 
@@ -153,15 +158,19 @@ class Cluster(Workers):
         if self._sending is None:
             if not self._client.nthreads():
                 return False
-            send = partial(
-                self._client.scatter, broadcast=True, hash=False, timeout=_WAIT_FOR_WORKERS_SECONDS
-            )
+            send = partial(self._client.scatter, hash=False, timeout=_WAIT_FOR_WORKERS_SECONDS)
             _, self._sending = in_background(partial(send, [self._shared]))
             wait([self._sending], _POLL_SECONDS)
         if not self._sending.done():
             return False
         sent, self._sending = self._sending, None
-        [self._scattered] = sent.result()
+        [scattered] = sent.result()
+        # Dask's memory manager drops the replicas of a broadcast, so each worker's copy gets a key of its own.
+        self._copies = [
+            self._client.submit(_kept, scattered, workers=[worker], allow_other_workers=True, pure=False)
+            for worker in self._client.nthreads()
+        ] or [scattered]
+        self._scattered = scattered
         return True
 
     def _poll(self, job: Job) -> bool:
@@ -211,6 +220,10 @@ class _Sealed:
 
     def __init__(self, content: tuple[object, ...]) -> None:
         self.content = content
+
+
+def _kept(shared: object) -> object:
+    return shared
 
 
 def _on_one_core(

@@ -149,6 +149,18 @@ def test_the_matrix_is_scattered_once_and_both_workers_search(client, monkeypatc
     assert all(after[worker] > before[worker] for worker in after)
 
 
+def test_each_worker_keeps_its_copy_when_dask_drops_replicas(client):
+    cluster = workers.Cluster(NOISE, client, [])
+    try:
+        assert cluster.wait(cluster.submit(len), lambda: False)
+        assert all(copy.exception() is None for copy in cluster._copies)
+        client.amm.run_once()
+        holders = client.who_has(cluster._copies).values()
+        assert sorted(worker for each in holders for worker in each) == sorted(client.nthreads())
+    finally:
+        cluster.close()
+
+
 @pytest.mark.usefixtures("short_tasks")
 @pytest.mark.parametrize("victims", [1, 2])
 def test_killing_workers_changes_neither_answer_nor_proof(client, victims, monkeypatch, tmp_path):

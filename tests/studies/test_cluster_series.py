@@ -185,7 +185,8 @@ def test_compare_gives_the_same_rows(client, scattered, capsys):
             )
     assert tables[0] == tables[1]
     assert tables[1][2][3] == "failed"
-    assert (len(scattered), len(stream.data)) == (1, 6)
+    solves = [task for task in stream.data if "kept" not in task["key"]]
+    assert (len(scattered), len(solves)) == (1, 6)
 
 
 def test_ctrl_c_keeps_the_rows_of_a_comparison_and_ends_the_rest(client, tmp_path):
