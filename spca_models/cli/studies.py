@@ -57,6 +57,7 @@ class Studies:
             problem, arguments["result"] = self._problem.reshaped(k=chosen.problem.ks), chosen
             if flag == "--stability":
                 return stability(problem, **given(resamples=self.flags.stability), **arguments)
+            arguments["repeat_rows"] = self.flags.repeat_rows
             return permutation_test(problem, **given(permutations=self.flags.permutations), **arguments)
 
     def _sample_labels(self) -> list[str] | None:

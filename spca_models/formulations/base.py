@@ -29,6 +29,7 @@ from spca_models.formulations.model_method import ModelMethod, callback_factorie
 from spca_models.formulations.side_constraints import add_side_constraints
 from spca_models.formulations.solutions import Solution, best_of, why_infeasible
 from spca_models.formulations.witnesses import searched, witnesses
+from spca_models.modeling.authors import outside_callbacks
 from spca_models.modeling.claims import confirm_infeasibility
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
 from spca_models.modeling.solver import Capability, Termination
@@ -139,6 +140,7 @@ class Formulation(ModelMethod):
         model, callbacks = self.assemble(problem, run.settings)
         needs = self.needs | model_needs(model) if run.settings.constraints else self.needs
         solver = solver_of(run, needs)
+        run.rely_on(*outside_callbacks(callbacks))
         link, keeper = self._link(model, run, other_bound), Keeper(run, model)
         with (
             open_session(solver, model, [*callbacks, link], run.settings) as session,

@@ -131,7 +131,7 @@ def solver_of(run: Run, needs: frozenset[Capability]) -> Solver:
 def note_termination(run: Run, termination: Termination, is_done: bool) -> None:
     """Carry how a solver ended over to the run."""
     if termination is Termination.UNBOUNDED:
-        raise SolverError("The model is unbounded. Bound its objective, even where lazy cuts would do so.")
+        raise SolverError("The model is unbounded. Bound its objective.")
     run.timed_out |= termination is Termination.TIME_LIMIT
     run.clock.interrupted |= termination is Termination.INTERRUPTED
     if not (is_done or run.should_stop()):

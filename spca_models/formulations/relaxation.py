@@ -27,6 +27,7 @@ from spca_models.formulations.rounds import Rounds
 from spca_models.formulations.side_constraints import add_side_constraints
 from spca_models.formulations.solutions import Solution
 from spca_models.formulations.witnesses import searched
+from spca_models.modeling.authors import outside_callbacks
 from spca_models.modeling.conic import ConicSolver
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
 from spca_models.modeling.solver import Capability, Solver, Termination
@@ -100,6 +101,7 @@ class Relaxation(ModelMethod):
         has_psd = Capability.PSD in solver.capabilities
         model, own = (self.build(problem), []) if has_psd else self.build_for_cuts(problem)
         given, rules = _extend(model, problem, run.settings)
+        run.rely_on(*outside_callbacks([*own, *given]))
         admission = None
         if rules is not None:
             assign = partial(self.assign_solution, model, problem)

@@ -8,13 +8,14 @@ from typing import Any
 from spca_callbacks import Callback, Monitor, SearchState, Session
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Model
+from spca_models.modeling.authors import is_checked_here, outside_callbacks
 from spca_models.modeling.claims import box_bound, challenge, confirm_infeasibility, until_believed
 from spca_models.modeling.cut_loop import REACHES
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options, SolverSettings
 from spca_models.modeling.solver import Termination
 from spca_models.modeling.solver_choice import load_solver, model_needs
-from spca_models.result import OURSELVES
+from spca_models.result import joined_vouchers
 from spca_models.runtime.clock import Clock
 from spca_models.runtime.solver_log import Verbose
 
@@ -100,12 +101,13 @@ def solve_model(
     if last.best is not None:
         last.columns.load(last.best)
         load_logic(model)
+    relied_on = [*([] if is_checked_here(plugin) else [solver]), *outside_callbacks(callbacks)]
     return ModelResult(
         termination=termination,
         objective=last.best_objective,
         bound=last.bound,
         stats=stats,
-        vouched_by=solver if is_believed and not plugin.is_certified else OURSELVES,
+        vouched_by=joined_vouchers(relied_on if is_believed else []),
         notes=notes,
     )
 

@@ -19,6 +19,7 @@ from spca_models.errors import InputError, SolverError, SpcaError
 from spca_models.problem import Problem
 from spca_models.runtime.clock import Clock
 from spca_models.runtime.overrun import in_child_process
+from spca_models.runtime.signals import STOP_SIGNALS
 from spca_models.runtime.workers import Client
 from spca_models.studies import measures
 from spca_models.studies.cluster_tasks import Call, SolveTasks, own_turn
@@ -248,7 +249,7 @@ def _watching_ctrl_c() -> Iterator[Callable[[], bool]]:
 
     def was_pressed() -> bool:
         with suppress(BlockingIOError):
-            return signal.SIGINT in reader.recv(4096)
+            return not set(STOP_SIGNALS).isdisjoint(reader.recv(4096))
         return False
 
     with reader, writer:

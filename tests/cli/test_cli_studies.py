@@ -156,3 +156,11 @@ def test_ctrl_c_keeps_what_is_done_and_skips_the_rest(run, monkeypatch):
     assert not {"permutation_test", "best_supports"} & set(record)
     assert " of 100,000\n" in run.err
     assert "--permutations, --best are skipped" in run.err
+
+
+def test_count_weights_can_be_shuffled_as_rows(run):
+    FRAME.assign(count=3).to_csv("counted.csv", index=False)
+    command = "solve counted.csv -k 3 --weights count --permutations 19"
+    assert "--repeat-rows" in run(command) + run.err
+    assert "--repeat-rows" not in run(f"{command} --repeat-rows") + run.err
+    assert "is for --permutations" in run("solve counted.csv -k 3 --repeat-rows", 2)

@@ -58,6 +58,13 @@ class StudyFlags:
             help="Shuffle each variable N times, and test whether chance explains as much variance. Try 199.",
         ),
     ] = None
+    repeat_rows: Annotated[
+        bool,
+        Option(
+            "--repeat-rows",
+            help="The --weights count separate observations, so --permutations shuffles a row of weight 3 as 3 rows.",
+        ),
+    ] = False
     sample_groups: Annotated[
         str | None,
         Option(
@@ -85,6 +92,8 @@ class StudyFlags:
             raise InputError(
                 f"{'--rule' if self.rule else '--time-ordered'} is for --cv. Add that, or drop it."
             )
+        if self.repeat_rows and self.permutations is None:
+            raise InputError("--repeat-rows is for --permutations. Add that, or drop it.")
         if self.sample_groups is not None and not self.asked:
             raise InputError(
                 "--sample-groups is for --stability, --permutations or `spca path --cv`. "

@@ -28,7 +28,7 @@ from spca_models.wording import counted
 _TIE = 1e-9
 _ROWS_ARE_UNITS = (
     "The test takes each weighted row as one sample. If the weights count separate observations, this p-value does "
-    "not apply to them, and is often far too large: repeat the rows, or pass repeat_rows=True in Python."
+    "not apply to them, and is often far too large: repeat the rows, or pass repeat_rows=True (--repeat-rows)."
 )
 
 
