@@ -37,7 +37,7 @@ def command(
     source: InputFlags,
     flags: SolveFlags,
     wanted: OutputFlags,
-    resampling: Annotated[StudyFlags, Only(["stability", "permutations", "sample_groups"])],
+    resampling: Annotated[StudyFlags, Only(["stability", "permutations", "repeat_rows", "sample_groups"])],
     logging: LogFlags,
     proof: ProofFlag = None,
     checkpoint: CheckpointFlag = None,
