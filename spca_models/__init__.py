@@ -22,8 +22,9 @@ if TYPE_CHECKING:
     from spca_models.modeling.any_model import ModelResult, solve_model
     from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
     from spca_models.problem import Problem
-    from spca_models.problem.goal import Goal
+    from spca_models.problem.goal import Goal, SubsetGoal
     from spca_models.problem.loaded import LoadedTable, read_table
+    from spca_models.problem.nodes import Bound, Node
     from spca_models.proofs.verification import Verified, verify
     from spca_models.result import Component, Result
     from spca_models.runtime.solver_log import SolverLog
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AddedCut",
     "Availability",
+    "Bound",
     "Built",
     "Capability",
     "CertificateError",
@@ -54,6 +56,7 @@ __all__ = [
     "LoadedTable",
     "Method",
     "ModelResult",
+    "Node",
     "Path",
     "PermutationTest",
     "Problem",
@@ -67,6 +70,7 @@ __all__ = [
     "SparsePCACV",
     "SpcaError",
     "Stability",
+    "SubsetGoal",
     "SvdResult",
     "Termination",
     "Verified",
@@ -100,7 +104,8 @@ _HOMES = {
     "modeling.solver": "Availability Capability Limits Solver Termination",
     "problem": "Problem",
     "problem.loaded": "LoadedTable read_table",
-    "problem.goal": "Goal",
+    "problem.goal": "Goal SubsetGoal",
+    "problem.nodes": "Bound Node",
     "proofs.verification": "Verified verify",
     "result": "Component Result",
     "runtime.solver_log": "SolverLog",

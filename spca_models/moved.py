@@ -56,6 +56,7 @@ MOVED = {
     "spca_plugins": {
         "default_method": "auto.base",
         "disjoint.auto": "auto.disjoint",
+        "heuristics.any_goal": "any_goal.local_search",
         "nonnegative.auto": "auto.nonnegative",
         "search.optimal_spca": "optimal_spca.method",
         "shared": "shared_support",

@@ -341,7 +341,7 @@ def _check_budget(result: Result, record: Record) -> None:
     for support in [part.support for part in result.components] if result.is_stepwise else [result.support]:
         if result.costs is not None and result.budget is not None:
             spent = math.fsum(result.costs[i] for i in support)
-            record.require(spent <= result.budget * (1 + budgets.ROUNDING), "its support is over the budget")
+            record.require(spent <= budgets.spending_limit(result.budget), "its support is over the budget")
         if result.groups is not None:
             members = np.isin(result.groups, [result.groups[i] for i in support])
             record.require(members.sum() == len(support), "its support splits a group")

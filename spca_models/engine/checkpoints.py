@@ -2,13 +2,14 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from spca_callbacks.arrays import Indices
+from spca_callbacks.arrays import Floats, Indices
 from spca_models.errors import InputError
 from spca_models.matrices.factored import Factored
 from spca_models.matrices.validation import is_real
@@ -17,13 +18,20 @@ from spca_models.proofs.evidence import Evidence
 from spca_models.runtime.archive import read_archive, write_archive
 from spca_models.runtime.destination import check_destination
 from spca_models.runtime.digests import digest
+from spca_models.runtime.fingerprints import described, fingerprint
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SECONDS_BETWEEN_SAVES = 1.0
 # A large file is saved less often, so that saving takes at most this share of the time.
 _MOST_TIME_SHARE = 0.05
-_UNLIMITED = dict.fromkeys(("budget", "costs", "groups"))
-_DIGESTED = {"matrix": "another matrix", "costs": "other costs", "groups": "other groups"}
+_UNLIMITED = dict.fromkeys(("budget", "costs", "groups", "goal", "goal_digest"))
+_DIGESTED = {
+    "matrix": "another matrix",
+    "costs": "other costs",
+    "groups": "other groups",
+    "goal_digest": "a goal with other code or data; caches and counters belong in its attribute `memo`",
+}
+_FIRST_GOALS = ("single", "shared")
 # The kind of number in each array, and its dimensions.
 _EVIDENCE_ARRAYS = {
     "tree": {"steps": ("i", 1), "numbers": ("f", 1)},
@@ -39,13 +47,17 @@ class SearchState:
     """In the scaled problem's units. No support exceeds `bound`, nor `level` unless it is in one of `subtrees`.
 
     With a proof, `journal` holds the steps that cleared the rest, and `evidence` what proves `bound`.
+    A best-first tree has `bounds` in place of a level: that of its settled nodes, and then one for each open node.
     """
 
-    support: Indices
+    groups: list[Indices]
+    loadings: Floats | None = None
     bound: float
     level: float
     nodes: int
-    subtrees: list[tuple[Indices, Indices]]
+    subtrees: Sequence[tuple[Indices, Indices]]
+    bounds: Floats | None = None
+    outside_code: Sequence[str] = ()
     journal: Evidence | None = None
     evidence: Evidence | None = None
 
@@ -89,7 +101,9 @@ class Checkpoint:
             arrays |= {f"{index}.{name}": array for name, array in own.items()}
         # The lowest version that can hold it, so that earlier releases read what they can and refuse the rest.
         is_branched = any(record["evidence"] == "branched" for record in records)
-        version = FORMAT_VERSION if is_branched or "budget" in self._question else 1
+        version = 2 if is_branched or "budget" in self._question else 1
+        if "goal" in self._question or any(record["outside_code"] for record in records):
+            version = 3
         header = {"format": "spca-checkpoint", "format_version": version, "question": self._question}
         try:
             write_archive(self._path, {**header, "searches": records}, arrays)
@@ -102,8 +116,9 @@ class Checkpoint:
             self._require_same(header)
             for index, record in enumerate(header["searches"]):
                 own = _under(arrays, f"{index}.")
-                state = _unpacked(record, own, problem.p, problem.ks[index])
-                if problem.has_budget_or_groups and not problem.allows(state.support):
+                step = problem.derived(ks=[problem.ks[index]]) if problem.is_stepwise else problem
+                state = _unpacked(record, own, step)
+                if state.groups and not step.goal.allows(step, state.groups):
                     raise ValueError("The support does not fit the problem.")
                 self._searches.append((record["matrix"], state))
         except (InputError, MemoryError):
@@ -128,7 +143,7 @@ class Checkpoint:
 
 
 def _question(problem: Problem) -> dict[str, Any]:
-    several = problem.components > 1
+    several, goal = problem.components > 1, problem.goal
     return {
         "matrix": matrix_digest(problem),
         "k": problem.ks if several else problem.k,
@@ -137,6 +152,8 @@ def _question(problem: Problem) -> dict[str, Any]:
         "include": problem.include,
         "exclude": problem.exclude,
         **(budget_identity(problem) if problem.has_budget_or_groups else {}),
+        **({} if goal.name in _FIRST_GOALS else {"goal": goal.name}),
+        **({} if goal.is_built_in else {"goal_digest": fingerprint(described(goal))}),
     }
 
 
@@ -158,9 +175,19 @@ def matrix_digest(problem: Problem) -> str:
 
 
 def _packed(state: SearchState) -> tuple[dict[str, Any], dict[str, Any]]:
-    parts = [state.support, *(part for subtree in state.subtrees for part in subtree)]
-    record: dict[str, Any] = {"bound": state.bound, "level": state.level, "nodes": state.nodes}
-    arrays = {"variables": np.concatenate(parts).astype(np.int32), "sizes": np.array([*map(len, parts)])}
+    parts = [*state.groups, *(part for subtree in state.subtrees for part in subtree)]
+    record: dict[str, Any] = {
+        "bound": state.bound if math.isfinite(state.bound) else None,
+        "level": state.level if math.isfinite(state.level) else None,
+        "nodes": state.nodes,
+        "supports": len(state.groups),
+        "outside_code": list(dict.fromkeys(state.outside_code)),
+    }
+    arrays = {
+        "variables": np.concatenate([[], *parts]).astype(np.int32),
+        "sizes": np.array([*map(len, parts)], dtype=np.int64),
+        **{name: array for name in ("loadings", "bounds") if (array := getattr(state, name)) is not None},
+    }
     for name, evidence in (("journal", state.journal), ("evidence", state.evidence)):
         record[name] = None if evidence is None else evidence.kind
         if evidence is not None:
@@ -168,24 +195,33 @@ def _packed(state: SearchState) -> tuple[dict[str, Any], dict[str, Any]]:
     return record, arrays
 
 
-def _unpacked(record: dict[str, Any], arrays: dict[str, Any], p: int, k: int) -> SearchState:
+def _unpacked(record: dict[str, Any], arrays: dict[str, Any], problem: Problem) -> SearchState:
     """The compiled search does not check its indices, so they are checked here."""
-    variables, sizes = arrays["variables"], arrays["sizes"]
+    variables, sizes, count = arrays["variables"], arrays["sizes"], record.get("supports", 1)
+    loadings, bounds, most = arrays.get("loadings"), arrays.get("bounds"), problem.p * len(problem.sizes)
     if not (
         variables.ndim == sizes.ndim == 1
         and variables.dtype.kind == sizes.dtype.kind == "i"
-        and len(sizes) <= 2 * len(variables) + 1
-        and 0 <= sizes.min() <= sizes.max() <= p
+        and len(sizes) <= 2 * len(variables) + 3
+        and 0 <= sizes.min(initial=0) <= sizes.max(initial=0) <= most
         and sizes.sum() == len(variables)
-        and 0 <= variables.min() <= variables.max() < p
-        and all(is_real(record[name]) and math.isfinite(record[name]) for name in ("bound", "level"))
+        and 0 <= variables.min(initial=0) <= variables.max(initial=0) < most
+        and all(x is None or (is_real(x) and math.isfinite(x)) for x in (record["bound"], record["level"]))
         and 0 <= record["nodes"] < 2**62
+        and count in (0, len(problem.sizes))
+        and (
+            loadings is None
+            or (loadings.dtype.kind, loadings.shape) == ("f", (problem.p, problem.components))
+        )
     ):
         raise ValueError("The search does not fit the problem.")
-    support, *parts = np.split(variables.astype(np.int64), np.cumsum(sizes)[:-1])
-    subtrees = list(zip(parts[::2], parts[1::2], strict=True))
-    if not 0 < len(support) == len({*support}) <= k or not all(
-        len(fixed) <= k and len({*fixed, *free}) == len(fixed) + len(free) for fixed, free in subtrees
+    parts = np.split(variables.astype(np.int64), np.cumsum(sizes))[:-1]
+    groups, subtrees = parts[:count], list(zip(parts[count::2], parts[count + 1 :: 2], strict=True))
+    if not (
+        all(len(group) == len({*group}) for group in groups)
+        and all(len(fixed) <= problem.capacity for fixed, _ in subtrees)
+        and all(len({*fixed.tolist(), *free.tolist()}) == len(fixed) + len(free) for fixed, free in subtrees)
+        and (bounds is None or (bounds.shape == (len(subtrees) + 1,) and not np.isnan(bounds).any()))
     ):
         raise ValueError("The subtrees do not fit the problem.")
     journal, evidence = (
@@ -194,9 +230,12 @@ def _unpacked(record: dict[str, Any], arrays: dict[str, Any], p: int, k: int) ->
     if journal is not None and journal.kind != "tree":
         raise ValueError("The journal is not a tree.")
     return SearchState(
-        support=support,
-        bound=float(record["bound"]),
-        level=float(record["level"]),
+        groups=groups,
+        loadings=loadings,
+        bound=math.inf if record["bound"] is None else float(record["bound"]),
+        level=-math.inf if record["level"] is None else float(record["level"]),
+        bounds=bounds,
+        outside_code=[str(name) for name in record.get("outside_code", ())],
         nodes=int(record["nodes"]),
         subtrees=subtrees,
         journal=journal,

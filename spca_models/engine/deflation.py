@@ -24,9 +24,9 @@ _STEPS_ONLY = (
 
 def deflate(
     problem: Problem,
-    solve_step: Callable[[Problem, list[int] | None], Result],
+    solve_step: Callable[[Problem, list[list[int]]], Result],
     clock: Clock,
-    start: list[int] | None,
+    starts: list[list[int]],
 ) -> Result:
     time_limit, upkeep = clock.time_limit, 0.0
     steps: list[Result] = []
@@ -37,7 +37,7 @@ def deflate(
         left = problem.components - index
         share = max(0.0, time_limit - clock.seconds - (left - 1) * upkeep) / left
         clock.time_limit = min(time_limit, clock.seconds + share)
-        steps.append(solve_step(rest.derived(ks=[k]), None if steps else start))
+        steps.append(solve_step(rest.derived(ks=[k]), starts[index : index + 1]))
         if len(steps) < problem.components:
             before = clock.seconds
             rest = _without(rest, steps[-1].loadings[:, 0], noise)

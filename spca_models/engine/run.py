@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,7 +31,7 @@ _SECONDS_BETWEEN_REPORTS = 0.1
 
 @dataclass(frozen=True)
 class Progress:
-    """A snapshot of a solve, in the user's units."""
+    """A snapshot of a solve, in the user's units. For a goal that is minimised, `upper_bound` is the lower bound."""
 
     seconds: float
     value: float
@@ -43,13 +43,14 @@ class Progress:
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.value, self.upper_bound)
+        return relative_gap(self.value, self.value + abs(self.upper_bound - self.value))
 
 
 class Run:
     """The best support and the best bound so far, in the units of the scaled problem.
 
     A method calls `offer` and `prove` as it learns things, and returns soon after `should_stop` says so.
+    A run always maximises: for a goal that is minimised, its values and bounds are negated.
     """
 
     def __init__(
@@ -67,7 +68,7 @@ class Run:
         self.word_of: str | None = None
         """The solver or plugin on whose word `prove` is being called, if this package does not prove it."""
         self.vouched_by = OURSELVES
-        self._outside_code: list[str] = []
+        self.outside_code: list[str] = []
         self.value = -math.inf
         self.support: Indices = np.empty(0, dtype=np.int64)
         self._error = self.scaled.error
@@ -81,6 +82,10 @@ class Run:
         self.loadings: Floats | None = None
         """The best solution's p x components loadings, for a goal whose groups do not settle them."""
         self.start: Indices = self.support
+        self.starts: list[Indices] = []
+        """The user's first solution, if any, with one support for each of `problem.sizes`. `start` is the only one."""
+        self.is_nested = False
+        """Whether it serves another run, which then has the workers to itself."""
         self.stats: dict[str, Any] = {}
         self.notes: list[str] = []
         self.solver: str | None = None
@@ -110,7 +115,14 @@ class Run:
     def unscaled_bound(self) -> float:
         """The bound for the problem that the run was given, before scaling."""
         bound = min(self._cheap_bound, self.scaled.to_user_bound(self.bound))
-        return bound + self._room * abs(bound)
+        return bound + self._room * abs(bound) if self._room else bound
+
+    @property
+    def _gap(self) -> float:
+        """How far above the best value a bound may be."""
+        if self.value == -math.inf:
+            return 0.0
+        return max(self.settings.gap * abs(self.value), self.settings.absolute_gap / self.unit)
 
     @property
     def target(self) -> float:
@@ -118,20 +130,14 @@ class Run:
         if self._threshold is not None:
             return max(self.value, self._threshold - 1e-9 * abs(self._threshold) - 2 * self.scaled.error)
         # The hundredth held back, and the error of scaling, leave room for a method's rounding margin.
-        return max(
-            self.value,
-            self.value * (1 + math.copysign(0.99 * self.settings.gap, self.value)) - 2 * self._error,
-        )
+        return self.value + max(0.99 * self._gap - 2 * self._error, 0.0)
 
     @property
     def closed(self) -> bool:
         """Whether the incumbent is already proved to be within the gap, or the problem's threshold is settled."""
         if self._threshold is not None and len(self.support):
             return not self.value - self.scaled.error < self._threshold <= self.bound + self.scaled.error
-        allowed = (
-            self.value * (1 + math.copysign(self.settings.gap, self.value)) * (1 - self._room)
-            - 2 * self._error
-        )
+        allowed = (self.value + self._gap) * (1 - self._room) - 2 * self._error
         bound = self.strength.bound / self.unit if self.is_unaided else self.bound
         return len(self.support) > 0 and max(bound, self.bound) <= allowed
 
@@ -141,6 +147,11 @@ class Run:
         For non-negative loadings, offer the variables with positive ones; the included variables are added.
         """
         return self.offer_groups([support])
+
+    def offer_if_allowed(self, support: Iterable[int]) -> bool:
+        """Like `offer`, for a guess that may break the problem's limits."""
+        group = np.unique(np.fromiter(support, dtype=np.int64))
+        return self.problem.goal.allows(self.problem, [group]) and self.offer(group)
 
     def offer_groups(self, supports: Iterable[Iterable[int]], loadings: Floats | None = None) -> bool:
         """Like `offer`, with one support for each component, in the order of `problem.ks`.
@@ -156,15 +167,16 @@ class Run:
         if loadings is not None and np.shape(loadings) != (shape := (problem.p, problem.components)):
             raise CertificateError(f"The method offered loadings of shape {np.shape(loadings)}, not {shape}.")
         value, loadings = problem.goal.solution(problem, groups, loadings)
-        if math.isnan(value):
+        if not value < math.inf:
+            wrong = "NaN" if math.isnan(value) else "an infinite value"
             raise CertificateError(
-                f"The goal {problem.goal.name!r} gave NaN for the support {groups[0].tolist()}."
+                f"The goal {problem.goal.name!r} gave {wrong} for the support {groups[0].tolist()}."
             )
         if value - TIE * abs(value) <= self.value:
             return False
         self.groups, self.loadings, self.value = groups, loadings, value
         self.support = np.array(sorted(problem.goal.used(problem, groups)))
-        self._error = self.scaled.error_up_to(value * (1 + self.settings.gap))
+        self._error = self.scaled.error_up_to(value + self._gap)
         self._remember()
         return True
 
@@ -184,15 +196,24 @@ class Run:
             self.strength.record(self.clock.seconds, float(self.scaled.to_user_bound(bound)), at_root)
         self.prove(bound, evidence)
 
+    def resume(self, checkpoint: "Checkpoint", saved: "SearchState | None") -> None:
+        """Take over the solution and the bound that a checkpoint holds. What it left open is for the search."""
+        self.checkpoint, self.resumed = checkpoint, saved
+        if saved is not None:
+            self.rely_on(*saved.outside_code)
+            if saved.groups:
+                self.offer_groups(saved.groups, saved.loadings)
+            self.prove(saved.bound, saved.evidence)
+
     def rely_on(self, *names: str) -> None:
         """Name code from outside this package on which the bounds of this solve may rest."""
-        self._outside_code += names
+        self.outside_code += names
 
     def vouchers(self) -> str:
         """All that the bound rests on, for `Result.vouched_by`."""
         names = [] if (goal := self.problem.goal).is_built_in else [type(goal).__name__]
         if self.scaled.to_user_bound(self.bound) < self._cheap_bound:
-            names = [self.vouched_by, *self._outside_code, *names]
+            names = [self.vouched_by, *self.outside_code, *names]
         return joined_vouchers(names)
 
     def require_consistent(self, known: float = -math.inf) -> None:
@@ -213,8 +234,9 @@ class Run:
         seconds = self.clock.seconds
         if self.progress is not None and seconds >= self._next_report:
             self._next_report = seconds + _SECONDS_BETWEEN_REPORTS
-            value = self.value * self.unit if len(self.support) else 0.0
-            self.progress(Progress(seconds, value, self.bound * self.unit, self.stats.get("nodes", 0)))
+            unit = self.problem.goal.sign * self.unit
+            value = self.value * unit if len(self.support) else 0.0
+            self.progress(Progress(seconds, value, self.bound * unit, self.stats.get("nodes", 0)))
         if seconds >= self.clock.time_limit:
             self.timed_out = True
         return self.timed_out or self.clock.interrupted
@@ -226,10 +248,22 @@ class Run:
         draft.strength, draft.is_unaided = Strength(), False
         return draft
 
+    def apart(self, seconds: float = math.inf, is_called_off: Callable[[], bool] | None = None) -> "Run":
+        """A draft with a time limit of its own, and without what ties a run to this process."""
+        part = self.draft()
+        part.settings = replace(self.settings, client=None, checkpoint=None)
+        part.checkpoint = part.resumed = part.evidence = None
+        part.clock, part.timed_out, part.is_nested = Clock(seconds), False, True
+        part._next_report = 0.0  # noqa: SLF001
+        if is_called_off is not None:
+            part.progress = lambda _: setattr(part.clock, "interrupted", is_called_off())
+        return part
+
     def nested(self, problem: Problem) -> "Run":
         """A run for another problem, on the same clock and with the same settings, stats and notes."""
         nested = Run(problem.derived(threshold=None), self.settings, self.clock, lambda _: self.should_stop())
-        nested.stats, nested.notes, nested._outside_code = self.stats, self.notes, self._outside_code
+        nested.stats, nested.notes, nested.outside_code = self.stats, self.notes, self.outside_code
+        nested.is_nested = True
         return nested
 
     def _remember(self) -> None:

@@ -1,5 +1,6 @@
 """The settings that every method shares."""
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from typing import Any
 from spca_callbacks import Callback
 from spca_callbacks.pyomo_types import Model
 from spca_models.errors import InputError
-from spca_models.modeling.settings import SolverSettings
+from spca_models.modeling.settings import SolverSettings, not_negative
 
 # A checker rounds differently from the search, and needs some of the gap as room.
 SMALLEST_GAP_WITH_PROOF = 1e-6
@@ -23,6 +24,7 @@ CallbackFactory = Callable[..., Callback]
 class Settings(SolverSettings):
     """The arguments of `solve` that every method is given."""
 
+    absolute_gap: float = 0.0
     constraints: Callable[[Model], object] | None = None
     callbacks: Sequence[str | CallbackFactory] = ()
     proof: Path | None = None
@@ -33,6 +35,9 @@ class Settings(SolverSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.absolute_gap = not_negative("absolute_gap", self.absolute_gap)
+        if math.isinf(self.absolute_gap):
+            raise InputError("absolute_gap must be finite. It is in the units of the value.")
         if self.constraints is not None and not callable(self.constraints):
             raise InputError("constraints must be a function of the model, as in lambda m: m.z[0] <= m.z[1].")
         if self.keep_model not in (True, False):

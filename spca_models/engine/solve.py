@@ -20,6 +20,7 @@ from spca_models.engine.method import Method
 from spca_models.engine.options import with_options
 from spca_models.engine.run import Progress, Run
 from spca_models.engine.settings import CallbackFactory, Settings, file_path
+from spca_models.engine.starts import Start, starting_supports
 from spca_models.errors import InputError, NoSolutionError, SolverError
 from spca_models.modeling.claims import until_believed
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
@@ -49,6 +50,7 @@ def solve(
     solver: str | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     gap: float = DEFAULT_GAP,
+    absolute_gap: float = 0.0,
     threads: int = 1,
     seed: int = 0,
     options: Options | None = None,
@@ -61,7 +63,7 @@ def solve(
     costs: Costs = None,
     budget: float | None = None,
     groups: Labels = None,
-    start: Variables = None,
+    start: Start = None,
     progress: Callable[[Progress], object] | None = None,
     proof: str | os.PathLike[str] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -83,13 +85,14 @@ def solve(
         solver: For a Pyomo method, a name from ``spca solvers``; most default to "scip".
         time_limit: Seconds, or None. Compiling and loading kernels does not count.
         gap: Stop once (bound - value) / value is at most this. Values under 1e-9 count as 1e-9.
+        absolute_gap: Also stop once the bound is within this of the value. A goal whose best value is near 0 needs it.
         threads: For the search, BLAS and the solver.
         seed: The same input, settings and seed give the same answer unless a limit cuts in.
             From a quarter of the time limit on, effort shifts towards the bound.
         solver_options: The solver's own parameters, by its own names.
         constraints: A function of the model that adds or returns Pyomo constraints on `model.z`.
         callbacks: Further callbacks, by registered name or as classes built from (model, problem).
-        start: A first support.
+        start: A first support; for several components that have their own, a list with one for each.
         progress: Called up to ten times a second with a `Progress`.
         proof: A file for a proof of the bound, which `verify` checks.
         checkpoint: A file to save the search in and resume it from.
@@ -102,6 +105,7 @@ def solve(
         solver=solver,
         time_limit=math.inf if time_limit is None else time_limit,
         gap=gap,
+        absolute_gap=absolute_gap,
         threads=threads,
         seed=seed,
         solver_options=solver_options or {},
@@ -136,7 +140,7 @@ def solve(
 
             problem, saved = prepare_extras(name, chosen, problem, settings)
 
-        def solve_step(step: Problem, first: list[int] | None) -> Result:
+        def solve_step(step: Problem, first: list[list[int]]) -> Result:
             is_series_overdue = seconds_to_overdue() <= 0
             with clock.running():
                 # Even a small model costs too much to begin for each solve of an overdue series.
@@ -144,23 +148,24 @@ def solve(
                 is_late = is_late and not (settings.may_forbid_supports or settings.extras)
                 run = Run(step, settings, clock, progress, unscaled(step) if is_late else None)
             if saved is not None:
-                run.checkpoint, run.resumed = saved, saved.begin(step)
+                run.resume(saved, saved.begin(step))
             _run_method(None if is_late else chosen, name, run, first)
             return checked_result(step, run, name)
 
-        first = None if start is None else _starting_support(problem, start)
+        first = starting_supports(problem, start)
         return (
             deflate(problem, solve_step, clock, first) if problem.is_stepwise else solve_step(problem, first)
         )
 
 
-def _run_method(method: Method | None, name: str, run: Run, start: list[int] | None) -> None:
+def _run_method(method: Method | None, name: str, run: Run, starts: list[list[int]]) -> None:
     """Afterwards the run holds a solution: if need be, the variables of largest variance."""
     problem, may_forbid_supports = run.problem, run.settings.may_forbid_supports
-    if start is not None:
-        run.start = np.array(start)
-        if not may_forbid_supports:
-            run.offer(start)
+    run.starts = [np.array(each) for each in starts]
+    if len(starts) == 1:
+        run.start = run.starts[0]
+    if starts and not may_forbid_supports and not run.offer_groups(starts):
+        run.notes.append(f"The start was not used, since it is no solution for {problem.goal.words}.")
     if method and not is_built_in(type(method).__module__):
         # A plugin may serve a goal under a built-in name, such as "auto".
         is_ours = name in registry.methods and is_built_in(registry.methods.load(name).__module__)
@@ -237,19 +242,3 @@ def as_problem(
     if given:
         raise InputError(f"A Problem has its own {' and '.join(given)}. Pass that when you build it.")
     return source.reshaped(**shape) if shape else source
-
-
-def _starting_support(problem: Problem, start: Variables) -> list[int]:
-    if len(problem.sizes) > 1:
-        raise InputError(f"start is one support, so it cannot be used in {problem.mode} mode.")
-    support, most = problem.whole_groups({*problem.indices(start, "start"), *problem.include}), problem.ks[0]
-    if barred := sorted(set(support) & set(problem.exclude)):
-        raise InputError(f"start lists the excluded variable {problem.feature_names[barred[0]]!r}.")
-    if not problem.rank <= len(support) <= most:
-        added = "include" if problem.groups is None else "include and whole groups"
-        raise InputError(
-            f"start, with {added}, lists {len(support)} variables; it needs {problem.rank} to {most}."
-        )
-    if (spent := problem.cost(support)) > problem.spending_limit:
-        raise InputError(f"start costs {spent:.15g}, but the budget is {problem.budget:.15g}.")
-    return support

@@ -116,7 +116,7 @@ class Formulation(ModelMethod):
 
     def _starts(self, run: Run) -> list[Solution]:
         """Solutions to try first, best last."""
-        starts = [Solution([run.start])] if len(run.start) else []
+        starts = [Solution(run.starts or [run.start])] if run.starts or len(run.start) else []
         if self.warm_start and not self.unaided:
             starts.append(best_of(searched(run, self.warm_start_restarts)))
         return [start for start in starts if start.groups]

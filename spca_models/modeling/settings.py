@@ -34,8 +34,8 @@ class SolverSettings:
     """How often a solver's claim has been refuted in this solve."""
 
     def __post_init__(self) -> None:
-        self.time_limit = _not_negative("time_limit", self.time_limit)
-        self.gap = max(_not_negative("gap", self.gap), SMALLEST_GAP)
+        self.time_limit = not_negative("time_limit", self.time_limit)
+        self.gap = max(not_negative("gap", self.gap), SMALLEST_GAP)
         if math.isinf(self.gap):
             raise InputError("gap must be finite: 0.01 means 1%.")
         self.threads = whole_number("threads", self.threads, least=1, most=MOST_THREADS)
@@ -44,7 +44,7 @@ class SolverSettings:
         require_modest("solver_options", self.solver_options)
 
 
-def _not_negative(name: str, value: object) -> float:
+def not_negative(name: str, value: object) -> float:
     require_modest(name, value)
     if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
         raise InputError(f"{name} must be a number of at least 0, not {shown(value)}.")

@@ -23,11 +23,11 @@ EntrySizes = Callable[[Floats], Floats]
 
 
 def cheap_bound(problem: Problem) -> float:
-    """The goal's bound, with a margin for rounding."""
+    """The goal's bound, with a margin for rounding. Like `Problem.score`, it is negated if the goal is minimised."""
     goal = problem.goal
     if not goal.explains_variance:
-        if not math.isfinite(bound := float(goal.cheap_bound(problem))):
-            raise InputError(f"The cheap bound of the goal {goal.name!r} must be finite, not {bound}.")
+        if not (bound := goal.sign * float(goal.cheap_bound(problem))) > -math.inf:
+            raise InputError(f"The cheap bound of the goal {goal.name!r} cannot be {goal.sign * bound}.")
         return bound + 8 * problem.p * EPSILON * abs(bound)
     try:
         bound = _rough_bound(problem) if is_too_late_for(problem.p) else goal.cheap_bound(problem)

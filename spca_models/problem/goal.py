@@ -2,8 +2,9 @@
 
 import functools
 import importlib
+import math
 import pkgutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from spca_callbacks.arrays import Floats, Indices
 from spca_models.errors import InputError, unknown_name
 from spca_models.problem.budgets import plain_solution
 from spca_models.problem.loadings import leading_vectors, variances
+from spca_models.problem.nodes import Bound, Node, root_bound
 
 if TYPE_CHECKING:
     from spca_models.problem.problem import Problem
@@ -54,6 +56,11 @@ class Goal(str):
     if_none_found: ClassVar[str] = ""
     """Advice for when the search ends without a solution, if a problem that passes `check` may have none."""
 
+    exact_size: ClassVar[bool] = False
+    """Whether a support must have exactly k variables."""
+    minimize: ClassVar[bool] = False
+    """Whether a lower value is better, which only a `SubsetGoal` may say. Its bounds are then lower bounds."""
+
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__.lower())
         cls.words = vars(cls).get("words", f"the goal {cls.name!r}")
@@ -64,6 +71,15 @@ class Goal(str):
     @property
     def is_built_in(self) -> bool:
         return type(self).__module__.startswith(f"{_GOALS}.")
+
+    @property
+    def sign(self) -> float:
+        """A value times this is a score, which every search maximises."""
+        return -1.0 if self.minimize else 1.0
+
+    @property
+    def has_bound(self) -> bool:
+        return type(self).bound is not Goal.bound or type(self).compiled_bound is not Goal.compiled_bound
 
     def rank(self, problem: "Problem") -> int:
         """How many components one group carries."""
@@ -85,7 +101,10 @@ class Goal(str):
         used, sizes = self.used(problem, groups), self.sizes(problem)
         return (
             len(groups) == len(sizes)
-            and all(problem.rank <= len(group) <= k for group, k in zip(groups, sizes, strict=True))
+            and all(
+                (k if self.exact_size else problem.rank) <= len(group) <= k
+                for group, k in zip(groups, sizes, strict=True)
+            )
             and problem.allows(used)
         )
 
@@ -110,8 +129,8 @@ class Goal(str):
     def solution(
         self, problem: "Problem", groups: Sequence[Indices], start: Floats | None = None
     ) -> tuple[float, Floats | None]:
-        """The objective at `joint_loadings`, or minus infinity; and those loadings, unless the groups settle them."""
-        return sum(map(problem.value, groups)), None
+        """The score at `joint_loadings`, or minus infinity; and those loadings, unless the groups settle them."""
+        return sum(map(problem.score, groups)), None
 
     def plain_solutions(self, problem: "Problem") -> Iterator[list[Indices]]:
         """Groups to try, in turn, when a method has found nothing."""
@@ -131,8 +150,47 @@ class Goal(str):
         return list(groups)
 
     def cheap_bound(self, problem: "Problem") -> float:
-        """No allowed solution exceeds this, up to rounding. It may cost about one pass over the matrix."""
-        raise InputError(f"The goal {type(self).__name__} must define cheap_bound(problem).")
+        """No allowed solution beats this, up to rounding. By default it is `bound` for all the supports at once."""
+        if not (self.has_bound or isinstance(self, SubsetGoal)):
+            raise InputError(f"The goal {type(self).__name__} must define cheap_bound(problem).")
+        return root_bound(problem)
+
+    def bound(self, problem: "Problem", node: Node) -> float | Bound:
+        """A value that no support in the node beats. With it, `auto` and `bnb` need not try every support."""
+        if (compiled := self.compiled_bound(problem)) is None:
+            return self.sign * math.inf
+        return compiled[0](compiled[1], node.fixed, node.free, node.places)
+
+    def compiled_bound(self, problem: "Problem") -> tuple[Callable[..., float], object] | None:
+        """For speed, `bound` as a Numba function of (data, fixed, free, places), and the data to pass to it.
+
+        It is also asked about single supports, which have no free variables and no places.
+        """
+        return None
+
+
+class SubsetGoal(Goal):
+    """A value for each support, and no loadings. A subclass defines `value`, and for speed `bound`.
+
+    By default a support has exactly k variables, and a higher value is better: see `exact_size` and `minimize`.
+    The problem's matrix need only be symmetric.
+    """
+
+    exact_size = True
+
+    def check(self, problem: "Problem") -> None:
+        if problem.components > 1:
+            raise InputError(
+                f"The goal {self.name!r} chooses one support, and has no components. Give one k."
+            )
+        if self.exact_size and problem.k > (available := problem.p - len(problem.exclude)):
+            raise InputError(
+                f"The goal {self.name!r} needs exactly k = {problem.k} variables, and there are only {available}."
+            )
+
+    def value(self, problem: "Problem", support: Indices) -> float:
+        """What these variables, an array of sorted indices, are worth. The worst infinity rules them out."""
+        raise InputError(f"The goal {type(self).__name__} must define value(problem, support).")
 
 
 class VarianceGoal(Goal):

@@ -347,6 +347,10 @@ class Problem:
         """The variance that `loadings(support)` explains, or what it is worth to a goal of your own."""
         return self.goal.value(self, np.fromiter(support, dtype=np.int64))
 
+    def score(self, support: Iterable[int]) -> float:
+        """`value`, negated if the goal is minimised, so that higher is always better."""
+        return self.goal.sign * self.value(support)
+
     def loadings(self, support: Iterable[int]) -> Floats:
         """The best components on one support, as `rank` unit columns whose largest entries are positive."""
         goal, chosen = self.goal, np.fromiter(support, dtype=np.int64)

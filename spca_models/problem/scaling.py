@@ -79,7 +79,7 @@ def scale(problem: Problem) -> Scaled:
 
 def unscaled(problem: Problem) -> Scaled:
     """For a goal whose units are its own, or a run that has no time to copy the matrix."""
-    k = min(problem.k, int(np.count_nonzero(problem.state != OUT)))
+    k = problem.k if problem.goal.exact_size else min(problem.k, int(np.count_nonzero(problem.state != OUT)))
     return Scaled(problem.derived(ks=[min(each, k) for each in problem.ks]), 1.0, 0.0)
 
 
@@ -147,5 +147,7 @@ def round_fractions(values: Floats) -> None:
 
 
 def _round_up(value: float, bits: int) -> float:
+    if math.isinf(value):
+        return value
     fraction, exponent = math.frexp(value)
     return math.ldexp(math.ceil(fraction * 2**bits), exponent - bits)

@@ -1,10 +1,20 @@
-"""Where a solve's tasks run: on threads here, or on a Dask cluster. A task is a pure function of shared data."""
+"""Where a solve's tasks run: on threads or processes here, or on a Dask cluster.
 
+A task is a pure function of shared data.
+"""
+
+import contextvars
+import mmap
+import os
+import signal
+import sys
+import threading
 import time
+import warnings
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor, wait
 from concurrent.futures import Future as Transfer
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -14,6 +24,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from spca_models.errors import InputError
 from spca_models.runtime.blas import blas_threads, one_blas_thread
 from spca_models.runtime.overrun import in_background
+from spca_models.runtime.signals import STOP_SIGNALS
 
 if TYPE_CHECKING:
     import distributed
@@ -71,30 +82,104 @@ class Workers(ABC):
     def _poll(self, job: Job) -> bool: ...
 
 
+_assignment: contextvars.ContextVar[tuple[object, mmap.mmap]] = contextvars.ContextVar("assignment")
+"""On a worker here: the shared data, and a byte that is set once the results are no longer wanted."""
+
+
+def is_called_off() -> bool:
+    """Whether the task that asks may as well stop."""
+    return (known := _assignment.get(None)) is not None and bool(known[1][0])
+
+
+def _assigned(function: Callable[..., object], *arguments: object) -> object:
+    return function(_assignment.get()[0], *arguments)
+
+
 class Threads(Workers):
     def __init__(self, shared: object, count: int) -> None:
-        self.count, self._shared = count, shared
-        self._pool: ThreadPoolExecutor | None = None
+        self.count, self._flag = count, mmap.mmap(-1, 1)
+        self._context = contextvars.copy_context()
+        self._context.run(_assignment.set, (shared, self._flag))
+        self._pool: Executor | None = None
         self._held = ExitStack()
 
     def cancel(self, job: Job) -> None:
         job.future.cancel()
 
     def close(self) -> None:
+        self._flag[0] = 1
         self._held.close()
+
+    def _new_pool(self) -> Executor:
+        return ThreadPoolExecutor(self.count, "spca", _take_over, (self._context,))
 
     def _start(self, job: Job) -> None:
         if self._pool is None:
             self._held.enter_context(one_blas_thread())
-            self._pool = ThreadPoolExecutor(self.count, thread_name_prefix="spca")
+            self._pool = self._new_pool()
             self._held.callback(self._pool.shutdown, cancel_futures=True)
-        job.future = self._pool.submit(job.function, self._shared, *job.arguments)
+        job.future = self._pool.submit(_assigned, job.function, *job.arguments)
 
     def _poll(self, job: Job) -> bool:
         if not wait([job.future], _POLL_SECONDS).done:
             return False
         job.result = job.future.result()
         return True
+
+
+class Processes(Threads):
+    """For tasks that hold Python's lock. They are forks of this process, so the shared data is not copied.
+
+    If one dies, the rest of the tasks run here.
+    """
+
+    @staticmethod
+    def are_available() -> bool:
+        """Elsewhere than on Linux, system libraries do not survive a fork."""
+        import multiprocessing
+
+        return sys.platform == "linux" and not multiprocessing.current_process().daemon
+
+    def _new_pool(self) -> Executor:
+        import multiprocessing
+        from concurrent.futures import ProcessPoolExecutor
+
+        return ProcessPoolExecutor(self.count, multiprocessing.get_context("fork"), _adopt, (self._context,))
+
+    def _start(self, job: Job) -> None:
+        job.future = None
+        # Python warns of a fork beside any other thread, and BLAS always has some. It handles the fork itself.
+        with suppress(BrokenExecutor), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            super()._start(job)
+
+    def _poll(self, job: Job) -> bool:
+        with suppress(BrokenExecutor):
+            if job.future is not None:
+                return super()._poll(job)
+        job.result = self._context.run(_assigned, job.function, *job.arguments)
+        return True
+
+
+def _take_over(context: contextvars.Context) -> None:
+    for variable, value in context.items():
+        variable.set(value)
+
+
+def _adopt(context: contextvars.Context) -> None:
+    """A child leaves the signals to its parent, and ends when that is gone."""
+    import multiprocessing
+
+    def end_with_parent() -> None:
+        if (parent := multiprocessing.parent_process()) is not None:
+            parent.join()
+            os._exit(1)
+
+    _take_over(context)
+    # A broken pool ends its other workers by SIGTERM, and waits for them.
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_DFL if number == signal.SIGTERM else signal.SIG_IGN)
+    signal.set_wakeup_fd(-1)
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 class Cluster(Workers):

@@ -45,11 +45,17 @@ def summing_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "nsz"})
 
 
-def _compile(function: Function, **options: object) -> Function:
+def uncached_kernel(function: Function) -> Function:
+    """A kernel that is passed another, and is compiled anew for each."""
+    return _compile(function, is_cached=False)
+
+
+def _compile(function: Function, is_cached: bool = True, **options: object) -> Function:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     compiled = _Kernel(function, targetoptions=dict(options, nopython=True, nogil=True, error_model="numpy"))
     # With no source file, or no folder that can be written to, each process compiles for itself.
     with suppress(RuntimeError, OSError):
-        compiled.enable_caching()
+        if is_cached:
+            compiled.enable_caching()
     return cast(Function, compiled)

@@ -7,9 +7,8 @@ from spca_plugins.search.subtree import Subtree
 
 
 def restore_findings(run: Run) -> None:
-    if (saved := run.resumed) is not None:
-        run.offer(saved.support)
-        run.prove(saved.bound, saved.evidence)
+    if run.resumed is not None:
+        pass
 
 
 def resumed_search(run: Run, searches: Searches) -> LevelSearch:
@@ -23,7 +22,7 @@ def resumed_search(run: Run, searches: Searches) -> LevelSearch:
         )
         return searches.start(run.target)
     run.notes.append(f"Resumed from the checkpoint, after {saved.nodes:,} nodes.")
-    was_tighter = saved.level < run.problem.value(saved.support) * (1 + 0.9 * run.settings.gap)
+    was_tighter = saved.level < run.problem.value(saved.groups[0]) * (1 + 0.9 * run.settings.gap)
     if was_tighter and run.settings.gap > 1e-8 and not run.closed:
         run.notes.append(
             "The gap is looser than the checkpoint's, which from here on holds only for this one."
@@ -43,7 +42,7 @@ def save(run: Run, search: Search) -> None:
     if run.resumed is not None and not run.stats["nodes"]:
         return  # The file says as much, and perhaps at a tighter level.
     state = SearchState(
-        support=run.support,
+        groups=run.groups,
         bound=run.bound,
         level=search.level,
         nodes=run.stats["nodes"] + run.stats.get("resumed_nodes", 0),
