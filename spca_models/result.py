@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import Field, dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 import numpy as np
@@ -13,7 +13,7 @@ from spca_callbacks.pyomo_types import Model
 from spca_models.kept import AddedCut, Duals, KeptModel
 from spca_models.matrices.stored import Record
 from spca_models.problem import Problem, budgets
-from spca_models.problem.goal import Goal, goal_for, is_stepwise, modes
+from spca_models.problem.goal import Goal, SubsetGoal, goal_for, is_stepwise, modes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 
 Status = Literal["optimal", "bounded", "time_limit", "interrupted"]
 
-FORMAT_VERSION = 2
-"""Version 2 adds costs, budget and groups. A result without them is still written as version 1."""
+FORMAT_VERSION = 3
+"""Version 2 adds costs, budget and groups, and 3 subsets and absolute gaps. A result gets the lowest that holds it."""
+_ABOUT_LOADINGS = ("loadings", "components", "total_variance", "correlations")
 OURSELVES = "spca-models"
 
 
@@ -30,6 +31,11 @@ def relative_gap(value: float, bound: float) -> float:
     if bound <= value:
         return 0.0
     return (bound - value) / abs(value) if value else math.inf
+
+
+def is_within(score: float, bound: float, gap: float, absolute_gap: float) -> bool:
+    """Whether an upper bound proves a score optimal."""
+    return relative_gap(score, bound) <= gap or bound <= score + absolute_gap
 
 
 def joined_vouchers(names: Iterable[str]) -> str:
@@ -65,12 +71,14 @@ class Result:
     """What `solve` returns. `feature_names`, `k`, `mode` and `nonnegative` are the problem's.
 
     So are `costs`, `budget` and `groups`, as lists over all variables, a number, or None.
-    A list `k` is in the order of the components.
+    A list `k` is in the order of the components. The result of a `SubsetGoal` has no components, no correlations
+    and no columns of loadings. The optimum lies between `lower_bound` and `upper_bound`.
 
     Attributes:
         status: "optimal" (within the gap), "bounded" (finished with a wider gap), "time_limit" or "interrupted".
         value: x'Ax, or the objective of a goal of your own, recomputed from the loadings.
         upper_bound: No support does better. It is never above the trace, Gershgorin or largest-eigenvalue bound.
+            For a goal that is minimised it is `value`, and `lower_bound` is what was proved.
         support: The chosen variables, by sorted 0-based index. One that adds nothing has loading 0.
             Groups are listed whole.
         loadings: A p x components array of unit columns, each with its largest entry positive.
@@ -107,6 +115,8 @@ class Result:
     costs: list[float] | None = None
     budget: float | None = None
     groups: list[int] | None = None
+    floor: float | None = None
+    """The proved `lower_bound` if the goal is minimised, and otherwise None."""
     problem: Problem | None = None
     """The problem that was solved. It is not stored."""
     kept: tuple[KeptModel, ...] = ()
@@ -157,8 +167,28 @@ class Result:
 
     @property
     def gap(self) -> float:
-        """(upper_bound - value) / value, and 0 when both are 0."""
-        return relative_gap(self.value, self.upper_bound)
+        """|bound - value| / |value|, and 0 when both are 0."""
+        return relative_gap(self.score, self.sign * self.bound)
+
+    @property
+    def lower_bound(self) -> float:
+        """The optimum is at least this. It is `value` unless the goal is minimised."""
+        return self.value if self.floor is None else self.floor
+
+    @property
+    def bound(self) -> float:
+        """No support does better: `upper_bound`, or `lower_bound` if the goal is minimised. It may be infinite."""
+        return self.upper_bound if self.floor is None else self.floor
+
+    @property
+    def sign(self) -> float:
+        """-1 if the goal is minimised, and otherwise 1."""
+        return 1.0 if self.floor is None else -1.0
+
+    @property
+    def score(self) -> float:
+        """`value`, negated if the goal is minimised, so that higher is always better."""
+        return self.sign * self.value
 
     @property
     def vouched_by(self) -> str:
@@ -171,11 +201,12 @@ class Result:
 
     @property
     def goal(self) -> Goal:
-        """What was maximised. A loaded result knows only the name of a goal of your own."""
+        """What was optimised. Of a goal of your own, a loaded result knows only `name` and `minimize`."""
         if self.problem is not None:
             return self.problem.goal
         if name := self.stats.get("goal"):
-            return type("StoredGoal", (Goal,), {"name": str(name)})()
+            known = {"name": str(name), "minimize": self.sign < 0}
+            return type("StoredGoal", (Goal if self.components else SubsetGoal,), known)()
         return goal_for(len(self.components), self.mode, self.nonnegative)
 
     @property
@@ -202,54 +233,59 @@ class Result:
         return np.array([component.value for component in self.components])
 
     @property
-    def explained_variance_ratio(self) -> float:
-        """`value` as a share of the variance of all the variables."""
+    def explained_variance_ratio(self) -> float | None:
+        """`value` as a share of the variance of all the variables. It is None for a `SubsetGoal`."""
+        if not self.components:
+            return None
         return self.value / self.total_variance if self.total_variance > 0 else 0.0
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that `json.dumps` accepts. A number that is not finite becomes None."""
-        stored = {item.name: getattr(self, item.name) for item in _stored_fields()}
-        derived = {
-            name: getattr(self, name)
-            for name in (
-                "gap",
-                "support_names",
-                "explained_variance",
-                "explained_variance_ratio",
-            )
-        }
-        if self.costs is None and self.groups is None:
-            return plain({"format_version": 1, **stored, **derived})
-        added = {name: getattr(self, name) for name in (*budgets.ARGUMENTS, "cost")}
-        return plain({"format_version": FORMAT_VERSION, **stored, **derived, **added})
+        version, names = _version_for(self), [*_stored_names(bool(self.components)), "gap", "support_names"]
+        names += ["explained_variance", "explained_variance_ratio"] if self.components else ["lower_bound"]
+        names += [*budgets.ARGUMENTS, "cost"] if version > 1 else []
+        subset = {} if self.components else {"minimize": self.sign < 0, "trace": self.total_variance}
+        return plain({"format_version": version, **{name: getattr(self, name) for name in names}, **subset})
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`, for this format version and every earlier one."""
         record = Record(stored, "result")
-        record.require_format(FORMAT_VERSION, [item.name for item in _stored_fields()], "a result")
-        names, parts = record.texts("feature_names"), record.field("components", list)
-        record.require(0 < len(parts) <= len(names), "it needs from one component to one for each variable")
-        ks = record.sizes("k", len(parts))
+        is_new = stored.get("format_version") == 3
+        is_subset = is_new and "minimize" in stored
+        record.require_format(FORMAT_VERSION, _stored_names(not is_subset), "a result")
+        names = record.texts("feature_names")
+        count = 1 if is_subset else len(record.field("components", list))
+        record.require(0 < count <= len(names), "it needs from one component to one for each variable")
+        ks = record.sizes("k", count)
         support = record.indices("support", len(names), sum(ks))
-        record.numbers("correlations", len(support), len(support))
         times = record.numbers("history", len(record.field("history", list)), 3)[:, 0]
         record.require(np.isfinite(times).all(), "a time in history is not a finite number")
+        if is_subset:
+            rest: dict[str, Any] = _stored_subset(record, len(names))
+        else:
+            rest = {
+                "correlations": record.numbers("correlations", len(support), len(support)).tolist(),
+                "loadings": record.numbers("loadings", len(names), count),
+                "components": [
+                    _stored_component(c, len(names), max(ks), is_new) for c in stored["components"]
+                ],
+                "total_variance": record.number("total_variance", least=0),
+            }
+        unknown = math.inf if rest.get("floor") is None else -math.inf
         result = cls(
-            **stored_outcome(record),
+            **stored_outcome(record, is_new),
+            **rest,
             support=support,
-            loadings=record.numbers("loadings", len(names), len(parts)),
             feature_names=names,
             k=ks[0] if isinstance(stored["k"], int) else ks,
             mode=record.choice("mode", modes()),
             nonnegative=record.field("nonnegative", bool),
-            components=[_stored_component(part, len(names), max(ks)) for part in parts],
-            total_variance=record.number("total_variance", least=0),
-            history=stored["history"],
-            correlations=stored["correlations"],
+            history=[[*row[:2], unknown if row[2] is None else row[2]] for row in stored["history"]],
             **(_stored_budget(record, len(names)) if stored["format_version"] > 1 else {}),
         )
-        _check_agreement(result, record)
+        if not is_subset:
+            _check_agreement(result, record)
         _check_budget(result, record)
         return result
 
@@ -281,35 +317,49 @@ class Result:
         return fragment(self)
 
     def __repr__(self) -> str:
+        side = "upper" if self.floor is None else "lower"
         return (
-            f"Result(status={self.status!r}, value={self.value:.7g}, upper_bound={self.upper_bound:.7g}, "
+            f"Result(status={self.status!r}, value={self.value:.7g}, {side}_bound={self.bound:.7g}, "
             f"gap={self.gap:.2g}, support={self.support}, method={self.method!r})"
         )
 
 
-def with_bound(result: Result, source: Result, gap: float, status_if_open: Status) -> Result:
+def with_bound(
+    result: Result, source: Result, gap: float, status_if_open: Status, absolute_gap: float = 0.0
+) -> Result:
     """A joint result with the bound of `source`, which must hold for it too."""
-    bound = max(source.upper_bound, result.value)
+    bound = max(source.sign * source.bound, result.score)
     if source.vouched_by != result.vouched_by:
         result = replace(result, stats={**result.stats, "vouched_by": source.vouched_by})
-    status: Status = "optimal" if relative_gap(result.value, bound) <= gap else status_if_open
+    status: Status = "optimal" if is_within(result.score, bound, gap, absolute_gap) else status_if_open
+    if result.sign < 0:
+        return replace(result, floor=-bound, status=status)
     components = result.components
     if len(components) == 1:
         components = [replace(components[0], upper_bound=bound, status=status)]
     return replace(result, upper_bound=bound, status=status, components=components)
 
 
-def _stored_fields() -> list[Field[Any]]:
-    return [item for item in fields(Result) if item.name not in ("problem", "kept", *budgets.ARGUMENTS)]
+def _stored_names(has_loadings: bool) -> list[str]:
+    others = ("problem", "kept", "floor", *budgets.ARGUMENTS, *(() if has_loadings else _ABOUT_LOADINGS))
+    return [item.name for item in fields(Result) if item.name not in others]
 
 
-def stored_outcome(record: Record) -> dict[str, Any]:
+def _version_for(result: Result) -> int:
+    """Before version 3, an optimal value that is not positive had to equal its bound."""
+    parts: list[Result | Component] = [result, *result.components]
+    if len(parts) == 1 or any(each.status == "optimal" and each.value <= 0 and each.gap for each in parts):
+        return 3
+    return 1 if result.costs is None and result.groups is None else 2
+
+
+def stored_outcome(record: Record, any_sign: bool = False) -> dict[str, Any]:
     """The fields that every kind of result has."""
     status, value = record.choice("status", get_args(Status)), record.number("value")
     return {
         "status": status,
         "value": value,
-        "upper_bound": record.bound(value, status),
+        "upper_bound": record.bound(value, status, any_sign),
         "method": record.field("method", str),
         "solver": record.field("solver", str, type(None)),
         "seconds": record.number("seconds", least=0),
@@ -318,10 +368,23 @@ def stored_outcome(record: Record) -> dict[str, Any]:
     }
 
 
-def _stored_component(stored: object, p: int, k: int) -> Component:
+def _stored_subset(record: Record, p: int) -> dict[str, object]:
+    value, is_minimised = record.number("value"), record.field("minimize", bool)
+    record.require(Record(record.table("stats"), "result's stats").field("goal", str), "its goal has no name")
+    is_unknown = record.field("lower_bound") is None and record.field("status") != "optimal"
+    lower = -math.inf if is_unknown else record.number("lower_bound")
+    record.require(lower <= value, f"lower_bound, {lower!r}, is above the value, {value!r}")
+    reached = "upper_bound" if is_minimised else "lower_bound"
+    record.require(record.field(reached) == value, f"{reached} is not the value")
+    empty = {"loadings": np.empty((p, 0)), "components": []}
+    return {**empty, "total_variance": record.number("trace"), "floor": lower if is_minimised else None}
+
+
+def _stored_component(stored: object, p: int, k: int, any_sign: bool) -> Component:
     record = Record(stored, "result's component")
     status, value = record.choice("status", (*get_args(Status), None)), record.number("value")
-    bound = None if status is None and record.field("upper_bound") is None else record.bound(value, status)
+    has_none = status is None and record.field("upper_bound") is None
+    bound = None if has_none else record.bound(value, status, any_sign)
     return Component(support=record.indices("support", p, k), value=value, upper_bound=bound, status=status)
 
 

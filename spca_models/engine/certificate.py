@@ -1,34 +1,54 @@
 """The one place that evaluates a candidate on the user's own matrix, checks the bound, and builds the result."""
 
+import math
+
 import numpy as np
 
+from spca_callbacks.arrays import Floats, Indices
 from spca_models.engine.remarks import emptiness_notes, tie_notes
 from spca_models.engine.run import Run
+from spca_models.engine.strength import Strength
 from spca_models.errors import CertificateError, InputError
 from spca_models.matrices.covariance import to_correlation
 from spca_models.problem import Problem
+from spca_models.problem.goal import SubsetGoal
 from spca_models.problem.loadings import score_overlap
-from spca_models.result import Component, Result, relative_gap, status_of
+from spca_models.result import Component, Result, is_within, status_of
 
 
-def checked_result(problem: Problem, run: Run, method: str) -> Result:
-    groups = problem.goal.arranged(run.problem, run.groups)
+def _evaluated(problem: Problem, run: Run, groups: list[Indices], method: str) -> tuple[Floats, list[float]]:
+    """The loadings, and what each column is worth."""
     if (loadings := problem.goal.joint_loadings(problem, groups, run.loadings)) is None:
         raise CertificateError(f"The loadings that method {method!r} found are not feasible for {problem}.")
     values = np.ravel(problem.goal.evaluate(problem, loadings)).astype(float).tolist()
     if len(values) != loadings.shape[1]:
         raise InputError(f"The goal {problem.goal.name!r} must evaluate to one number for each component.")
+    return loadings, values
+
+
+def checked_result(problem: Problem, run: Run, method: str) -> Result:
+    groups, sign = problem.goal.arranged(run.problem, run.groups), problem.goal.sign
+    is_subset = isinstance(problem.goal, SubsetGoal)
+    loadings, values = (
+        (np.empty((problem.p, 0)), []) if is_subset else _evaluated(problem, run, groups, method)
+    )
     order = problem.goal.order(values)
     loadings, values = loadings.take(order, axis=1), [values[t] for t in order]
-    value, bound, support = sum(values), run.unscaled_bound, run.support.tolist()
-    if bound < value - 1e-9 * max(abs(value), run.unit):
+    support = run.support.tolist()
+    value = float(problem.value(support)) if is_subset else sum(values)
+    if not math.isfinite(value):
+        raise CertificateError(f"The goal {problem.goal.name!r} now gives {value} for the support {support}.")
+    # The run maximised the score.
+    score, ceiling = sign * value, run.unscaled_bound
+    if ceiling < score - 1e-9 * max(abs(value), run.unit):
         raise CertificateError(
-            f"Method {method!r} claimed the bound {bound:.10g}, but the support {support} "
+            f"Method {method!r} claimed the bound {sign * ceiling:.10g}, but the support {support} "
             f"reaches {value:.10g}. One of its cuts, constraints or pruning rules is invalid, "
             "or its objective or the cheap bound disagrees with the goal."
         )
-    bound, seconds = max(bound, value), run.clock.seconds
-    status = status_of(relative_gap(value, bound) <= run.settings.gap, run.clock.interrupted, run.timed_out)
+    bound, seconds = sign * max(score, ceiling), run.clock.seconds
+    is_closed = is_within(score, sign * bound, run.settings.gap, run.settings.absolute_gap)
+    status = status_of(is_closed, run.clock.interrupted, run.timed_out)
     if len(values) == 1:
         components = [Component(support=support, value=value, upper_bound=bound, status=status)]
     else:
@@ -48,16 +68,17 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
     run.stats["vouched_by"] = run.vouchers()
     run.notes += tie_notes(problem, support) + emptiness_notes(problem, values)
     if run.solver is not None or run.strength.history:
-        run.stats.update(run.strength.stats(seconds))
+        run.stats.update(_signed(run.strength, sign).stats(seconds))
     if len(groups) > 1 and problem.goal.explains_variance:
         adjusted, run.stats["score_correlation"] = score_overlap(problem.entries, loadings)
         run.stats["adjusted_variance"] = float(adjusted.sum())
-    if problem.own_goal is not None:
-        run.stats["goal"] = problem.own_goal.name
+    if problem.own_goal is not None or is_subset:
+        run.stats["goal"] = problem.goal.name
     result = Result(
         status=status,
         value=value,
-        upper_bound=bound,
+        upper_bound=max(value, bound),
+        floor=bound if sign < 0 else None,
         support=support,
         loadings=loadings,
         feature_names=list(problem.feature_names),
@@ -71,8 +92,8 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         seconds=seconds,
         stats=run.stats,
         notes=list(dict.fromkeys([*problem.notes, *problem.outliers.warnings(groups), *run.notes])),
-        history=[*run.history, [seconds, value, bound]],
-        correlations=correlations(problem, support),
+        history=[*([at, sign * low, sign * high] for at, low, high in run.history), [seconds, value, bound]],
+        correlations=[] if is_subset else correlations(problem, support),
         costs=None if problem.costs is None else problem.costs.tolist(),
         budget=problem.budget,
         groups=None if problem.groups is None else problem.groups.tolist(),
@@ -88,6 +109,11 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         except InputError as error:  # The result may have taken hours, and still stands.
             result.notes.append(f"The proof was not saved. {error}")
     return result
+
+
+def _signed(strength: Strength, sign: float) -> Strength:
+    history = [[seconds, sign * bound] for seconds, bound in strength.history]
+    return Strength(sign * strength.root_bound, sign * strength.bound, history)
 
 
 def correlations(problem: Problem, support: list[int]) -> list[list[float]]:

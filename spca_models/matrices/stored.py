@@ -57,11 +57,11 @@ class Record:
         self._expect(name, value >= least, f"at least {least:.17g}")
         return float(value)
 
-    def bound(self, value: float, status: str | None) -> float:
+    def bound(self, value: float, status: str | None, any_sign: bool = False) -> float:
         """`upper_bound`, where None stands for infinity."""
         bound = math.inf if self.field("upper_bound") is None else self.number("upper_bound")
         self.require(bound >= value, f"upper_bound, {bound!r}, is below the value, {value!r}")
-        has_gap = bound == value or (value > 0 and bound < math.inf)
+        has_gap = bound == value or ((any_sign or value > 0) and bound < math.inf)
         self.require(has_gap or status != "optimal", "its status is optimal, but its gap is infinite")
         return bound
 
