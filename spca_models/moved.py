@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
+_MACHINERY = """admission agreement base budget_rows built cut_check disjoint_link keeping lifted link model_method
+parts relaxation rounds side_constraints solutions true_points witnesses"""
+
 MOVED = {
     "spca_models": {
         "blas": "runtime.blas",
@@ -24,6 +27,7 @@ MOVED = {
         "exporting": "output.model_files",
         "extras": "engine.extras",
         "factored": "matrices.factored",
+        **{f"formulations.{name}": f"formulations.machinery.{name}" for name in _MACHINERY.split()},
         "formulations.sdp_disjunctive": "formulations.sdp.disjunctive",
         "formulations.sdp_dnn": "formulations.sdp.dnn",
         "lookup": "engine.lookup",
@@ -57,6 +61,7 @@ MOVED = {
         "default_method": "auto.base",
         "disjoint.auto": "auto.disjoint",
         "heuristics.any_goal": "any_goal.local_search",
+        "heuristics.packing": "heuristics.within_budget",
         "nonnegative.auto": "auto.nonnegative",
         "search.optimal_spca": "optimal_spca.method",
         "shared": "shared_support",

@@ -1,23 +1,21 @@
 """What a plugin's name stands for, for those who check a request before they run it."""
 
 import pickle
-import pkgutil
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 from spca_models.engine import options, registry
 from spca_models.engine.method import Method
-from spca_models.errors import InputError, SolverError, SpcaError, unknown_name
+from spca_models.engine.validator import class_for_goal as class_for_goal
+from spca_models.engine.validator import require_honoured as require_honoured
+from spca_models.engine.validator import unhonoured as unhonoured
+from spca_models.errors import SpcaError, unknown_name
 from spca_models.modeling.settings import Options
-from spca_models.problem import Problem
-from spca_models.problem.goal import DEFLATION, Goal, all_goals, goal_for, goal_named
+from spca_models.problem.goal import DEFLATION, Goal, all_goals, goal_for
 from spca_models.runtime.plugins import Registry, is_built_in
 from spca_models.runtime.references import is_reference
-
-_ANY_OWN_GOAL = "own"
 
 
 def load_method(
@@ -34,60 +32,8 @@ def method_class(method: str | type[Method]) -> tuple[str, type[Method]]:
     return method, registry.methods.load(method)
 
 
-def class_for_goal(name: str, kind: type[Method], goal: str) -> type[Method]:
-    if load := _variant(kind, goal):
-        return load()
-    fitting = []
-    for other in registry.methods.names():
-        with suppress(SolverError):
-            fitting += [other] if _variant(registry.methods.load(other), goal) else []
-    asked = goal if isinstance(goal, Goal) else goal_named(goal)
-    advice = (
-        ""
-        if asked.explains_variance
-        else f" A method of your own needs goals = frozenset({{{asked.name!r}}})."
-    )
-    raise InputError(
-        f"Method {name!r} does not support {asked.words}. These do: {', '.join(fitting)}.{advice}"
-    )
-
-
-def require_honoured(name: str, kind: type[Method], problem: Problem) -> None:
-    """Refuse a budget or groups that the method would ignore."""
-    if not (ignored := unhonoured(kind, problem)):
-        return
-    fitting = []
-    for other in registry.methods.names():
-        with suppress(SolverError):
-            load = _variant(registry.methods.load(other), problem.goal)
-            fitting += [other] if load and not unhonoured(load(), problem) else []
-    case = "" if problem.goal == "single" else f" with {problem.goal.words}"
-    others = f"These can: {', '.join(fitting)}." if fitting else "No installed method can."
-    raise InputError(f"Method {name!r} cannot honour {' or '.join(ignored)}{case}. {others}")
-
-
-def unhonoured(kind: type[Method], problem: Problem) -> list[str]:
-    """Which of "a budget" and "groups" the problem has and the method would ignore."""
-    asked = (("a budget", problem.costs, kind.takes_budgets), ("groups", problem.groups, kind.takes_groups))
-    return [words for words, given, is_taken in asked if given is not None and not is_taken]
-
-
 def supported_goals(kind: type[Method]) -> list[str]:
-    return [goal.name for goal in all_goals() if _variant(kind, goal)]
-
-
-def _variant(kind: type[Method], goal: str) -> Callable[[], type[Method]] | None:
-    """What loads the class for this goal. A subclass inherits no variants: they would run other code under its name."""
-    is_own = isinstance(goal, Goal) and goal.name not in all_goals()
-    if (goal := str(goal)) in kind.goals:
-        return lambda: kind
-    if goal in vars(kind).get("variants", ()):
-        return partial(pkgutil.resolve_name, kind.variants[goal])
-    name = registry.methods.name_of(kind)
-    for variants in map(registry.variants, [goal, _ANY_OWN_GOAL] if is_own else [goal]):
-        if name in variants.names():
-            return partial(variants.load, name)
-    return None
+    return [goal.name for goal in all_goals() if registry.stand_in(kind, goal)]
 
 
 def goal_of(arguments: Options) -> Goal:

@@ -3,12 +3,37 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, dataclass_transform
+from typing import Any, ClassVar, NamedTuple, cast, dataclass_transform
 
 from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError
 from spca_models.problem import Problem
+from spca_models.problem.spellings import Spelling, declared, reconcile
+
+
+class Feature(NamedTuple):
+    """Its words complete "This method cannot ..."."""
+
+    verb: str
+    thing: str
+
+    def __str__(self) -> str:
+        return f"{self.verb} {self.thing}"
+
+
+FEATURES = {
+    "solver": Feature("use", "a solver"),
+    "budget": Feature("honour", "a budget"),
+    "groups": Feature("honour", "groups"),
+    "proof": Feature("write", "a proof"),
+    "checkpoint": Feature("keep", "a checkpoint"),
+    "client": Feature("run on", "a Dask cluster"),
+}
+
+
+class UnsupportedError(InputError):
+    """For a method's `check` to say what it cannot do. The user is then also told which methods can."""
 
 
 @dataclass_transform(kw_only_default=True)
@@ -20,30 +45,40 @@ class Method(ABC):
     """What it can solve. Any method that solves one component also serves the mode "deflation"."""
     variants: ClassVar[Mapping[str, str]] = {}
     """For other goals, the class that stands in under the same name, as "module:Class". See also `register`."""
-    takes_solver: ClassVar[bool] = False
-    takes_budgets: ClassVar[bool] = False
-    """Whether it keeps to `problem.costs` and `problem.budget`. If not, such a problem is refused."""
-    takes_groups: ClassVar[bool] = False
-    """Likewise, for `problem.groups`."""
-    extras: ClassVar[frozenset[str]] = frozenset()
-    """Which of the settings "proof", "checkpoint" and "client" it honours."""
+    features: ClassVar[frozenset[str]] = frozenset()
+    """Which of "solver", "budget", "groups", "proof", "checkpoint" and "client" it honours; the rest are refused.
+
+    A subclass's set replaces its parent's. `takes_solver`, `takes_budgets`, `takes_groups` and `extras` each read
+    a part of the set, and a subclass that sets one changes only that part.
+    """
+    takes_solver: ClassVar[bool] = cast(bool, Spelling("features", "solver"))
+    takes_budgets: ClassVar[bool] = cast(bool, Spelling("features", "budget"))
+    takes_groups: ClassVar[bool] = cast(bool, Spelling("features", "groups"))
+    extras: ClassVar[frozenset[str]] = cast(
+        frozenset[str], Spelling("features", "proof", "checkpoint", "client")
+    )
 
     def __init_subclass__(cls, **arguments: Any) -> None:
         super().__init_subclass__(**arguments)
+        reconcile(cls, Method, "features")
         dataclass(cls, kw_only=True, eq=False)
 
     def check(self, name: str, problem: Problem, settings: Settings) -> None:
         """Refuse, before any work, what the method cannot do. `name` is what the user calls the method."""
-        if settings.for_models:
-            raise InputError(
-                f"Method {name!r} uses no solver, so it cannot honour {' or '.join(settings.for_models)}. "
-                "Leave that out, or choose a Pyomo method such as 'benders'."
+        if (unused := settings.for_models) and not self.takes_solver:
+            raise UnsupportedError(
+                f"Method {name!r} uses no solver, so it cannot honour {' or '.join(unused)}."
             )
 
     def needing_a_model(self, problem: Problem, settings: Settings) -> list[str]:
-        """What in this request only a Pyomo model can honour, which rules out `extras`."""
+        """What in this request only a Pyomo model can honour, which rules out a proof, a checkpoint and a client."""
         return settings.for_models
 
     @abstractmethod
     def solve(self, problem: Problem, run: Run) -> None:
         """Offer supports and prove bounds to `run`. `problem` is scaled: its largest variance is 1."""
+
+
+def features_of(method: Method | type[Method]) -> frozenset[str]:
+    """Its `features`, allowing for a `takes_budgets` or the like that was set after the class was made."""
+    return declared(method, Method)

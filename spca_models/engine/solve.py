@@ -4,7 +4,6 @@ import dataclasses
 import math
 import os
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,12 +14,12 @@ from spca_callbacks.session import FalseClaimError
 from spca_models.engine import registry
 from spca_models.engine.certificate import checked_result, reported_k
 from spca_models.engine.deflation import deflate
-from spca_models.engine.lookup import class_for_goal, method_class, require_honoured
+from spca_models.engine.lookup import method_class
 from spca_models.engine.method import Method
-from spca_models.engine.options import with_options
 from spca_models.engine.run import Progress, Run
 from spca_models.engine.settings import CallbackFactory, Settings, file_path
 from spca_models.engine.starts import Start, starting_supports
+from spca_models.engine.validator import accepted
 from spca_models.errors import InputError, NoSolutionError, SolverError
 from spca_models.modeling.claims import until_believed
 from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
@@ -129,16 +128,13 @@ def solve(
         choices = given_arguments(feature_names=feature_names, include=include, exclude=exclude)
         choices |= given_arguments(costs=costs, budget=budget, groups=groups)
         problem = as_problem(problem, k, shape, choices)
-        chosen = with_options(class_for_goal(name, kind, problem.goal), name, options)
-        require_honoured(name, type(chosen), problem)
-        # Sizing a model can take an eigendecomposition. With no time for that, there is none to build it.
-        with clock.running(), suppress(OutOfTime):
-            chosen.check(name, problem, settings)
+        with clock.running():
+            chosen = accepted(name, kind, options, problem, settings)
         saved = None
         if settings.extras:
             from spca_models.engine.extras import prepare_extras
 
-            problem, saved = prepare_extras(name, chosen, problem, settings)
+            problem, saved = prepare_extras(problem, settings)
 
         def solve_step(step: Problem, first: list[list[int]]) -> Result:
             is_series_overdue = seconds_to_overdue() <= 0

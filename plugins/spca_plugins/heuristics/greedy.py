@@ -7,15 +7,14 @@ import numpy as np
 from spca_callbacks.arrays import FREE, IN, Indices
 from spca_models import Method, Problem, Run
 from spca_models.engine.run import TIE
-from spca_plugins.heuristics.packing import Packing
 from spca_plugins.heuristics.vectors import spectrum
+from spca_plugins.heuristics.within_budget import Packing
 
 
 class Greedy(Method):
     """Add the variable that raises the value most, k times (Li and Xie, Algorithm 1)."""
 
-    takes_budgets: ClassVar = True
-    takes_groups: ClassVar = True
+    features: ClassVar = frozenset({"budget", "groups"})
 
     def solve(self, problem: Problem, run: Run) -> None:
         run.offer(fill_greedily(problem, run, np.array(problem.include, dtype=np.int64)))

@@ -10,9 +10,9 @@ from spca_models import InputError, Method, Problem, Run
 from spca_models.engine.settings import Settings
 from spca_models.matrices.validation import whole_number
 from spca_plugins.heuristics.greedy import fill_greedily
-from spca_plugins.heuristics.packing import Packing
 from spca_plugins.heuristics.truncated_power import power_supports
 from spca_plugins.heuristics.vectors import spectrum
+from spca_plugins.heuristics.within_budget import Packing
 
 # A swap must gain this share. It also keeps level * I - A_SS far enough from singular to invert.
 _LEAST_GAIN = 1e-9
@@ -26,8 +26,7 @@ class LocalSearch(Method):
     the truncated power method.
     """
 
-    takes_budgets: ClassVar = True
-    takes_groups: ClassVar = True
+    features: ClassVar = frozenset({"budget", "groups"})
 
     swaps: int = 1
     restarts: int = 0

@@ -2,7 +2,8 @@
 
 from typing import ClassVar
 
-from spca_models import InputError, Method, Problem, Run
+from spca_models import Method, Problem, Run
+from spca_models.engine.method import UnsupportedError
 from spca_models.engine.settings import Settings
 
 
@@ -11,13 +12,12 @@ class Sorting(Method):
 
     goals: ClassVar = frozenset({"single", "shared"})
 
-    takes_budgets: ClassVar = True
-    takes_groups: ClassVar = True
+    features: ClassVar = frozenset({"budget", "groups"})
 
     def check(self, name: str, problem: Problem, settings: Settings) -> None:
         super().check(name, problem, settings)
         if problem.rank > 1 and problem.has_budget_or_groups:
-            raise InputError(f"Method {name!r} cannot honour a budget or groups with a shared support.")
+            raise UnsupportedError(f"Method {name!r} cannot honour a budget or groups with a shared support.")
 
     def solve(self, problem: Problem, run: Run) -> None:
         run.offer(problem.packed(problem.entries.diagonal()))

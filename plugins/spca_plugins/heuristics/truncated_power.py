@@ -8,7 +8,7 @@ from spca_callbacks.arrays import IN, OUT, Floats, Indices
 from spca_models import Method, Problem, Run
 from spca_models.matrices.factored import Factored
 from spca_models.matrices.validation import whole_number
-from spca_plugins.heuristics.packing import Packing
+from spca_plugins.heuristics.within_budget import Packing
 from spca_plugins.neighbours import has_lists, neighbours
 
 _CELLS_PER_BATCH = 2_000_000
@@ -17,8 +17,7 @@ _CELLS_PER_BATCH = 2_000_000
 class TruncatedPower(Method):
     """Power iteration that keeps the k largest entries, from many starts (Yuan and Zhang 2013)."""
 
-    takes_budgets: ClassVar = True
-    takes_groups: ClassVar = True
+    features: ClassVar = frozenset({"budget", "groups"})
 
     starts: int = 64
     iterations: int = 100

@@ -14,8 +14,7 @@ from spca_plugins.neighbours import has_lists
 class Truncation(Method):
     """The best truncation of the leading eigenvector or of a column (Chan et al. 2016)."""
 
-    takes_budgets: ClassVar = True
-    takes_groups: ClassVar = True
+    features: ClassVar = frozenset({"budget", "groups"})
 
     def solve(self, problem: Problem, run: Run) -> None:
         run.offer(problem.packed(np.abs(leading_eigenvector(problem.entries)).round(12)))

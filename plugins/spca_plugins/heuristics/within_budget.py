@@ -143,7 +143,7 @@ class Packing:
                 yield rest
 
     def _iterate(self, starts: Indices, iterations: int) -> tuple[Floats, np.ndarray]:
-        """Packing is greedy, so a step can lose: each start keeps its best."""
+        """The rounding is greedy, so a step can lose: each start keeps its best."""
         entries = self._problem.entries
         products, values = entries[starts], np.full(len(starts), -np.inf)
         best = np.zeros((len(starts), len(self._sizes)), dtype=bool)
