@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from spca_models.engine.solve import solve
     from spca_models.errors import CertificateError, InfeasibleError, InputError, SolverError, SpcaError
     from spca_models.estimator import SparsePCA, SparsePCACV
-    from spca_models.formulations.built import Built, build
+    from spca_models.formulations.machinery.built import Built, build
     from spca_models.kept import AddedCut, KeptModel
     from spca_models.modeling.any_model import ModelResult, solve_model
     from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
@@ -98,7 +98,7 @@ _HOMES = {
     "engine.solve": "solve",
     "errors": "CertificateError InfeasibleError InputError SolverError SpcaError",
     "estimator": "SparsePCA SparsePCACV",
-    "formulations.built": "Built build",
+    "formulations.machinery.built": "Built build",
     "kept": "AddedCut KeptModel",
     "modeling.any_model": "ModelResult solve_model",
     "modeling.solver": "Availability Capability Limits Solver Termination",

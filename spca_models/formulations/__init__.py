@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 from spca_callbacks.exports import on_first_use
-from spca_models.formulations.base import Formulation
-from spca_models.formulations.parts import support_model, variance_model
-from spca_models.formulations.relaxation import Relaxation
+from spca_models.formulations.machinery.base import Formulation
+from spca_models.formulations.machinery.parts import support_model, variance_model
+from spca_models.formulations.machinery.relaxation import Relaxation
 
 if TYPE_CHECKING:
     from spca_models.formulations.benders import Benders

@@ -7,8 +7,8 @@ from spca_callbacks import Callback
 from spca_callbacks.cuts.benders import BendersCuts
 from spca_callbacks.cuts.benders_root import BendersRootCuts
 from spca_callbacks.pyomo_types import Model
-from spca_models.formulations.base import Formulation
-from spca_models.formulations.parts import variance_model
+from spca_models.formulations.machinery.base import Formulation
+from spca_models.formulations.machinery.parts import variance_model
 from spca_models.matrices.validation import whole_number
 from spca_models.problem import Problem
 

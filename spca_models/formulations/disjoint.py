@@ -13,12 +13,12 @@ from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Expression, Model, Variable
 from spca_models.engine.run import Run
-from spca_models.formulations.base import Formulation
 from spca_models.formulations.benders import Benders
-from spca_models.formulations.disjoint_link import DisjointLink, groups_of
-from spca_models.formulations.link import Link
+from spca_models.formulations.machinery.base import Formulation
+from spca_models.formulations.machinery.disjoint_link import DisjointLink, supports_of
+from spca_models.formulations.machinery.link import Link
+from spca_models.formulations.machinery.parts import each_alone, interchangeable, parts_model
 from spca_models.formulations.mio import Mio
-from spca_models.formulations.parts import each_alone, interchangeable, parts_model
 from spca_models.problem import Problem
 from spca_models.problem.bounds import objective_cap
 from spca_models.runtime.memory import Size
@@ -56,11 +56,11 @@ class DisjointFormulation(Formulation):
     def assign(self, model: Model, problem: Problem, support: Indices) -> Assignment:
         """Here `support` holds each variable's component, or -1."""
         values: list[tuple[Variable, ArrayLike]] = []
-        for index, (alone, group) in enumerate(
-            zip(each_alone(problem), groups_of(problem, support), strict=True)
+        for index, (alone, own) in enumerate(
+            zip(each_alone(problem), supports_of(problem, support), strict=True)
         ):
             part = model.part[index]
-            values += [(part.z, support == index), *self.part().assign(part, alone, group)]
+            values += [(part.z, support == index), *self.part().assign(part, alone, own)]
         return values
 
     def _link(self, model: Model, run: Run, other_bound: float) -> Link:
@@ -85,7 +85,7 @@ class DisjointBenders(DisjointFormulation):
         return model
 
     def assign(self, model: Model, problem: Problem, support: Indices) -> Assignment:
-        total = sum(map(problem.value, groups_of(problem, support)))
+        total = sum(map(problem.value, supports_of(problem, support)))
         return [*super().assign(model, problem, support), (model.w, total)]
 
 

@@ -13,8 +13,8 @@ from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Expression, Model, Variable
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError
-from spca_models.formulations.base import Formulation
-from spca_models.formulations.parts import both_signs, factor_rank, low_rank_factor, support_model
+from spca_models.formulations.machinery.base import Formulation
+from spca_models.formulations.machinery.parts import both_signs, factor_rank, low_rank_factor, support_model
 from spca_models.modeling.settings import DEFAULT_GAP
 from spca_models.problem import Problem
 from spca_models.problem.bounds import objective_cap

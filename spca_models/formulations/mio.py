@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Model
-from spca_models.formulations.base import Formulation
-from spca_models.formulations.parts import both_signs, support_model
+from spca_models.formulations.machinery.base import Formulation
+from spca_models.formulations.machinery.parts import both_signs, support_model
 from spca_models.modeling.solver import Capability
 from spca_models.problem import Problem
 from spca_models.runtime.memory import Size

@@ -10,8 +10,8 @@ from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
 from spca_callbacks.cuts.support_spectrum import SupportSpectrumCuts
 from spca_callbacks.pyomo_types import Model
-from spca_models.formulations import lifted, parts
-from spca_models.formulations.base import Formulation
+from spca_models.formulations.machinery import lifted, parts
+from spca_models.formulations.machinery.base import Formulation
 from spca_models.modeling.solver import Capability
 from spca_models.problem import Problem
 from spca_models.runtime.memory import Size

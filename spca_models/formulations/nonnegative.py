@@ -12,8 +12,8 @@ from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Model
 from spca_models.engine.run import Run
-from spca_models.formulations import lifted
-from spca_models.formulations.link import Link
+from spca_models.formulations.machinery import lifted
+from spca_models.formulations.machinery.link import Link
 from spca_models.formulations.mio import Mio
 from spca_models.formulations.sdp.one_cone import SdpStrong
 from spca_models.problem import Problem

@@ -12,8 +12,8 @@ from spca_callbacks.columns import Assignment
 from spca_callbacks.cuts.benders import BendersCuts
 from spca_callbacks.cuts.outer_approx import OuterApproximationCuts
 from spca_callbacks.pyomo_types import Model, Variable
-from spca_models.formulations.base import Formulation
-from spca_models.formulations.parts import dot, variance_model
+from spca_models.formulations.machinery.base import Formulation
+from spca_models.formulations.machinery.parts import dot, variance_model
 from spca_models.problem import Problem
 from spca_models.runtime.memory import Size
 

@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 from spca_callbacks import Point, RotatedCones
 from spca_callbacks.arrays import Floats
 from spca_callbacks.pyomo_types import Model
-from spca_models.formulations import lifted
-from spca_models.formulations.parts import support_model
-from spca_models.formulations.relaxation import Relaxation
+from spca_models.formulations.machinery import lifted
+from spca_models.formulations.machinery.parts import support_model
+from spca_models.formulations.machinery.relaxation import Relaxation
 from spca_models.matrices.validation import whole_number
 from spca_models.modeling.solver import Capability
 from spca_models.problem import Problem

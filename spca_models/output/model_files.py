@@ -52,7 +52,7 @@ def require_model(method: str | None) -> str:
 def export(
     problem: Problem, method: str, options: Mapping[str, Any], settings: Settings, file_format: str
 ) -> Export:
-    from spca_models.formulations.built import build
+    from spca_models.formulations.machinery.built import build
 
     built = build(
         problem,
@@ -90,7 +90,7 @@ def _shape(problem: Problem) -> str:
 
 
 def _omissions(model: Model, callbacks: Sequence[Callback]) -> list[str]:
-    from spca_models.formulations.budget_rows import ExactBudget
+    from spca_models.formulations.machinery.budget_rows import ExactBudget
 
     # It only tightens a tolerance: the budget itself is a row of the model.
     callbacks = [item for item in callbacks if not isinstance(item, ExactBudget)]

@@ -6,8 +6,8 @@ import pyomo.environ as pyo
 from spca_callbacks import ImpliedBounds, Monitor, RotatedCones, SearchState
 from spca_callbacks.arrays import Floats
 from spca_callbacks.pyomo_types import Expression, Model
-from spca_models.formulations import lifted
-from spca_models.formulations.parts import both_signs
+from spca_models.formulations.machinery import lifted
+from spca_models.formulations.machinery.parts import both_signs
 from spca_models.modeling.any_model import solve_model
 from spca_models.modeling.building import building_in_time
 from spca_models.modeling.solver import Capability, Termination

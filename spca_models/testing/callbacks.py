@@ -10,7 +10,7 @@ from spca_callbacks.pyomo_types import Model
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError
 from spca_models.formulations import Formulation, variance_model
-from spca_models.formulations.model_method import ModelMethod
+from spca_models.formulations.machinery.model_method import ModelMethod
 from spca_models.problem import Problem
 from spca_models.problem.scaling import scale
 from spca_models.testing.cuts import check_lazy_cuts, check_user_cuts

@@ -74,7 +74,7 @@ def seeded_cases(largest: int | None, seeds: int, goal: str | GoalMaker) -> list
     """Smallest first, but strongly indefinite ones last. With no `largest`, a few have a large k."""
     plain = [*_every_family(largest or SMALL, seeds), *_large_cases(largest)]
     is_own = callable(goal)
-    # With overlapping groups, an exact method may not close its gap on a strongly indefinite matrix.
+    # With overlapping supports, an exact method may not close its gap on a strongly indefinite matrix.
     is_spared = not is_own and goal_named(str(goal)).groups_overlap
     pairwise = [] if is_spared else _pairwise_cases(largest or SMALL)
     cases = []
@@ -152,7 +152,7 @@ def _joint(case: Case, number: int) -> list[list[int]]:
 
 
 def _overlapping(case: Case, number: int) -> list[list[int]]:
-    """The same for groups that may overlap. Each choice of groups takes a fit, so there must be few."""
+    """The same for supports that may overlap. Each choice of supports takes a fit, so there must be few."""
     k, room = case.ks[0], len(case.matrix) - len(case.exclude)
     shapes = []
     for count in (3, 2) if number % 3 == 0 else (2,):

@@ -9,7 +9,7 @@ from spca_callbacks import Callback
 from spca_models.engine import registry
 from spca_models.engine.method import Method
 from spca_models.errors import InputError, SolverError, unknown_name
-from spca_models.formulations.model_method import ModelMethod
+from spca_models.formulations.machinery.model_method import ModelMethod
 from spca_models.matrices.validation import whole_number
 from spca_models.modeling.solver import Solver
 from spca_models.problem.goal import Goal, all_goals, goal_named

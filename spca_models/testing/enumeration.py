@@ -1,6 +1,6 @@
 """The truth about a small problem, by trying every support.
 
-Where the groups do not settle the loadings, each is fitted from several starts. The best is then a value that can
+Where the supports do not settle the loadings, each is fitted from several starts. The best is then a value that can
 be reached, and nearly always the optimum.
 """
 
@@ -15,7 +15,7 @@ from spca_models.problem import Problem
 
 _CHAINS = 6
 
-Groups = list[Indices]
+Supports = list[Indices]
 
 
 def top_eigenvalue(matrix: Floats, support: Sequence[int]) -> float:
@@ -43,7 +43,7 @@ def supports_of_any_size(
     return [support for size in sizes for support in all_supports(p, size, include, exclude)]
 
 
-def solutions(problem: Problem) -> list[Groups]:
+def solutions(problem: Problem) -> list[Supports]:
     """Everything that the goal allows, of any size."""
     free = [i for i in range(problem.p) if i not in problem.exclude]
     if problem.goal.groups_overlap:
@@ -53,10 +53,10 @@ def solutions(problem: Problem) -> list[Groups]:
         listed = _arrangements(choices, problem.sizes)
     else:
         listed = _packings(free, problem.sizes)
-    return [groups for groups in listed if problem.goal.allows(problem, groups)]
+    return [supports for supports in listed if problem.goal.allows(problem, supports)]
 
 
-def some_solutions(problem: Problem) -> list[Groups]:
+def some_solutions(problem: Problem) -> list[Supports]:
     """For a problem with too many to list: nested supports, and the neighbours of the best of them."""
     rng, include = np.random.default_rng(0), problem.include
     free = [i for i in range(problem.p) if i not in include and i not in problem.exclude]
@@ -68,27 +68,27 @@ def some_solutions(problem: Problem) -> list[Groups]:
         found += [[*order[:i], *order[i + 1 : room], j] for i in range(room) for j in order[room : room + 2]]
     supports = dict.fromkeys(tuple(sorted([*include, *rest])) for rest in found)
     listed = ([np.array(support, dtype=np.int64)] for support in sorted(supports, key=len) if support)
-    return [groups for groups in listed if problem.goal.allows(problem, groups)]
+    return [supports for supports in listed if problem.goal.allows(problem, supports)]
 
 
-def worth(problem: Problem, groups: Groups) -> float:
-    """Minus infinity if no loadings on these groups are found to be feasible."""
+def worth(problem: Problem, supports: Supports) -> float:
+    """Minus infinity if no loadings on these supports are found to be feasible."""
     if not problem.goal.groups_overlap:
-        return problem.goal.solution(problem, groups)[0]
+        return problem.goal.solution(problem, supports)[0]
     known, key = (
         problem.memo.setdefault("fits", {}),
-        (problem.goal.name, *(each.tobytes() for each in groups)),
+        (problem.goal.name, *(each.tobytes() for each in supports)),
     )
     if key not in known:
-        known[key] = problem.goal.solution(problem, groups)[0]
+        known[key] = problem.goal.solution(problem, supports)[0]
     return float(known[key])
 
 
-def chosen(problem: Problem, groups: Groups) -> list[int]:
-    return sorted(problem.goal.used(problem, groups))
+def chosen(problem: Problem, supports: Supports) -> list[int]:
+    return sorted(problem.goal.used(problem, supports))
 
 
-def best_solution(problem: Problem, most: int | None = None) -> Groups | None:
+def best_solution(problem: Problem, most: int | None = None) -> Supports | None:
     """The best of those that choose at most `most` variables, if there is one."""
     if problem.goal.groups_overlap:
         return _best_overlapping(problem, most)
@@ -96,60 +96,60 @@ def best_solution(problem: Problem, most: int | None = None) -> Groups | None:
         listed = [
             [np.array(each)] for each in all_supports(problem.p, problem.k, problem.include, problem.exclude)
         ]
-        if allowed := [groups for groups in listed if problem.goal.allows(problem, groups)]:
-            return max(allowed, key=lambda groups: worth(problem, groups))
+        if allowed := [supports for supports in listed if problem.goal.allows(problem, supports)]:
+            return max(allowed, key=lambda supports: worth(problem, supports))
     allowed = [
-        groups for groups in solutions(problem) if most is None or len(chosen(problem, groups)) <= most
+        supports for supports in solutions(problem) if most is None or len(chosen(problem, supports)) <= most
     ]
-    return max(allowed, key=lambda groups: worth(problem, groups), default=None)
+    return max(allowed, key=lambda supports: worth(problem, supports), default=None)
 
 
-def _best_overlapping(problem: Problem, most: int | None) -> Groups | None:
-    """Fits the groups by falling ceiling, until none that is left can beat the best."""
+def _best_overlapping(problem: Problem, most: int | None) -> Supports | None:
+    """Fits the supports by falling ceiling, until none that is left can beat the best."""
     free, sizes = [i for i in range(problem.p) if i not in problem.exclude], problem.sizes
-    # A further variable never harms a group, so each is as large as the variables at hand allow.
+    # A further variable never harms a support, so each is as large as the variables at hand allow.
     pools = [free]
     if most is not None or problem.has_budget_or_groups:
         pools = supports_of_any_size(
             problem.p, problem.p if most is None else most, problem.include, problem.exclude
         )
     listed = {
-        tuple(each.tobytes() for each in groups): groups
+        tuple(each.tobytes() for each in supports): supports
         for pool in pools
-        for groups in _arrangements([list(combinations(pool, min(k, len(pool)))) for k in sizes], sizes)
-        if problem.goal.allows(problem, groups)
+        for supports in _arrangements([list(combinations(pool, min(k, len(pool)))) for k in sizes], sizes)
+        if problem.goal.allows(problem, supports)
     }
     best, reached = None, -math.inf
-    for ceiling, groups in sorted(
+    for ceiling, supports in sorted(
         ((_ceiling(problem, each), each) for each in listed.values()), key=lambda pair: -pair[0]
     ):
         if ceiling - 1e-12 * abs(ceiling) <= reached:
             break
-        if (value := worth(problem, groups)) > reached:
-            best, reached = groups, value
+        if (value := worth(problem, supports)) > reached:
+            best, reached = supports, value
     return best
 
 
-def _ceiling(problem: Problem, groups: Groups) -> float:
-    """The least of the groups' own values, and the leading eigenvalues on their union."""
-    union = chosen(problem, groups)
-    leading = np.linalg.eigvalsh(problem.matrix[np.ix_(union, union)])[-len(groups) :]
-    return min(sum(map(problem.value, groups)), float(leading.clip(0).sum()))
+def _ceiling(problem: Problem, supports: Supports) -> float:
+    """The least of the supports' own values, and the leading eigenvalues on their union."""
+    union = chosen(problem, supports)
+    leading = np.linalg.eigvalsh(problem.matrix[np.ix_(union, union)])[-len(supports) :]
+    return min(sum(map(problem.value, supports)), float(leading.clip(0).sum()))
 
 
-def _arrangements(choices: list[list[tuple[int, ...]]], sizes: list[int]) -> Iterator[Groups]:
-    """One choice for each group. Neighbours of the same size are interchangeable, so they come in one order only."""
+def _arrangements(choices: list[list[tuple[int, ...]]], sizes: list[int]) -> Iterator[Supports]:
+    """One choice for each support. Neighbours of the same size are interchangeable, so they come in one order only."""
     for picked in product(*choices):
         if all(picked[t - 1] <= picked[t] for t in range(1, len(sizes)) if sizes[t - 1] == sizes[t]):
             yield [np.array(each, dtype=np.int64) for each in picked]
 
 
-def _packings(free: list[int], sizes: list[int]) -> Iterator[Groups]:
+def _packings(free: list[int], sizes: list[int]) -> Iterator[Supports]:
     """Groups that share no variable, each within its size."""
     if not sizes:
         yield []
         return
     for size in range(1, min(sizes[0], len(free)) + 1):
-        for group in combinations(free, size):
-            for others in _packings([i for i in free if i not in group], sizes[1:]):
-                yield [np.array(group), *others]
+        for support in combinations(free, size):
+            for others in _packings([i for i in free if i not in support], sizes[1:]):
+                yield [np.array(support), *others]

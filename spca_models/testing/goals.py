@@ -16,15 +16,15 @@ def check_goal(problem: Problem, counts: Counter[str]) -> None:
     goal = problem.goal
     if not math.isfinite(bound := goal.cheap_bound(problem)):
         raise Fault("cheap bound", f"The goal's cheap_bound is {bound}, and it must be finite.")
-    for groups in witnesses(problem) if goal.groups_overlap else solutions(problem):
-        if (loadings := goal.joint_loadings(problem, groups)) is None:
+    for supports in witnesses(problem) if goal.groups_overlap else solutions(problem):
+        if (loadings := goal.joint_loadings(problem, supports)) is None:
             continue
         counts["goal values"] += 1
-        value, evaluated = worth(problem, groups), float(np.sum(goal.evaluate(problem, loadings)))
+        value, reached = worth(problem, supports), float(np.sum(goal.evaluate(problem, loadings)))
         slack = TOLERANCE * max(1.0, abs(value))
-        if not abs(value - evaluated) <= slack:
-            detail = f"By the goal's value, take {describe(problem, groups)}. Its loadings evaluate to {evaluated:.9g}."
+        if not abs(value - reached) <= slack:
+            detail = f"By the goal's value, take {describe(problem, supports)}. Its loadings evaluate to {reached:.9g}."
             raise Fault("value", detail)
         if value > bound + slack:
-            detail = f"The goal's cheap_bound is {bound:.9g}. That rules out {describe(problem, groups)}."
-            raise Fault("cheap bound", detail, removed=chosen(problem, groups))
+            detail = f"The goal's cheap_bound is {bound:.9g}. That rules out {describe(problem, supports)}."
+            raise Fault("cheap bound", detail, removed=chosen(problem, supports))

@@ -35,8 +35,8 @@ def make_matrix(family: str, p: int, seed: int) -> Floats:
         factor *= 10.0 ** rng.uniform(-4, 4, p)
     elif family == "blocks":
         # One loud variable beside a quiet correlated block traps greedy and single swaps.
-        group = rng.integers(0, 3, p)
-        factor = np.vstack([(group == 1) * 1.0, (group == 2) * 0.9, np.diag((group == 0) * 1.2 + 0.05)])
+        block = rng.integers(0, 3, p)
+        factor = np.vstack([(block == 1) * 1.0, (block == 2) * 0.9, np.diag((block == 0) * 1.2 + 0.05)])
     return factor.T @ factor
 
 

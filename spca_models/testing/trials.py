@@ -10,7 +10,7 @@ from spca_models.engine.method import Method
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError
 from spca_models.formulations import Formulation, Relaxation
-from spca_models.formulations.model_method import ModelMethod
+from spca_models.formulations.machinery.model_method import ModelMethod
 from spca_models.problem import Problem
 from spca_models.problem.goal import Goal
 from spca_models.testing.callbacks import VarianceModel, check_on_host, check_on_solver

@@ -12,11 +12,11 @@ from spca_callbacks.columns import Columns
 from spca_callbacks.cones import declared_cones
 from spca_callbacks.feasibility import ModelCheck
 from spca_callbacks.pyomo_types import Model
-from spca_models.formulations.model_method import ModelMethod
-from spca_models.formulations.true_points import described, true_point
+from spca_models.formulations.machinery.model_method import ModelMethod
+from spca_models.formulations.machinery.true_points import described, true_point
 from spca_models.problem import Problem
 from spca_models.testing.cases import ENUMERABLE
-from spca_models.testing.enumeration import Groups, best_solution, chosen, solutions, some_solutions, worth
+from spca_models.testing.enumeration import Supports, best_solution, chosen, solutions, some_solutions, worth
 
 # In the units that plugins see, where the largest variance is 1.
 TOLERANCE = 1e-8
@@ -30,9 +30,9 @@ class Truth:
         self.model, self.problem, self.columns = model, problem, Columns(model)
         self.objective = next(model.component_data_objects(Objective, active=True))
         self.solutions = witnesses(problem)
-        self.supports = [chosen(problem, groups) for groups in self.solutions]
-        self.values = np.array([worth(problem, groups) for groups in self.solutions])
-        points = [true_point(method, model, problem, self.columns, groups) for groups in self.solutions]
+        self.supports = [chosen(problem, supports) for supports in self.solutions]
+        self.values = np.array([worth(problem, supports) for supports in self.solutions])
+        points = [true_point(method, model, problem, self.columns, supports) for supports in self.solutions]
         self.points = np.array(points)
         self.is_assigned = np.asarray(~np.isnan(self.points).any(axis=0))
 
@@ -70,12 +70,12 @@ class Truth:
         return np.union1d(drawn, [self.values.argmax(), self.values.argmin()])
 
 
-def describe(problem: Problem, groups: Groups, unit: float = 1.0) -> str:
+def describe(problem: Problem, supports: Supports, unit: float = 1.0) -> str:
     verb = "explains" if problem.goal.explains_variance else "is worth"
-    return f"{described(groups)}, which {verb} {worth(problem, groups) / unit:.9g}"
+    return f"{described(supports)}, which {verb} {worth(problem, supports) / unit:.9g}"
 
 
-def witnesses(problem: Problem) -> list[Groups]:
+def witnesses(problem: Problem) -> list[Supports]:
     if problem.p > ENUMERABLE and len(problem.sizes) == 1:
         return some_solutions(problem)
     listed = solutions(problem)
@@ -86,6 +86,8 @@ def witnesses(problem: Problem) -> list[Groups]:
     if len(listed) <= _MOST_SOLUTIONS:
         return listed
     # The best are kept, since they are the ones that a bound misses.
-    best = np.argsort([-worth(problem, groups) for groups in listed], kind="stable")[: _MOST_SOLUTIONS // 4]
+    best = np.argsort([-worth(problem, supports) for supports in listed], kind="stable")[
+        : _MOST_SOLUTIONS // 4
+    ]
     drawn = np.random.default_rng(0).choice(len(listed), _MOST_SOLUTIONS // 2, replace=False)
     return [listed[i] for i in np.union1d(best, drawn)]

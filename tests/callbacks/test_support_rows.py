@@ -12,7 +12,7 @@ from spca_callbacks.pruners import SchurPruner
 from spca_callbacks.row_search import RowSearch
 from spca_callbacks.support_rows import support_rows
 from spca_models.formulations import variance_model
-from spca_models.formulations.side_constraints import add_side_constraints
+from spca_models.formulations.machinery.side_constraints import add_side_constraints
 from spca_models.problem.scaling import scale
 
 KINDS = ["budget", "two budgets", "at most one", "groups", "mixed signs", "equation"]

@@ -4,7 +4,7 @@ from sklearn.datasets import load_wine
 
 import spca_models as spca
 from spca_callbacks import LazyCuts, SupportCallback, UserCuts
-from spca_models.formulations import cut_check
+from spca_models.formulations.machinery import cut_check
 from spca_models.testing import CounterexampleError, check
 
 WINE = spca.Problem.from_data(load_wine().data, k=5, scale=True)

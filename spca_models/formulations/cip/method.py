@@ -20,9 +20,9 @@ from spca_models.formulations.cip import regions as cip_regions
 from spca_models.formulations.cip.callbacks import DualBounds, RowRounding
 from spca_models.formulations.cip.spectrum import Spectrum, split_spectrum
 from spca_models.formulations.cip.submatrix import SubmatrixBound
-from spca_models.formulations.keeping import Keeper
-from spca_models.formulations.model_method import note_termination, solver_of
-from spca_models.formulations.relaxation import Relaxation
+from spca_models.formulations.machinery.keeping import Keeper
+from spca_models.formulations.machinery.model_method import note_termination, solver_of
+from spca_models.formulations.machinery.relaxation import Relaxation
 from spca_models.matrices.validation import whole_number
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
 from spca_models.modeling.solver import Capability, Termination

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from spca_callbacks.arrays import Floats
 from spca_callbacks.pyomo_types import Model, Variable
 from spca_models.formulations.cip.spectrum import Spectrum
-from spca_models.formulations.parts import dot
+from spca_models.formulations.machinery.parts import dot
 from spca_models.problem import Problem
 from spca_models.problem.bounds import trace_bound
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from spca_callbacks import Cut, LazyCuts, Point, PsdCone, RotatedCones, SecondOrderCones, UserCuts
 from spca_callbacks.arrays import Floats
 from spca_callbacks.pyomo_types import Expression, Model, Variable
-from spca_models.formulations.parts import both_signs
+from spca_models.formulations.machinery.parts import both_signs
 
 # Leaving a cut out only weakens the bound.
 _LEAST_CANDIDATE_VIOLATION = 1e-6

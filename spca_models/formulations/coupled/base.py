@@ -10,31 +10,33 @@ from numpy.typing import ArrayLike
 from spca_callbacks import Assignment
 from spca_callbacks.arrays import Floats
 from spca_callbacks.pyomo_types import Model, Variable
-from spca_models.formulations.model_method import ModelMethod
-from spca_models.formulations.parts import parts_model
-from spca_models.formulations.solutions import Groups, Solution
+from spca_models.formulations.machinery.model_method import ModelMethod
+from spca_models.formulations.machinery.parts import parts_model
+from spca_models.formulations.machinery.solutions import Solution, Supports
 from spca_models.problem import Problem
 from spca_models.problem.coupled import CoupledGoal
 
 
 class CoupledModel(ModelMethod):
-    """A model with one `part` for each component. A solution is given by its groups and its loadings."""
+    """A model with one `part` for each component. A solution is given by its supports and its loadings."""
 
     @abstractmethod
     def assign_part(self, part: Model, problem: Problem, x: Floats) -> Assignment:
         """The values of a part's variables besides `z`, at the loadings x."""
 
     def assign_solution(self, model: Model, problem: Problem, solution: Solution) -> Assignment:
-        groups, loadings = solution
+        supports, loadings = solution
         if loadings is None:
-            loadings = problem.goal.joint_loadings(problem, groups)
-        return [] if loadings is None else self.assign_loadings(model, problem, groups, loadings)
+            loadings = problem.goal.joint_loadings(problem, supports)
+        return [] if loadings is None else self.assign_loadings(model, problem, supports, loadings)
 
-    def assign_loadings(self, model: Model, problem: Problem, groups: Groups, loadings: Floats) -> Assignment:
+    def assign_loadings(
+        self, model: Model, problem: Problem, supports: Supports, loadings: Floats
+    ) -> Assignment:
         """`assign_solution`, once the p x components loadings are known."""
         values: list[tuple[Variable, ArrayLike]] = []
-        for part, group, x in zip(model.part.values(), groups, loadings.T, strict=True):
-            values += [(part.z, np.isin(range(problem.p), group)), *self.assign_part(part, problem, x)]
+        for part, support, x in zip(model.part.values(), supports, loadings.T, strict=True):
+            values += [(part.z, np.isin(range(problem.p), support)), *self.assign_part(part, problem, x)]
         if hasattr(model, "w"):
             values.append((model.w, np.sum(problem.goal.evaluate(problem, loadings))))
         return values

@@ -1,4 +1,4 @@
-"""The link for coupled components, whose solutions are groups and loadings."""
+"""The link for coupled components, whose solutions are supports and loadings."""
 
 from collections.abc import Callable, Sequence
 
@@ -10,8 +10,8 @@ from spca_callbacks.pyomo_types import Model
 from spca_callbacks.session import ANY_TOLERANCE
 from spca_models.engine.run import Run
 from spca_models.formulations.coupled.rounding import fitted_solution
-from spca_models.formulations.link import Link
-from spca_models.formulations.solutions import Groups, Solution, evaluated
+from spca_models.formulations.machinery.link import Link
+from spca_models.formulations.machinery.solutions import Solution, Supports, evaluated
 
 
 class CoupledLink(Link):
@@ -27,30 +27,30 @@ class CoupledLink(Link):
         super().attach(session)
         self._session = session
 
-    def solution_of(self, groups: Sequence[Indices], loadings: Floats | None = None) -> Assignment:
-        z = np.isin(range(self._run.problem.p), np.concatenate(groups))
-        return [(self._model.z, z), *self._assign_solution(Solution(list(groups), loadings))]
+    def solution_of(self, supports: Sequence[Indices], loadings: Floats | None = None) -> Assignment:
+        z = np.isin(range(self._run.problem.p), np.concatenate(supports))
+        return [(self._model.z, z), *self._assign_solution(Solution(list(supports), loadings))]
 
     def complete(self, point: Point) -> Assignment | None:
-        found = evaluated(self._run.problem, Solution(self._groups(point)))
+        found = evaluated(self._run.problem, Solution(self._supports(point)))
         return None if found is None else self.solution_of(*found[1])
 
     def propose(self, point: Point) -> Assignment | None:
         """Round the parts and fit their loadings, which a solver is slow to do."""
-        groups = self._groups(point)
-        if (key := np.concatenate([np.append(group, -1) for group in groups]).tobytes()) in self._tried:
+        supports = self._supports(point)
+        if (key := np.concatenate([np.append(support, -1) for support in supports]).tobytes()) in self._tried:
             return None
         self._tried.add(key)
-        found = fitted_solution(self._run.problem, groups, self._loadings(point), self._objective)
+        found = fitted_solution(self._run.problem, supports, self._loadings(point), self._objective)
         return None if found is None else self.solution_of(*found)
 
     def on_solution(self, point: Point) -> None:
-        run, groups, claimed = self._run, self._groups(point), self._loadings(point)
-        if (loadings := run.problem.goal.joint_loadings(run.problem, groups, claimed)) is None:
+        run, supports, claimed = self._run, self._supports(point), self._loadings(point)
+        if (loadings := run.problem.goal.joint_loadings(run.problem, supports, claimed)) is None:
             return
         loadings = loadings * np.where((loadings * claimed).sum(axis=0) < 0, -1, 1)
-        if not run.settings.may_forbid_supports or self._holds_at(Solution(groups, loadings), point):
-            run.offer_groups(groups, loadings)
+        if not run.settings.may_forbid_supports or self._holds_at(Solution(supports, loadings), point):
+            run.offer_groups(supports, loadings)
 
     def _holds_at(self, solution: Solution, point: Point) -> bool:
         """Whether side constraints on the loadings survive their move away from the point."""
@@ -59,7 +59,7 @@ class CoupledLink(Link):
         moved = np.where(np.isnan(moved), point.at(session.columns.every), moved)
         return session.model_check.fault(moved, ANY_TOLERANCE) is None
 
-    def _groups(self, point: Point) -> Groups:
+    def _supports(self, point: Point) -> Supports:
         return [np.flatnonzero(point.values(part.z) > 0.5) for part in self._model.part.values()]
 
     def _loadings(self, point: Point) -> Floats:

@@ -12,13 +12,13 @@ from spca_callbacks.arrays import Floats
 from spca_callbacks.pyomo_types import Expression, Model
 from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
-from spca_models.formulations.base import Formulation
 from spca_models.formulations.coupled.base import CoupledModel, metric_of, overlapping_parts
 from spca_models.formulations.coupled.link import CoupledLink
-from spca_models.formulations.link import Link
+from spca_models.formulations.machinery.base import Formulation
+from spca_models.formulations.machinery.link import Link
+from spca_models.formulations.machinery.parts import both_signs, interchangeable
+from spca_models.formulations.machinery.solutions import Supports
 from spca_models.formulations.mio import Mio
-from spca_models.formulations.parts import both_signs, interchangeable
-from spca_models.formulations.solutions import Groups
 from spca_models.problem import Problem
 from spca_models.runtime.memory import Size
 
@@ -59,13 +59,15 @@ class CoupledMio(CoupledModel, Formulation):
             model.signs.deactivate()
         return model, callbacks
 
-    def assign_loadings(self, model: Model, problem: Problem, groups: Groups, loadings: Floats) -> Assignment:
+    def assign_loadings(
+        self, model: Model, problem: Problem, supports: Supports, loadings: Floats
+    ) -> Assignment:
         if model.ordered.active:
-            order = np.empty(len(groups), dtype=np.int64)
-            order[np.argsort(problem.ks, kind="stable")] = np.lexsort((list(map(min, groups)), problem.ks))
-            groups, loadings = [groups[t] for t in order], loadings[:, order]
+            order = np.empty(len(supports), dtype=np.int64)
+            order[np.argsort(problem.ks, kind="stable")] = np.lexsort((list(map(min, supports)), problem.ks))
+            supports, loadings = [supports[t] for t in order], loadings[:, order]
             loadings = np.where(loadings.sum(axis=0) < 0, -loadings, loadings)
-        return super().assign_loadings(model, problem, groups, loadings)
+        return super().assign_loadings(model, problem, supports, loadings)
 
     def assign_part(self, part: Model, problem: Problem, x: Floats) -> Assignment:
         return [(part.x, x), (part.magnitude, np.abs(x))] if self.l1 else [(part.x, x)]

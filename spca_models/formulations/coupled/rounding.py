@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from spca_callbacks.arrays import Floats, Indices
 from spca_models.engine.run import Run
 from spca_models.formulations.coupled.base import metric_of
-from spca_models.formulations.solutions import Groups, Solution, evaluated
+from spca_models.formulations.machinery.solutions import Solution, Supports, evaluated
 from spca_models.problem import Problem
 from spca_models.problem.joint_fit import fitted
 
@@ -19,19 +19,19 @@ _OVERLAPS = (1.0, 0.01, 0.5)
 
 
 def fitted_solution(
-    problem: Problem, groups: Groups, start: Floats, above: float = -math.inf
+    problem: Problem, supports: Supports, start: Floats, above: float = -math.inf
 ) -> Solution | None:
-    """A local optimum on these groups. None unless they are allowed, and it is worth more than `above`."""
-    if not problem.goal.allows(problem, groups) or sum(map(problem.value, groups)) <= above:
+    """A local optimum on these supports. None unless they are allowed, and it is worth more than `above`."""
+    if not problem.goal.allows(problem, supports) or sum(map(problem.value, supports)) <= above:
         return None
-    union = np.unique(np.concatenate(groups))
+    union = np.unique(np.concatenate(supports))
     block = problem.matrix[union[:, None], union]
-    mask = np.column_stack([np.isin(union, group) for group in groups])
+    mask = np.column_stack([np.isin(union, support) for support in supports])
     if (fit := fitted(block, metric_of(problem, block), mask, start[union])) is None:
         return None
     loadings = np.zeros(start.shape)
     loadings[union] = fit
-    found = evaluated(problem, Solution(groups, loadings), above)
+    found = evaluated(problem, Solution(supports, loadings), above)
     return None if found is None else found[1]
 
 
@@ -45,10 +45,12 @@ def drawn_solutions(
     for overlap in islice(cycle(_OVERLAPS), draws):
         start = np.zeros((problem.p, problem.components))
         start[pool] = _drawn(blocks, metric, problem.ks, generator, overlap)
-        groups = [pool[group] for group in _covering(start[pool] ** 2, problem.ks, np.isin(pool, required))]
-        if (key := tuple(group.tobytes() for group in groups)) not in seen:
+        supports = [
+            pool[support] for support in _covering(start[pool] ** 2, problem.ks, np.isin(pool, required))
+        ]
+        if (key := tuple(support.tobytes() for support in supports)) not in seen:
             seen.add(key)
-            if solution := fitted_solution(problem, groups, start):
+            if solution := fitted_solution(problem, supports, start):
                 yield solution
         if run.should_stop():
             return
@@ -74,7 +76,7 @@ def _drawn(
     return dense
 
 
-def _covering(scores: Floats, ks: list[int], is_required: np.ndarray) -> Groups:
+def _covering(scores: Floats, ks: list[int], is_required: np.ndarray) -> Supports:
     """Each required row goes to some column, and the columns fill up with their largest scores."""
     required, owners = np.flatnonzero(is_required), np.repeat(np.arange(len(ks)), ks)
     rows, places = linear_sum_assignment(scores[required][:, owners], maximize=True)

@@ -10,15 +10,15 @@ from spca_callbacks import Assignment, ImpliedBounds, Point, PsdCone
 from spca_callbacks.arrays import OUT, Floats, Indices
 from spca_callbacks.pyomo_types import Model, Variable
 from spca_models.engine.run import Run
-from spca_models.formulations import lifted
 from spca_models.formulations.coupled.base import CoupledModel, overlapping_parts
 from spca_models.formulations.coupled.rounding import drawn_solutions
-from spca_models.formulations.lifted import entry
-from spca_models.formulations.parts import each_alone, factor_rank, low_rank_factor
-from spca_models.formulations.relaxation import Relaxation
+from spca_models.formulations.machinery import lifted
+from spca_models.formulations.machinery.lifted import entry
+from spca_models.formulations.machinery.parts import each_alone, factor_rank, low_rank_factor
+from spca_models.formulations.machinery.relaxation import Relaxation
+from spca_models.formulations.machinery.solutions import Solution, best_of
+from spca_models.formulations.machinery.witnesses import searched
 from spca_models.formulations.sdp.one_cone import SdpStrong
-from spca_models.formulations.solutions import Solution, best_of
-from spca_models.formulations.witnesses import searched
 from spca_models.matrices.validation import whole_number
 from spca_models.problem import Problem
 from spca_models.runtime.memory import Size
@@ -52,7 +52,7 @@ class _CoupledSdp(CoupledModel, Relaxation):
             pool = problem.packed(np.sum(matrices, axis=0).diagonal().round(6))
             required = required if problem.groups is None else pool.tolist()
         found = list(drawn_solutions(run, matrices, pool, required, self.samples))
-        return found or [each for each in [best_of(searched(run))] if each.groups]
+        return found or [each for each in [best_of(searched(run))] if each.supports]
 
     def solutions_on(self, run: Run, support: Indices) -> Iterable[Solution]:
         matrices = [run.problem.matrix] * run.problem.components

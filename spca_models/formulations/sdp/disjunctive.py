@@ -6,10 +6,10 @@ import pyomo.environ as pyo
 from spca_callbacks import Callback, ImpliedBounds, PsdCone
 from spca_callbacks.cuts.disjunctive import DisjunctiveCuts
 from spca_callbacks.pyomo_types import Expression, Model
-from spca_models.formulations import lifted
-from spca_models.formulations.lifted import entry
-from spca_models.formulations.parts import factor_rank, low_rank_factor, support_model
-from spca_models.formulations.relaxation import Relaxation
+from spca_models.formulations.machinery import lifted
+from spca_models.formulations.machinery.lifted import entry
+from spca_models.formulations.machinery.parts import factor_rank, low_rank_factor, support_model
+from spca_models.formulations.machinery.relaxation import Relaxation
 from spca_models.problem import Problem
 from spca_models.problem.bounds import objective_cap
 from spca_models.runtime.memory import Size

@@ -10,9 +10,9 @@ from spca_callbacks import Assignment, Point, PsdCone
 from spca_callbacks.arrays import Indices
 from spca_callbacks.pyomo_types import Expression, Model
 from spca_models.engine.run import Run
-from spca_models.formulations import lifted
-from spca_models.formulations.parts import support_model
-from spca_models.formulations.relaxation import Relaxation
+from spca_models.formulations.machinery import lifted
+from spca_models.formulations.machinery.parts import support_model
+from spca_models.formulations.machinery.relaxation import Relaxation
 from spca_models.matrices.validation import whole_number
 from spca_models.problem import Problem
 from spca_models.runtime.memory import Size

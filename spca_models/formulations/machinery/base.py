@@ -20,15 +20,20 @@ from spca_models.engine import registry
 from spca_models.engine.run import Run
 from spca_models.engine.settings import CallbackFactory, Settings
 from spca_models.errors import InfeasibleError, InputError, unknown_name
-from spca_models.formulations.agreement import require_agreement
-from spca_models.formulations.budget_rows import ExactBudget, add_budget_and_groups
-from spca_models.formulations.cut_check import checking_cuts
-from spca_models.formulations.keeping import Keeper
-from spca_models.formulations.link import Link
-from spca_models.formulations.model_method import ModelMethod, callback_factories, note_termination, solver_of
-from spca_models.formulations.side_constraints import add_side_constraints
-from spca_models.formulations.solutions import Solution, best_of, why_infeasible
-from spca_models.formulations.witnesses import searched, witnesses
+from spca_models.formulations.machinery.agreement import require_agreement
+from spca_models.formulations.machinery.budget_rows import ExactBudget, add_budget_and_groups
+from spca_models.formulations.machinery.cut_check import checking_cuts
+from spca_models.formulations.machinery.keeping import Keeper
+from spca_models.formulations.machinery.link import Link
+from spca_models.formulations.machinery.model_method import (
+    ModelMethod,
+    callback_factories,
+    note_termination,
+    solver_of,
+)
+from spca_models.formulations.machinery.side_constraints import add_side_constraints
+from spca_models.formulations.machinery.solutions import Solution, best_of, why_infeasible
+from spca_models.formulations.machinery.witnesses import searched, witnesses
 from spca_models.modeling.authors import outside_callbacks
 from spca_models.modeling.claims import confirm_infeasibility
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
@@ -119,7 +124,7 @@ class Formulation(ModelMethod):
         starts = [Solution(run.starts or [run.start])] if run.starts or len(run.start) else []
         if self.warm_start and not self.unaided:
             starts.append(best_of(searched(run, self.warm_start_restarts)))
-        return [start for start in starts if start.groups]
+        return [start for start in starts if start.supports]
 
     def _within_rows(self, starts: list[Solution], session: Session, run: Run) -> list[Solution]:
         """The starts, with the warm start replaced if it breaks the model's rows on `z`."""
@@ -127,10 +132,10 @@ class Formulation(ModelMethod):
         if not (starts and self.warm_start and not self.unaided and problem.goal.explains_variance):
             return starts
         rows = support_rows(session.model_check.rows, session.columns, session.model.z, problem)
-        groups = starts[-1].groups
-        if rows is None or len(groups) > 1 or rows.allows(problem.goal.used(problem, groups)):
+        supports = starts[-1].supports
+        if rows is None or len(supports) > 1 or rows.allows(problem.goal.used(problem, supports)):
             return starts
-        found = RowSearch(problem, rows, run.should_stop).best(groups[0], 3 * self.warm_start_restarts)
+        found = RowSearch(problem, rows, run.should_stop).best(supports[0], 3 * self.warm_start_restarts)
         return starts if found is None else [*starts[:-1], Solution([found])]
 
     def solve_piece(

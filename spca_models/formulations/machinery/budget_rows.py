@@ -9,7 +9,7 @@ from pyomo.common.modeling import unique_component_name
 
 from spca_callbacks import Cut, LazyCuts, Point
 from spca_callbacks.pyomo_types import Model
-from spca_models.formulations.parts import dot
+from spca_models.formulations.machinery.parts import dot
 from spca_models.problem import Problem
 from spca_models.problem.budgets import affords
 

@@ -10,7 +10,7 @@ import numpy as np
 from spca_callbacks.arrays import OUT
 from spca_models.engine.lookup import load_method, unhonoured
 from spca_models.engine.run import Run
-from spca_models.formulations.solutions import Groups, Solution, best_of, evaluated
+from spca_models.formulations.machinery.solutions import Solution, Supports, best_of, evaluated
 from spca_models.problem import Problem
 
 _MOST_OF_EACH_KIND = 250
@@ -26,9 +26,9 @@ def searched(run: Run, restarts: int = 4) -> Run:
     if not unhonoured(type(search), run.problem):
         search.solve(run.problem, draft)
     else:
-        for groups in run.problem.goal.plain_solutions(run.problem):
-            if run.problem.goal.allows(run.problem, groups):
-                draft.offer_groups(groups)
+        for supports in run.problem.goal.plain_solutions(run.problem):
+            if run.problem.goal.allows(run.problem, supports):
+                draft.offer_groups(supports)
     return draft
 
 
@@ -36,7 +36,7 @@ def witnesses(run: Run, above: float) -> Iterator[Solution]:
     """Allowed solutions worth more than `above`: the best known, their neighbours, and the smallest ones."""
     problem, bases = run.problem, [best_of(each) for each in (run, searched(run)) if each.groups]
     ranked = [i for i in np.argsort(-problem.entries.diagonal(), kind="stable") if problem.state[i] != OUT]
-    kinds = [*(neighbours(base.groups, ranked) for base in bases), _smallest(problem, ranked)]
+    kinds = [*(neighbours(base.supports, ranked) for base in bases), _smallest(problem, ranked)]
     deadline = time.monotonic() + _MOST_SECONDS
     for solution in chain(bases, *(map(Solution, islice(kind, _MOST_OF_EACH_KIND)) for kind in kinds)):
         if found := evaluated(problem, solution, above):
@@ -45,17 +45,17 @@ def witnesses(run: Run, above: float) -> Iterator[Solution]:
             return
 
 
-def neighbours(groups: Groups, ranked: list[int]) -> Iterator[Groups]:
-    """One variable leaves a group, one enters it, or both."""
-    used = {i for group in groups for i in group}
-    for entering, index in product([[], *([i] for i in ranked if i not in used)], range(len(groups))):
-        for leaving in (-1, *groups[index]):
-            changed = np.union1d(groups[index][groups[index] != leaving], entering).astype(np.int64)
-            yield [*groups[:index], changed, *groups[index + 1 :]]
+def neighbours(supports: Supports, ranked: list[int]) -> Iterator[Supports]:
+    """One variable leaves a support, one enters it, or both."""
+    used = {i for support in supports for i in support}
+    for entering, index in product([[], *([i] for i in ranked if i not in used)], range(len(supports))):
+        for leaving in (-1, *supports[index]):
+            changed = np.union1d(supports[index][supports[index] != leaving], entering).astype(np.int64)
+            yield [*supports[:index], changed, *supports[index + 1 :]]
 
 
-def _smallest(problem: Problem, ranked: list[int]) -> Iterator[Groups]:
-    """On a small problem with one group, these are all of its solutions."""
+def _smallest(problem: Problem, ranked: list[int]) -> Iterator[Supports]:
+    """On a small problem with one support, these are all of its solutions."""
     if (count := len(problem.sizes)) > 1:
         return ([np.array([i]) for i in chosen] for chosen in permutations(ranked, count))
     free = [i for i in ranked if i not in problem.include]

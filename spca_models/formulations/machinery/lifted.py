@@ -7,7 +7,7 @@ from spca_callbacks import ImpliedBounds, Point, PsdCone, RotatedCones
 from spca_callbacks.arrays import Floats
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Expression, Model, Variable
-from spca_models.formulations.parts import both_signs, dot
+from spca_models.formulations.machinery.parts import both_signs, dot
 from spca_models.problem import Problem
 from spca_models.runtime.memory import Size
 

@@ -6,7 +6,7 @@ from spca_callbacks import Session
 from spca_callbacks.arrays import Indices
 from spca_models.engine.run import Run
 from spca_models.errors import CertificateError
-from spca_models.formulations.witnesses import searched
+from spca_models.formulations.machinery.witnesses import searched
 from spca_models.modeling.any_model import solve_model
 from spca_models.modeling.reductions import temporary_constraints
 from spca_models.modeling.sessions import limits_of

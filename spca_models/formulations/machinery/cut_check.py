@@ -12,10 +12,10 @@ from spca_callbacks.rows import Row, rows_of_answer
 from spca_callbacks.session import CutEvent, FalseClaimError
 from spca_models.engine.run import Run
 from spca_models.errors import CertificateError
-from spca_models.formulations.model_method import ModelMethod
-from spca_models.formulations.solutions import Groups, Solution, best_of
-from spca_models.formulations.true_points import described, true_point
-from spca_models.formulations.witnesses import witnesses
+from spca_models.formulations.machinery.model_method import ModelMethod
+from spca_models.formulations.machinery.solutions import Solution, Supports, best_of
+from spca_models.formulations.machinery.true_points import described, true_point
+from spca_models.formulations.machinery.witnesses import witnesses
 
 # Cuts are computed at a solver's points, which are only this exact.
 _TOLERANCE = 1e-6
@@ -68,7 +68,7 @@ class _CutCheck:
         """Test the cuts so far, oldest first, against the solutions that are new."""
         session, known, points = self._session, len(self._solutions), []
         for solution in solutions:
-            if (key := described(solution.groups)) not in self._seen:
+            if (key := described(solution.supports)) not in self._seen:
                 self._seen.add(key)
                 self._solutions.append(solution)
                 points.append(
@@ -100,7 +100,7 @@ class _CutCheck:
         lines = [
             f"The callback {cut.callback.name} made an invalid cut {origin}:",
             f"    {row.written(columns, _MOST_TERMS)}",
-            f"It removes {described(self._solutions[best].groups)}, which is worth {worth[best] * run.unit:.7g}: "
+            f"It removes {described(self._solutions[best].supports)}, which is worth {worth[best] * run.unit:.7g}: "
             f"there the left side is {sides[best - first]:.9g}.",
         ]
         if run.unit != 1:
@@ -112,11 +112,11 @@ class _CutCheck:
     def _allows(self, index: int) -> bool:
         if index not in self._is_allowed:
             self._is_allowed[index] = self._meets_constraints(
-                self._solutions[index].groups, self._points[index]
+                self._solutions[index].supports, self._points[index]
             )
         return self._is_allowed[index]
 
-    def _meets_constraints(self, groups: Groups, values: Floats) -> bool:
+    def _meets_constraints(self, supports: Supports, values: Floats) -> bool:
         """A cut may remove what the model, or a lazy side constraint, forbids."""
         session, run, check = self._session, self._run, self._session.model_check
         if np.isnan(values).any():
@@ -124,7 +124,7 @@ class _CutCheck:
             completed = check.completed(values, guess)
             if completed is None or check.fault(completed, _TOLERANCE):
                 # A failed guess refutes nothing, but only the model could vouch for side constraints.
-                if run.settings.constraints is not None and described(groups) != described(run.groups):
+                if run.settings.constraints is not None and described(supports) != described(run.groups):
                     return False
                 completed = np.where(np.isnan(values), guess, values)
             values = completed

@@ -7,13 +7,13 @@ from spca_callbacks.arrays import Floats, Indices
 from spca_models.engine.run import Run
 from spca_models.problem import Problem
 
-Groups = list[Indices]
+Supports = list[Indices]
 
 
 class Solution(NamedTuple):
-    """The arguments of `Run.offer_groups`. It has `loadings` only for a goal whose groups do not settle them."""
+    """The arguments of `Run.offer_groups`. It has `loadings` only for a goal whose supports do not settle them."""
 
-    groups: Groups
+    supports: Supports
     loadings: Floats | None = None
 
 
@@ -25,14 +25,14 @@ def evaluated(
     problem: Problem, solution: Solution, above: float = -math.inf
 ) -> tuple[float, Solution] | None:
     """Its value, and itself with feasible loadings. None unless it is allowed, and worth more than `above`."""
-    groups = solution.groups
-    if not (all(map(len, groups)) and problem.goal.allows(problem, groups)):
+    supports = solution.supports
+    if not (all(map(len, supports)) and problem.goal.allows(problem, supports)):
         return None
-    # No group gives more than it would alone, and that is far cheaper to find than joint loadings.
-    if len(groups) > 1 and sum(map(problem.value, groups)) <= above:
+    # No support gives more than it would alone, and that is far cheaper to find than joint loadings.
+    if len(supports) > 1 and sum(map(problem.value, supports)) <= above:
         return None
-    value, loadings = problem.goal.solution(problem, groups, solution.loadings)
-    return (value, Solution(groups, loadings)) if value > above else None
+    value, loadings = problem.goal.solution(problem, supports, solution.loadings)
+    return (value, Solution(supports, loadings)) if value > above else None
 
 
 def why_infeasible(problem: Problem, rules: str) -> str:

@@ -17,16 +17,22 @@ from spca_models.engine.lookup import load_method, unhonoured
 from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError
-from spca_models.formulations.admission import Admission, SideRules
-from spca_models.formulations.budget_rows import add_budget_and_groups
-from spca_models.formulations.cut_check import checking_cuts
-from spca_models.formulations.keeping import Keeper
-from spca_models.formulations.lifted import matrix_at
-from spca_models.formulations.model_method import ModelMethod, callback_factories, note_termination, solver_of
-from spca_models.formulations.rounds import Rounds
-from spca_models.formulations.side_constraints import add_side_constraints
-from spca_models.formulations.solutions import Solution
-from spca_models.formulations.witnesses import searched
+from spca_models.formulations.machinery.admission import Admission
+from spca_models.formulations.machinery.budget_rows import add_budget_and_groups
+from spca_models.formulations.machinery.cut_check import checking_cuts
+from spca_models.formulations.machinery.keeping import Keeper
+from spca_models.formulations.machinery.lifted import matrix_at
+from spca_models.formulations.machinery.model_method import (
+    ModelMethod,
+    callback_factories,
+    note_termination,
+    solver_of,
+)
+from spca_models.formulations.machinery.rounds import Rounds
+from spca_models.formulations.machinery.side_constraints import add_side_constraints
+from spca_models.formulations.machinery.side_rules import SideRules
+from spca_models.formulations.machinery.solutions import Solution
+from spca_models.formulations.machinery.witnesses import searched
 from spca_models.modeling.authors import outside_callbacks
 from spca_models.modeling.conic import ConicSolver
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
@@ -55,7 +61,7 @@ class Relaxation(ModelMethod):
         yield run.problem.packed(point.values(model.z).round(6))
 
     def rounded_solutions(self, model: Model, run: Run, point: Point) -> Iterable[Solution]:
-        """What `round` gives. A goal with several groups overrides this and `solutions_on` instead."""
+        """What `round` gives. A goal with several supports overrides this and `solutions_on` instead."""
         return (Solution([support]) for support in self.round(model, run, point))
 
     def solutions_on(self, run: Run, support: Indices) -> Iterable[Solution]:
@@ -171,7 +177,7 @@ class Relaxation(ModelMethod):
         self, model: Model, run: Run, point: Point, admission: Admission | None
     ) -> list[Indices]:
         solutions = list(self.rounded_solutions(model, run, point))
-        supports = [np.unique(np.concatenate(solution.groups)) for solution in solutions]
+        supports = [np.unique(np.concatenate(solution.supports)) for solution in solutions]
         if admission is None:
             for solution in solutions:
                 run.offer_groups(*solution)

@@ -12,8 +12,8 @@ from spca_models.engine.method import Method
 from spca_models.engine.run import Run
 from spca_models.engine.settings import CallbackFactory, Settings
 from spca_models.errors import InputError, SolverError
-from spca_models.formulations.disjoint_link import owners_of
-from spca_models.formulations.solutions import Solution
+from spca_models.formulations.machinery.disjoint_link import owners_of
+from spca_models.formulations.machinery.solutions import Solution
 from spca_models.modeling.authors import is_checked_here
 from spca_models.modeling.building import building_in_time
 from spca_models.modeling.solver import Capability, Solver, Termination
@@ -53,8 +53,10 @@ class ModelMethod(Method):
         """The values of the variables besides `z` at a solution. By default, what `assign` gives for its support."""
         if not hasattr(self, "assign"):
             return []
-        groups = solution.groups
-        return self.assign(model, problem, groups[0] if len(groups) == 1 else owners_of(problem, groups))
+        supports = solution.supports
+        return self.assign(
+            model, problem, supports[0] if len(supports) == 1 else owners_of(problem, supports)
+        )
 
     @property
     def is_foreign(self) -> bool:

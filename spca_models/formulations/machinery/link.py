@@ -35,8 +35,8 @@ class Link(Heuristic, Monitor):
         z[support] = 1
         return [(self._model.z, z), *self._assign(support)]
 
-    def solution_of(self, groups: Sequence[Indices], loadings: Floats | None = None) -> Assignment:
-        return self.solution(groups[0])
+    def solution_of(self, supports: Sequence[Indices], loadings: Floats | None = None) -> Assignment:
+        return self.solution(supports[0])
 
     def complete(self, point: Point) -> Assignment | None:
         support = self._support(point)

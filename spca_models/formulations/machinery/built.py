@@ -13,7 +13,7 @@ from spca_models.engine.method import Method
 from spca_models.engine.settings import CallbackFactory, Settings
 from spca_models.engine.solve import as_problem, given_arguments
 from spca_models.errors import InputError
-from spca_models.formulations.model_method import ModelMethod
+from spca_models.formulations.machinery.model_method import ModelMethod
 from spca_models.modeling.printing import showing_cones
 from spca_models.modeling.settings import DEFAULT_GAP, Options
 from spca_models.problem import Problem

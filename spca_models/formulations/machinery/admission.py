@@ -1,74 +1,31 @@
-"""Side constraints and lazy cuts on a relaxation: relaxed for its bound, and exact for the supports that it returns."""
+"""Finds the supports that a relaxation may return under side constraints and lazy cuts."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
 
 from spca_callbacks import Callback, Cut, LazyCuts, Monitor, Point, SearchState, Session
 from spca_callbacks.arrays import Floats, Indices
-from spca_callbacks.columns import Assignment, Columns
-from spca_callbacks.cones import declared_cones
-from spca_callbacks.feasibility import ModelCheck
+from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Expression, Model
 from spca_callbacks.rows import Row
 from spca_callbacks.session import CutEvent
 from spca_models.engine.run import Run
 from spca_models.errors import InfeasibleError, InputError, SolverError
-from spca_models.formulations.parts import support_model
-from spca_models.formulations.solutions import Solution, evaluated, why_infeasible
-from spca_models.formulations.witnesses import neighbours, witnesses
+from spca_models.formulations.machinery.parts import support_model
+from spca_models.formulations.machinery.side_rules import SideRules
+from spca_models.formulations.machinery.solutions import Solution, evaluated, why_infeasible
+from spca_models.formulations.machinery.witnesses import neighbours, witnesses
 from spca_models.modeling.any_model import solve_model
 from spca_models.modeling.claims import confirm_infeasibility
 from spca_models.modeling.reductions import add_constraint
 from spca_models.modeling.solver import Termination
-from spca_models.modeling.whole_model import make_algebraic
 
 _TOLERANCE = 1e-7
 _MOST_REJECTIONS = 500
 _SEARCH_GAP = 1e-2
-
-
-class SideRules:
-    """Adds side constraints to a relaxation. `check` holds them as they were written, for a binary `z`.
-
-    The model keeps what is convex: integers become continuous, and nonlinear and SOS constraints are left out.
-    """
-
-    def __init__(self, model: Model, add: Callable[[], object]) -> None:
-        """Whatever `add` adds to the model counts as a side constraint."""
-        own = list(model.component_data_objects((pyo.Constraint, pyo.SOSConstraint), active=True))
-        own_variables = {id(variable) for variable in Columns(model).variables}
-        own_cones = {id(cones) for _, cones in declared_cones(model)}
-        domains = ComponentMap((z, z.domain) for z in model.z.values())
-        for z in domains:
-            z.domain = pyo.Binary
-        add()
-        make_algebraic(model)
-        own = [constraint for constraint in own if constraint.active]
-        for constraint in own:
-            constraint.deactivate()
-        self.columns = columns = Columns(model)
-        self.is_added = np.array([id(variable) not in own_variables for variable in columns.variables])
-        cones = [(name, each) for name, each in declared_cones(model) if id(each) not in own_cones]
-        try:
-            self.check = ModelCheck(model, columns, cones)
-        except ValueError as error:
-            raise InputError(str(error)) from error
-        special_sets = model.component_data_objects(pyo.SOSConstraint, active=True)
-        self.left_out = [*(each.constraint for each in self.check.curved), *special_sets]
-        self.rows = [row for _, rows in self.check.linear for row in rows]
-        for constraint in self.left_out:
-            constraint.deactivate()
-        for constraint in own:
-            constraint.activate()
-        for variable in (columns.variables[i] for i in columns.integers):
-            if variable in domains:
-                variable.domain = domains[variable]
-            elif id(variable) not in own_variables:
-                variable.bounds, variable.domain = variable.bounds, pyo.Reals
 
 
 class Admission:
@@ -102,10 +59,13 @@ class Admission:
 
     def admit(self, solution: Solution, guesses: Floats | None = None) -> bool:
         """Like `offer`, for a whole solution."""
-        problem, groups = self._run.problem, [np.unique(group) for group in solution.groups]
-        if not (all(map(len, groups)) and problem.goal.allows(problem, groups)):
+        problem, supports = self._run.problem, [np.unique(support) for support in solution.supports]
+        if not (all(map(len, supports)) and problem.goal.allows(problem, supports)):
             return False
-        key, solution = tuple(group.tobytes() for group in groups), Solution(groups, solution.loadings)
+        key, solution = (
+            tuple(support.tobytes() for support in supports),
+            Solution(supports, solution.loadings),
+        )
         if guesses is not None or solution.loadings is not None or key not in self._verdicts:
             self._verdicts[key] = self._holds_at(solution, guesses)
         if is_allowed := self._verdicts[key]:
@@ -155,7 +115,7 @@ class Admission:
             program, [gate], time_limit=run.clock.remaining, gap=_SEARCH_GAP, seed=run.settings.seed
         ).termination
         run.clock.interrupted |= termination is Termination.INTERRUPTED
-        # Other values of the added variables, or other groups, might have saved a support that was rejected.
+        # Other values of the added variables, or another split among components, might have saved a rejected support.
         is_complete = not gate.rejections or (is_one and not added)
         self._is_infeasible = termination is Termination.INFEASIBLE and is_complete
 
@@ -192,10 +152,10 @@ class Admission:
         ranked = [i for i in range(problem.p) if i not in problem.exclude]
         while len(run.support):
             before, better = run.value, []
-            for groups in neighbours(run.groups, ranked):
+            for supports in neighbours(run.groups, ranked):
                 if run.should_stop():
                     return
-                if found := evaluated(problem, Solution(groups), before):
+                if found := evaluated(problem, Solution(supports), before):
                     better.append(found)
             better.sort(key=lambda pair: -pair[0])
             if not any(run.should_stop() or self.admit(each) for _, each in better) or run.value == before:
@@ -204,7 +164,7 @@ class Admission:
     def _holds_at(self, solution: Solution, guesses: Floats | None) -> bool:
         problem, rules, session = self._run.problem, self._rules, self.session
         columns, z = rules.columns, np.zeros(problem.p)
-        z[list(problem.goal.used(problem, solution.groups))] = 1
+        z[list(problem.goal.used(problem, solution.supports))] = 1
         given = columns.dense([(self._model.z, z), *self._assign(solution)])
         self._is_unknown = np.isnan(given) & ~rules.is_added
         for positions in [row.positions for row in rules.rows] + [

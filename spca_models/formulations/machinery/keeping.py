@@ -15,7 +15,7 @@ from spca_callbacks.pyomo_types import Model
 from spca_callbacks.rows import rows_of
 from spca_callbacks.session import CutEvent
 from spca_models.engine.run import Run
-from spca_models.formulations.link import Link
+from spca_models.formulations.machinery.link import Link
 from spca_models.kept import AddedCut, KeptModel
 from spca_models.modeling.printing import showing_cones
 from spca_models.modeling.whole_model import load_logic
