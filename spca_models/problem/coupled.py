@@ -26,9 +26,7 @@ class CoupledGoal(VarianceGoal):
     The groups do not settle the loadings, so a solution is both.
     """
 
-    is_joint = True
-    takes_factors = True
-    groups_overlap = True
+    abilities = frozenset({"variance", "joint", "factors", "overlap"})
     default_pruner = "spectrum"
 
     def metric(self, block: Floats) -> Floats:

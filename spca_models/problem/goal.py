@@ -5,13 +5,14 @@ import importlib
 import math
 import pkgutil
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
 from spca_models.errors import InputError, unknown_name
 from spca_models.problem.budgets import plain_solution
+from spca_models.problem.declaration import Declaration
 from spca_models.problem.loadings import leading_vectors, variances
 from spca_models.problem.nodes import Bound, Node, root_bound
 
@@ -23,50 +24,19 @@ DEFLATION = "deflation"
 """The mode that needs no goal of its own: it solves for one component at a time."""
 
 
-class Goal(str):
+class Goal(Declaration):
     """Says which solutions are allowed, evaluates one, and gives a cheap bound on the best.
 
     A subclass defines `loadings`, `evaluate` and `cheap_bound`, in the user's own units: its problem is not scaled.
     A solution is a list of supports, called groups. By default there is one, which carries every component.
-    Like a member of a `StrEnum`, a goal equals its name.
+    Like a member of a `StrEnum`, a goal equals its name. Two goals of one class are equal only if their data is.
     """
 
-    name: ClassVar[str]
-    """By default the class's name in lower case. Methods and callbacks list it among their `goals`."""
-    words: ClassVar[str]
-    """Completes "This method does not support ..."."""
-    choice: ClassVar[str] = "choice"
-    beats: ClassVar[str] = "does better"
-    """With `choice`, completes "No allowed ..."."""
-    place: ClassVar[float] = float("inf")
-    """Where listings show it."""
-    is_joint: ClassVar[bool] = False
-    """Whether it finds several components at once. Its name is then a `mode`."""
     default_pruner: ClassVar[str] = "none"
-    takes_factors: ClassVar[bool] = False
-    """Whether wide data is solved without forming its covariance."""
-    ranks_supports: ClassVar[bool] = False
-    """Whether a solution is one support that a further variable never harms, as `best_supports` needs."""
-    explains_variance: ClassVar[bool] = False
-    """Whether the objective is the variance explained, for which the core knows a scale and bounds."""
-    groups_overlap: ClassVar[bool] = False
-    """Whether a variable may be in several groups."""
-    constrains_scores: ClassVar[bool] = False
-    """Whether the matrix enters the constraints. It is then never rounded, and loadings need not be orthogonal."""
-    if_none_found: ClassVar[str] = ""
-    """Advice for when the search ends without a solution, if a problem that passes `check` may have none."""
-
     exact_size: ClassVar[bool] = False
     """Whether a support must have exactly k variables."""
     minimize: ClassVar[bool] = False
     """Whether a lower value is better, which only a `SubsetGoal` may say. Its bounds are then lower bounds."""
-
-    def __init_subclass__(cls) -> None:
-        cls.name = vars(cls).get("name", cls.__name__.lower())
-        cls.words = vars(cls).get("words", f"the goal {cls.name!r}")
-
-    def __new__(cls, *_: object, **__: object) -> Self:
-        return super().__new__(cls, cls.name)
 
     @property
     def is_built_in(self) -> bool:
@@ -173,7 +143,7 @@ class SubsetGoal(Goal):
     """A value for each support, and no loadings. A subclass defines `value`, and for speed `bound`.
 
     By default a support has exactly k variables, and a higher value is better: see `exact_size` and `minimize`.
-    The problem's matrix need only be symmetric.
+    The problem's matrix need only be symmetric and finite.
     """
 
     exact_size = True
@@ -196,7 +166,7 @@ class SubsetGoal(Goal):
 class VarianceGoal(Goal):
     """Maximises the variance that the components explain."""
 
-    explains_variance = True
+    abilities = frozenset({"variance"})
     beats = "explains more"
 
     def rank(self, problem: "Problem") -> int:

@@ -1,7 +1,9 @@
-"""Checks what `Problem.from_data` is given, and makes the matrix of it."""
+"""Checks the matrix or the samples that a `Problem` is given, and makes its matrix of them."""
 
-from collections.abc import Callable, Iterable
+import os
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -14,9 +16,33 @@ from spca_models.matrices.frames import Tabular, column_labels, row_place
 from spca_models.matrices.gaps import gap_marks, has_gaps, with_gaps_at
 from spca_models.matrices.weights import as_weights
 from spca_models.problem.samples import Estimate, Samples
+from spca_models.runtime.memory import needed_bytes, require_room
 from spca_models.wording import quoted
 
+T = TypeVar("T")
 _TREATMENTS = [Missing.PAIRWISE, Missing.MEAN, Missing.DROP_ROWS]
+
+
+def symmetric_matrix(
+    matrix: Tabular, feature_names: Iterable[object] | None, notes: list[str]
+) -> tuple[Floats, list[str]]:
+    """A finite, symmetric and read-only copy, with the names of the variables."""
+    table = validation.as_table(matrix, "matrix")
+    if table.shape[0] != table.shape[1]:
+        raise InputError(
+            f"The matrix is not square: it has {table.shape[0]} rows and {table.shape[1]} columns. "
+            "If the rows are samples, use Problem.from_data (--kind data)."
+        )
+    names = validation.variable_names(matrix, feature_names, len(table))
+    require_room(f"A matrix of {len(table):,} variables", needed_bytes(len(table)), "Use fewer variables.")
+    validation.require_finite(table, names, "matrix")
+    table = validation.symmetrized(table, names, notes)
+    table.flags.writeable = False
+    return table, names
+
+
+def reusable(value: T) -> T:
+    return cast(T, validation.limited_list("An argument", value)) if isinstance(value, Iterator) else value
 
 
 def checked_treatment(missing: object) -> Missing | None:
@@ -32,15 +58,19 @@ def checked_treatment(missing: object) -> Missing | None:
     return Missing(missing)
 
 
-def estimate_in_memory(
+def estimate_of(
     data: Tabular,
     feature_names: Iterable[object] | None,
     weights: Tabular,
     scale: bool,
     shrinkage: str | float | None,
-    missing: Missing | None,
+    treatment: str | None,
+    rehearse: Callable[[list[str]], None],
 ) -> tuple[Estimate, list[str]]:
-    """With the names of the variables."""
+    """With the names of the variables. `rehearse` gets them before a pass over data that is not in memory."""
+    missing = checked_treatment(treatment)
+    if isinstance(data, str | os.PathLike) or hasattr(type(data), "to_delayed"):
+        return _in_one_pass(data, reusable(feature_names), weights, scale, shrinkage, missing, rehearse)
     table, labels = validation.as_samples(data), column_labels(data)
     if isinstance(weights, str):
         table, labels, weights = _split_off(table, labels, weights)
@@ -61,7 +91,7 @@ def estimate_in_memory(
     return replace(estimate, notes=notes + estimate.notes, outliers=outliers), names
 
 
-def estimate_in_one_pass(
+def _in_one_pass(
     data: object,
     feature_names: Iterable[object] | None,
     weights: Tabular,
@@ -70,7 +100,7 @@ def estimate_in_one_pass(
     missing: Missing | None,
     rehearse: Callable[[list[str]], None],
 ) -> tuple[Estimate, list[str]]:
-    """Likewise, for Dask data or a Parquet folder. `rehearse` gets the names before the pass."""
+    """For Dask data or a Parquet folder."""
     from spca_models.input.tall.samples import fixed_shrinkage, read_samples, require_one_pass
 
     require_one_pass(missing, weights)

@@ -1,31 +1,26 @@
 """The question to answer: which k variables explain most variance?"""
 
-import math
 import os
-from collections.abc import Iterable, Iterator
-from numbers import Integral
-from typing import Any, Self, TypeVar, cast
+from collections.abc import Iterable
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spca_callbacks.arrays import FREE, IN, OUT, Floats, Indices, Sparse, States
-from spca_models.errors import InputError, unknown_name
+from spca_models.errors import InputError
 from spca_models.matrices import validation
 from spca_models.matrices.covariance import Standardizer, to_correlation
 from spca_models.matrices.factored import Entries, Factored
 from spca_models.matrices.outliers import Outliers
-from spca_models.problem import budgets, intake
-from spca_models.problem.goal import DEFLATION, Goal, goal_for, is_stepwise
+from spca_models.problem import budgets, copying, intake, limits
+from spca_models.problem.goal import Goal, SubsetGoal, goal_for, is_stepwise
+from spca_models.problem.limits import Variables as Variables
 from spca_models.problem.loadings import checked_loadings
 from spca_models.problem.samples import Estimate, Samples
 from spca_models.problem.shape import Deflation, Mode, check_shape, goal_attributes, sparsities
-from spca_models.runtime.memory import needed_bytes, require_room
 from spca_models.runtime.overrun import dense_step
-from spca_models.wording import shown
 
-Variables = Iterable[int | str] | int | str | None
-T = TypeVar("T")
 _ONCE_PRIVATE = ("_origin", "_memo", "_slack")
 
 
@@ -51,6 +46,8 @@ class Problem:
     samples: Samples | None = None
     """The samples themselves, if they were in memory. They are not copied, and a pickle leaves them out."""
     own_goal: Goal | None = None
+    is_covariance = True
+    """False if the matrix was given for a `SubsetGoal`, and so is known only to be symmetric and finite."""
     is_unaided = False
     """Whether a model of it must do without the cheap bounds."""
     threshold: float | None = None
@@ -99,34 +96,16 @@ class Problem:
             self.feature_names = validation.variable_names(matrix, feature_names, len(matrix))
             self.entries, self.slack = matrix, matrix.slack
         else:
-            self._set_matrix(matrix, feature_names)
+            self.entries, self.feature_names = intake.symmetric_matrix(matrix, feature_names, self.notes)
+            self.slack, self.is_covariance = None, not isinstance(goal, SubsetGoal)
+            if self.is_covariance:
+                self.slack = validation.require_semidefinite(self.entries, self.feature_names, self.notes)
         self.include = self.indices(include, "include")
         self.exclude = self.indices(exclude, "exclude")
         self.costs, self.budget = budgets.checked_budget(self, costs, budget)
         self.groups = budgets.group_codes(self, groups)
         self.check()
         self.include, self.exclude = self.whole_groups(self.include), self.whole_groups(self.exclude)
-
-    def _set_matrix(
-        self, matrix: ArrayLike | Sparse | Factored, feature_names: Iterable[object] | None
-    ) -> None:
-        table = validation.as_table(matrix, "matrix")
-        if table.shape[0] != table.shape[1]:
-            raise InputError(
-                f"The matrix is not square: it has {table.shape[0]} rows and {table.shape[1]} columns. "
-                "If the rows are samples, use Problem.from_data (--kind data)."
-            )
-        self.feature_names = validation.variable_names(matrix, feature_names, len(table))
-        require_room(
-            f"A matrix of {len(table):,} variables", needed_bytes(len(table)), "Use fewer variables."
-        )
-        validation.require_finite(table, self.feature_names, "matrix")
-        table = validation.symmetrized(table, self.feature_names, self.notes)
-        table.flags.writeable = False
-        self.entries, self.slack = (
-            table,
-            validation.require_semidefinite(table, self.feature_names, self.notes),
-        )
 
     @classmethod
     def from_matrix(
@@ -141,6 +120,10 @@ class Problem:
         problem = cls(matrix, k, **arguments)
         if not scale:
             return problem
+        if not problem.is_covariance and problem.matrix[problem.matrix.diagonal() <= 0].any():
+            raise InputError(
+                "scale divides by the roots of the diagonal, which is not all positive. Leave it out."
+            )
         arguments.update(
             feature_names=problem.feature_names, include=problem.include, exclude=problem.exclude
         )
@@ -172,24 +155,17 @@ class Problem:
         "mean" or "drop-rows". `weights` has a number for each row, or is the name of a frame's column, which is
         then no variable. A row of weight 3 counts as three rows.
         """
-        treatment = intake.checked_treatment(missing)
-        if isinstance(data, str | os.PathLike) or hasattr(type(data), "to_delayed"):
-            # An iterator would be used up by the rehearsal.
-            k, feature_names = _reusable(k), _reusable(feature_names)
-            arguments = {name: _reusable(value) for name, value in arguments.items()}
-            estimate, names = intake.estimate_in_one_pass(
-                data,
-                feature_names,
-                weights,
-                scale,
-                shrinkage,
-                treatment,
-                lambda names: rehearse(names, k, arguments),
-            )
-        else:
-            estimate, names = intake.estimate_in_memory(
-                data, feature_names, weights, scale, shrinkage, treatment
-            )
+        # An iterator would be used up by the rehearsal.
+        k, arguments = intake.reusable(k), {name: intake.reusable(value) for name, value in arguments.items()}
+        estimate, names = intake.estimate_of(
+            data,
+            feature_names,
+            weights,
+            scale,
+            shrinkage,
+            missing,
+            lambda names: rehearse(names, k, arguments),
+        )
         problem = cls(estimate, k, feature_names=names, **arguments)
         if isinstance(data, str | os.PathLike):
             problem.input_paths += (os.path.realpath(data),)
@@ -210,12 +186,6 @@ class Problem:
         return cls(
             Estimate.of(covariance, standardizer, names, scale, weight), k, feature_names=names, **arguments
         )
-
-    def on(self, samples: Samples) -> Self:
-        """The same question, of other samples of the same variables."""
-        if (width := samples.values.shape[1]) != self.p:
-            raise InputError(f"The samples have {width:,} variables, and the problem has {self.p:,}.")
-        return self.derived(**samples.estimate(self.feature_names, is_resample=True).attributes())
 
     @property
     def matrix(self) -> Floats:
@@ -297,52 +267,6 @@ class Problem:
             self.memo["slack"] = dense_step(self.p // 2, validation.semidefinite_slack, self.matrix)
         return float(self.memo["slack"][self.state != OUT].max())
 
-    def indices(self, variables: Variables, what: str = "variables") -> list[int]:
-        """Sorted 0-based indices for variables given by name or index."""
-        if variables is None:
-            return []
-        listed = (
-            variables if isinstance(variables, Iterable) and not isinstance(variables, str) else [variables]
-        )
-        listed = validation.limited_list(what, listed, max(self.p, validation.MOST_LISTED))
-        return sorted({self._index(variable, what) for variable in listed})
-
-    def cost(self, support: Iterable[int]) -> float:
-        """What these variables cost together: 0 if there are no costs."""
-        return 0.0 if self.costs is None else math.fsum(self.costs[list(support)])
-
-    def whole_groups(self, support: Iterable[int]) -> list[int]:
-        """These variables and the others of their groups, sorted."""
-        chosen = sorted(map(int, support))
-        if self.groups is None:
-            return chosen
-        return np.flatnonzero(np.isin(self.groups, self.groups[chosen])).tolist()
-
-    def allows(self, support: Iterable[int]) -> bool:
-        """Whether a solution may use just these variables, given k, include, exclude, the budget and the groups."""
-        used = set(map(int, support))
-        return (
-            self.rank <= len(used) <= self.capacity
-            and 0 <= min(used) <= max(used) < self.p
-            and used.issuperset(self.include)
-            and used.isdisjoint(self.exclude)
-            and budgets.affords(self, used)
-            and (self.groups is None or len(self.whole_groups(used)) == len(used))
-        )
-
-    def packed(self, scores: Floats) -> Indices:
-        """Like `largest`, but within the budget and in whole groups, which it takes greedily."""
-        return budgets.packed(self, scores) if self.has_budget_or_groups else self.largest(scores)
-
-    def largest(self, scores: Floats) -> Indices:
-        """The support with the largest scores, sorted; a tie goes to the lower index.
-
-        It keeps to k and `state` only, so no allowed support has a larger sum of scores that are not negative.
-        """
-        state = self.state
-        ranked = np.lexsort((-scores, -state))
-        return np.sort(ranked[: min(self.capacity, np.count_nonzero(state != OUT))])
-
     def value(self, support: Iterable[int]) -> float:
         """The variance that `loadings(support)` explains, or what it is worth to a goal of your own."""
         return self.goal.value(self, np.fromiter(support, dtype=np.int64))
@@ -376,69 +300,18 @@ class Problem:
             {name.removeprefix("_") if name in _ONCE_PRIVATE else name: state[name] for name in state}
         )
 
-    def reshaped(self, **changes: Any) -> Self:
-        """The same matrix with another `k`, `components`, `mode`, `deflation`, `nonnegative` or `goal`."""
-        k = changes.pop("k", self.k if len(set(self.ks)) == 1 else self.ks)
-        count = changes.pop("components", self.components if isinstance(k, Integral) else None)
-        by_goal = goal_attributes(changes.pop("goal", None))
-        check_shape(**changes)
-        changed = self.derived(ks=sparsities(k, count), **changes | by_goal)
-        changed.nonnegative = bool(changed.nonnegative)
-        changed.check()
-        return changed
-
-    def derived(self, **attributes: object) -> Self:
-        """An unchecked copy with other attributes, for a method's subproblems. A new `matrix` needs its `slack`."""
-        changed = object.__new__(type(self))
-        if "matrix" in attributes:
-            attributes.update(entries=attributes.pop("matrix"), memo={}, samples=None)
-        vars(changed).update(vars(self), **attributes)
-        return changed
-
-    def without_budget_or_groups(self) -> Self:
-        """A copy that allows more, so that its bounds hold here."""
-        return self.derived(costs=None, budget=None, groups=None)
-
-    def _index(self, variable: object, what: str) -> int:
-        if isinstance(variable, str):
-            matches = [i for i, name in enumerate(self.feature_names) if name == variable]
-            if not matches:
-                raise unknown_name(f"variable in {what}:", variable, self.feature_names)
-            if len(matches) > 1:
-                raise InputError(f"{what} names {variable!r}, which columns {matches} share. Use an index.")
-            return matches[0]
-        if isinstance(variable, bool) or not isinstance(variable, Integral):
-            raise InputError(f"{what} takes names or 0-based indices, not {variable!r}.")
-        if not 0 <= int(variable) < self.p:
-            raise InputError(
-                f"{what} has index {shown(int(variable))}, but the indices run from 0 to {self.p - 1}."
-            )
-        return int(variable)
-
-    def check(self) -> None:
-        """Raise `InputError` unless the limits leave a solution."""
-        if both := sorted(set(self.include) & set(self.exclude)):
-            listed = ", ".join(f"{self.feature_names[i]!r} (index {i})" for i in both)
-            raise InputError(f"include and exclude both list {listed}. Keep each variable in only one.")
-        if len(self.include) > (room := min(self.ks) if self.is_stepwise else self.capacity):
-            total = "k, summed over the components," if len(self.sizes) > 1 else "k"
-            raise InputError(
-                f"include lists {len(self.include)} variables, but {total} is {room}. Raise k or include fewer."
-            )
-        if len(self.exclude) == self.p:
-            raise InputError(f"exclude lists all {self.p} variables. Leave at least one to choose.")
-        available = self.p - len(self.exclude)
-        if self.components > available:
-            raise InputError(
-                f"{self.components} components need as many variables, and there are only {available}."
-            )
-        if self.own_goal is not None and (self.nonnegative or self.mode != DEFLATION):
-            raise InputError(
-                f"The goal {self.own_goal.name!r} says what is allowed. Leave out mode and nonnegative."
-            )
-        self.goal.check(self)
-        if self.has_budget_or_groups:
-            budgets.check_room(self)
+    # Each of these jobs has its own module.
+    indices = limits.indices
+    cost = limits.cost
+    whole_groups = limits.whole_groups
+    allows = limits.allows
+    packed = limits.packed
+    largest = limits.largest
+    check = limits.check
+    reshaped = copying.reshaped
+    derived = copying.derived
+    without_budget_or_groups = copying.without_budget_or_groups
+    on = copying.on
 
 
 def rehearse(names: list[str], k: int | Iterable[int], arguments: dict[str, Any]) -> None:
@@ -447,7 +320,3 @@ def rehearse(names: list[str], k: int | Iterable[int], arguments: dict[str, Any]
 
     nothing, identity = np.empty((len(names), 0)), sparse.eye_array(len(names), format="csr")
     Problem(Factored(nothing, identity, nothing, np.ones(len(names))), k, feature_names=names, **arguments)
-
-
-def _reusable(value: T) -> T:
-    return cast(T, validation.limited_list("An argument", value)) if isinstance(value, Iterator) else value

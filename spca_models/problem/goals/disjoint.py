@@ -15,7 +15,7 @@ class Disjoint(VarianceGoal):
     name = "disjoint"
     words = "the mode 'disjoint'"
     place = 3
-    is_joint = True
+    abilities = frozenset({"variance", "joint"})
 
     def sizes(self, problem: Problem) -> list[int]:
         return problem.ks

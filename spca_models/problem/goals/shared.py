@@ -13,10 +13,8 @@ class Shared(VarianceGoal):
     name = "shared"
     words = "the mode 'shared'"
     place = 2
-    is_joint = True
+    abilities = frozenset({"variance", "joint", "factors", "ranking"})
     default_pruner = "subspace"
-    ranks_supports = True
-    takes_factors = True
 
     def rank(self, problem: Problem) -> int:
         return problem.components

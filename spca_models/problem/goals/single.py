@@ -16,8 +16,7 @@ class Single(VarianceGoal):
     words = "one component"
     place = 0
     default_pruner = "schur"
-    takes_factors = True
-    ranks_supports = True
+    abilities = frozenset({"variance", "factors", "ranking"})
 
     def cheap_bound(self, problem: Problem) -> float:
         if not isinstance(problem.entries, Factored):

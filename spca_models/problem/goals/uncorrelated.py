@@ -27,7 +27,7 @@ class Uncorrelated(CoupledGoal):
     name = "uncorrelated"
     words = "the mode 'uncorrelated'"
     place = 5
-    constrains_scores = True
+    abilities = CoupledGoal.abilities | {"score constraints"}
     if_none_found = (
         "With so few variables in each component there may be none: k = 1, for one, needs variables whose "
         "covariances are exactly 0. Raise k, lower components, or use the mode 'orthogonal'."
