@@ -1,4 +1,4 @@
-"""Adds to the Markdown what would otherwise stand twice: tables of contents, the flags, and CONTRIBUTING.md."""
+"""Adds to the Markdown what would otherwise stand twice: tables of contents, flags, features and CONTRIBUTING.md."""
 
 import os
 import re
@@ -9,6 +9,9 @@ from sphinx.application import Sphinx
 from typer.core import TyperArgument, TyperOption
 
 from spca_models.cli.app import app as spca
+from spca_models.engine import registry
+from spca_models.engine.method import FEATURES
+from spca_models.problem.goal import Goal, SubsetGoal, all_goals
 
 ROOT = Path(__file__).resolve().parents[2]
 LINK = re.compile(r"\[([^\]]*)\]\(([\w./-]+)(#[\w-]*)?\)")
@@ -59,6 +62,32 @@ def commands() -> str:
     return "\n".join(lines)
 
 
+class Own(SubsetGoal):
+    """Stands for any goal that a user writes."""
+
+
+def feature_cell(goal: Goal, feature: str) -> str:
+    """The methods that declare the feature for this goal. A long list is cut short."""
+    loaders = {
+        name: registry.stand_in(registry.methods.load(name), goal) for name in registry.methods.names()
+    }
+    names = [f"`{name}`" for name, load in loaders.items() if load and feature in load().features]
+    # A stored proof covers one component, whatever the method.
+    if not names or (feature == "proof" and goal.is_joint):
+        return "no"
+    return ", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1} others"
+
+
+def features() -> str:
+    """A row for each goal, and a column for each feature."""
+    rows = [["Goal", *(f"{verb.capitalize()} {thing}" for verb, thing in FEATURES.values())]]
+    rows += [["---"] * len(rows[0])]
+    for goal in (*all_goals(), Own()):
+        label = f"`{goal.name}`" if goal.is_built_in else "Your own"
+        rows += [[label, *(feature_cell(goal, each) for each in FEATURES)]]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
 def complete_page(app: Sphinx, name: str, source: list[str]) -> None:
     page = PurePosixPath(name)
     if page.name == "index":
@@ -67,6 +96,8 @@ def complete_page(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] = contributing(app.srcdir / page.parent)
     elif page.name == "commands":
         source[0] = source[0].replace("<!-- commands -->", commands())
+    elif page.name == "features":
+        source[0] = source[0].replace("<!-- features -->", features())
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

@@ -16,28 +16,28 @@ P = TypeVar("P", bound="Problem")
 _SHAPE = ("k", "goal", *SHAPE_ARGUMENTS)
 
 
-def reshaped(problem: P, **changes: Any) -> P:
+def reshaped(self: P, **changes: Any) -> P:
     """The same matrix with another `k`, `components`, `mode`, `deflation`, `nonnegative` or `goal`."""
     if strangers := changes.keys() - _SHAPE:
         raise unknown_name("argument of reshaped:", min(strangers), _SHAPE)
-    k = changes.pop("k", problem.k if len(set(problem.ks)) == 1 else problem.ks)
-    count = changes.pop("components", problem.components if isinstance(k, Integral) else None)
+    k = changes.pop("k", self.k if len(set(self.ks)) == 1 else self.ks)
+    count = changes.pop("components", self.components if isinstance(k, Integral) else None)
     by_goal = goal_attributes(changes.pop("goal", None))
     check_shape(**changes)
-    changed = problem.derived(ks=sparsities(k, count), **changes | by_goal)
+    changed = self.derived(ks=sparsities(k, count), **changes | by_goal)
     changed.nonnegative = bool(changed.nonnegative)
     changed.check()
     return changed
 
 
-def derived(problem: P, **attributes: object) -> P:
+def derived(self: P, **attributes: object) -> P:
     """A copy for a method's subproblems. Only the attributes' names are checked. A new `matrix` needs its `slack`."""
-    changed, own = object.__new__(type(problem)), vars(problem)
+    changed, own = object.__new__(type(self)), vars(self)
     if "matrix" in attributes:
         attributes.update(entries=attributes.pop("matrix"), memo={}, samples=None)
     for name in attributes:
-        if name not in own and not _is_default(type(problem), name):
-            raise _not_an_attribute(problem, name)
+        if name not in own and not _is_default(type(self), name):
+            raise _not_an_attribute(self, name)
     vars(changed).update(own, **attributes)
     if not (changed.is_covariance or "entries" in attributes or isinstance(changed.own_goal, SubsetGoal)):
         changed.notes, changed.is_covariance = list(changed.notes), True
@@ -45,16 +45,16 @@ def derived(problem: P, **attributes: object) -> P:
     return changed
 
 
-def without_budget_or_groups(problem: P) -> P:
+def without_budget_or_groups(self: P) -> P:
     """A copy that allows more, so that its bounds hold here."""
-    return problem.derived(costs=None, budget=None, groups=None)
+    return self.derived(costs=None, budget=None, groups=None)
 
 
-def on(problem: P, samples: Samples) -> P:
+def on(self: P, samples: Samples) -> P:
     """The same question, of other samples of the same variables."""
-    if (width := samples.values.shape[1]) != problem.p:
-        raise InputError(f"The samples have {width:,} variables, and the problem has {problem.p:,}.")
-    return problem.derived(**samples.estimate(problem.feature_names, is_resample=True).attributes())
+    if (width := samples.values.shape[1]) != self.p:
+        raise InputError(f"The samples have {width:,} variables, and the problem has {self.p:,}.")
+    return self.derived(**samples.estimate(self.feature_names, is_resample=True).attributes())
 
 
 def _is_default(kind: type, name: str) -> bool:
@@ -64,10 +64,10 @@ def _is_default(kind: type, name: str) -> bool:
     )
 
 
-def _not_an_attribute(problem: "Problem", name: str) -> InputError:
+def _not_an_attribute(self: "Problem", name: str) -> InputError:
     if name in _SHAPE:
         return InputError(
             f"derived cannot set {name}, which follows from other attributes. Use reshaped({name}=...)."
         )
-    known = {"matrix", *vars(problem), *(each for each in dir(problem) if _is_default(type(problem), each))}
+    known = {"matrix", *vars(self), *(each for each in dir(self) if _is_default(type(self), each))}
     return unknown_name("attribute for derived:", name, [each for each in known if not each.startswith("_")])

@@ -81,10 +81,11 @@ def _is_same(one: object, other: object) -> bool:
         return one.keys() == other.keys() and all(_is_same(one[key], other[key]) for key in one)
     if isinstance(one, list | tuple) and isinstance(other, list | tuple):
         return len(one) == len(other) and all(map(_is_same, one, other))
+    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray) and np.array_equal(one, other):
+        return True
     # Frames and sparse matrices compare entry by entry, and many objects only by identity: their pickles decide.
     with suppress(Exception):
-        is_array = isinstance(one, np.ndarray) or isinstance(other, np.ndarray)
-        if one is other or (np.array_equal(np.asarray(one), np.asarray(other)) if is_array else one == other):
+        if one is other or (not (getattr(one, "ndim", 0) or getattr(other, "ndim", 0)) and one == other):
             return True
     with suppress(Exception):
         return pickle.dumps(one) == pickle.dumps(other)

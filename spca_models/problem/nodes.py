@@ -49,7 +49,7 @@ class Bound:
     """It becomes the `state` of the node's children."""
 
 
-NodeBound = Callable[["Problem", Node], "float | Bound"]
+NodeBound = Callable[["Problem", Node], float | Bound]
 
 
 def node_of(

@@ -148,7 +148,10 @@ def test_a_model_that_maximises_something_else_is_an_error(groups, options):
         ({"goal": Fair}, "an instance"),
         ({"goal": "fair"}, "Unknown goal"),
         ({"goal": type("Single", (spca.Goal,), {})()}, "built-in goal"),
-        ({"goal": Fair(FIRST, SECOND)}, r"These do: local-search.*goals = frozenset\(\{'fair'\}\)"),
+        (
+            {"goal": Fair(FIRST, SECOND), "method": "greedy"},
+            r"These do: auto, .*goals = frozenset\(\{'fair'\}\)",
+        ),
         ({"goal": Fair(FIRST, SECOND), "nonnegative": True}, "Leave out mode and nonnegative"),
         ({"goal": type("Empty", (spca.Goal,), {})(), "method": "local-search"}, "must define cheap_bound"),
         (
