@@ -71,3 +71,25 @@ def test_other_pickled_results_work(pickled):
     assert pickled["svd"].to_dict()["value"] == pytest.approx(spca.sparse_svd(pickled["data"], 2).value)
     assert pickled["packing"].to_dict()["upper_bound"] == pytest.approx(2.25, rel=2e-3)
     assert pickled["model_result"].termination is spca.Termination.FINISHED
+
+
+def test_later_pickles_of_results_estimators_and_goals_work(tmp_path):
+    with warnings.catch_warnings(action="ignore"):
+        old = pickle.loads((SAMPLES / "objects-0.1.0-later.pickle").read_bytes())
+    for result in (
+        old["budget"],
+        old["deflation"],
+        old["uncorrelated"],
+        *old["path"],
+        old["stability"].result,
+    ):
+        assert (result.lower_bound, result.bound) == (result.value, result.upper_bound)
+        assert spca.Result.from_dict(result.to_dict()).gap == result.gap
+        assert spca.solve(result.problem).value == pytest.approx(result.value, rel=1e-3)
+    old["path"].save(tmp_path / "path.html")
+    for estimator in (old["estimator"], old["cross_validated"]):
+        scores = estimator.transform(old["data"])
+        assert estimator.fit(old["data"]).transform(old["data"]) == pytest.approx(scores, abs=1e-3)
+    for goal in old["goals"]:
+        assert goal == goal.name
+        assert spca.Problem(np.eye(4), 2, components=1 + goal.is_joint, goal=goal).goal == goal

@@ -116,7 +116,7 @@ class Delivery:
 
     def _record(self) -> dict[str, object]:
         record = self.found.to_dict()
-        if isinstance(self.found, Path):
+        if isinstance(self.found, Path) and self.found.dense_value is not None:
             record.update(share=self.share, smallest_k=self.found.smallest_k(self.share))
         if self._ranked:
             record["best_supports"] = [result.to_dict() for result in self._ranked]

@@ -16,6 +16,7 @@ from spca_models.result import Result
 from spca_models.studies.path import Path
 from spca_models.studies.resampling.cross_validation import CrossValidation, cross_validate
 from spca_models.studies.resampling.permutation import permutation_test
+from spca_models.studies.resampling.source import require_variance
 from spca_models.studies.resampling.stability import MOST_RESAMPLES, stability
 from spca_models.studies.resampling.study import Study
 from spca_models.wording import counted, quoted
@@ -27,6 +28,7 @@ class Studies:
     """It refuses what it can as it is made, so make it before any solve. `settings` are those of `solve`."""
 
     def __init__(self, flags: StudyFlags, problem: Problem, table: Table | None, settings: Arguments) -> None:
+        require_variance(flags.asked[0], problem)
         if problem.samples is None or table is None:
             raise InputError(
                 f"{flags.asked[0]} needs samples, and the input is a matrix. Give the data, or drop {flags.asked[0]}."

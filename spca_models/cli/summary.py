@@ -1,8 +1,10 @@
 """A result in plain words."""
 
+import math
+
 from spca_callbacks.arrays import Floats
 from spca_models.cli.terminal import aligned
-from spca_models.output.wording import budget_facts, gap_text, percent, score_facts, voucher_text
+from spca_models.output.wording import bound_label, budget_facts, gap_text, percent, score_facts, voucher_text
 from spca_models.result import Result
 
 __all__ = ["VERDICTS", "gap_text", "summary"]
@@ -16,11 +18,12 @@ VERDICTS = {
 
 
 def summary(result: Result) -> list[str]:
-    lines = []
+    rows = [("Index", "Variable"), *zip(map(str, result.support), result.support_names, strict=True)]
+    lines = [] if result.components else [*aligned(rows, right=(0,)), ""]
     for index, component in enumerate(result.components):
         table = loading_lines("Variable", component.support, result.feature_names, result.loadings[:, index])
         lines += [*_heading(result, index), *table]
-    share = f"{percent(result.explained_variance_ratio)} of the total, {result.total_variance:.7g}"
+    share = f"{percent(result.explained_variance_ratio or 0.0)} of the total, {result.total_variance:.7g}"
     solver = f" on {result.solver}" if result.solver else ""
     facts = [
         ("Variance explained", f"{result.value:.7g} ({share})")
@@ -39,6 +42,8 @@ def _heading(result: Result, index: int) -> list[str]:
     if len(result.components) == 1:
         return []
     component = result.components[index]
+    if not result.goal.explains_variance:
+        return [f"Component {index + 1}: value {component.value:.7g}"]
     share = percent(component.value / result.total_variance if result.total_variance > 0 else 0.0)
     lines = [f"Component {index + 1}: variance {component.value:.7g} ({share} of the total)"]
     if component.gap is not None and component.status is not None:
@@ -56,11 +61,12 @@ def loading_lines(heading: str, support: list[int], names: list[str], weights: F
 
 
 def _proof(result: Result) -> list[tuple[str, str]]:
-    label, choice = "Upper bound", result.goal.choice
+    label, choice = bound_label(result), result.goal.choice
     if (count := len(result.components)) > 1:
         label, choice = "Joint bound", f"choice of {count} components in {result.mode} mode"
+    claim = f"no allowed {choice} with k = {result.k} {result.goal.beats}"
     return [
-        (label, f"{result.upper_bound:.7g} (no allowed {choice} with k = {result.k} {result.goal.beats})"),
+        (label, f"{result.bound:.7g} ({claim})" if math.isfinite(result.bound) else "none was proved"),
         ("Gap", gap_text(result.gap)),
         ("Status", VERDICTS[result.status]),
     ]

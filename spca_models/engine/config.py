@@ -32,7 +32,7 @@ from spca_models.problem.shape import MOST_COMPONENTS, SHAPE_ARGUMENTS, check_sh
 from spca_models.runtime.references import anchored
 from spca_models.wording import listed
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DEFAULT_METHOD = "auto"
 SOLVER_SETTINGS = ("solver", "solver_options", "callbacks")
 
@@ -41,7 +41,7 @@ _TEXT_OR_COMMENT = (
     r'(?s)"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|"(?:\\.|[^"\\\n])*"?'
     r"|\'{3}.*?(?:\'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*"
 )
-_LIMITS = ("time_limit", "gap", "threads", "seed")
+_LIMITS = ("time_limit", "gap", "absolute_gap", "threads", "seed")
 _TYPES = {
     "method": (str, "a name in quotes"),
     "solver": (str, "a name in quotes"),
@@ -129,7 +129,7 @@ class Config:
     def shape(self, given: Options) -> dict[str, Any]:
         """The settings that belong to the problem, in which `given` wins."""
         merged = {**self.settings, **normalized(given)}
-        return {**{key: merged[key] for key in SHAPE_ARGUMENTS if key in merged}, **self.budgeting}
+        return {**{key: merged[key] for key in (*SHAPE_ARGUMENTS, "goal") if key in merged}, **self.budgeting}
 
     def overridden(self, given: Options) -> tuple[dict[str, Any], list[str]]:
         """Arguments for `solve`, in which `given` wins, and a note on each part that no longer applies."""
@@ -156,7 +156,7 @@ class Config:
     def _options_for(self, method: str, given: Options, notes: list[str]) -> dict[str, Any]:
         stored = self.settings.get("options", {})
         kept = {key: value for key, value in stored.items() if key not in given.get("options", {})}
-        goal = goal_of(self.shape(given))
+        goal = given.get("goal") or goal_of(self.shape(given))
         is_redirected = "method" in given or goal != goal_of(self.settings)
         if is_redirected and (foreign := [key for key in kept if key not in option_names(method, goal)]):
             if "method" not in self.settings:

@@ -72,7 +72,7 @@ def _cells(row: Row) -> dict[str, str]:
         gaps = {"Gap": result.gap, "Own gap": row.own_gap, "Root gap": row.root_gap}
         cells |= {heading: gap_text(gap) for heading, gap in gaps.items() if gap is not None}
         cells |= {key.title(): f"{result.stats[key]:,}" for key in ("nodes", "cuts") if key in result.stats}
-        cells |= {"Value": f"{result.value:.7g}", "Bound": f"{result.upper_bound:.7g}"}
+        cells |= {"Value": f"{result.value:.7g}", "Bound": f"{result.bound:.7g}"}
         cells["Seconds"] = f"{result.seconds:.2f}"
     return cells
 

@@ -22,9 +22,9 @@ def csv_text(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 def loadings_csv(found: Result | Path) -> str:
     if isinstance(found, Result):
-        return csv_text(["variable", "index", *_component_names(found.loadings)], _loadings(found))
+        return csv_text(["variable", "index", *_headings(found)], _loadings(found))
     rows = ([k, *row] for k, result in zip(found.ks, found, strict=True) for row in _loadings(result))
-    return csv_text(["k", "variable", "index", *_component_names(found[0].loadings)], rows)
+    return csv_text(["k", "variable", "index", *_headings(found[0])], rows)
 
 
 def scores_csv(scores: Floats, table: Table) -> str:
@@ -43,7 +43,13 @@ def _component_names(columns: Floats) -> list[str]:
     return [f"component_{number + 1}" for number in range(columns.shape[1])]
 
 
+def _headings(result: Result) -> list[str]:
+    return _component_names(result.loadings) or ["support_value"]
+
+
 def _loadings(result: Result) -> list[list[object]]:
+    if not result.components:
+        return [[result.feature_names[i], i, result.value] for i in result.support]
     # Adding zero turns -0.0 into 0.0.
     return [
         [result.feature_names[i], i, *(result.loadings[i] + 0.0).tolist()] for i in heaviest_first(result)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spca_models.output.verdicts import status_text
-from spca_models.output.wording import gap_text
+from spca_models.output.wording import bound_label, gap_text
 from spca_models.result import Result
 from spca_models.studies.path import Path
 from spca_models.wording import listed
@@ -22,24 +22,29 @@ class TextTable:
 
 
 def path_table(path: Path) -> TextTable:
-    rows: list[tuple[str, ...]] = [("k", "Variance", "Of dense", "Status", "Enter (+) and leave (-)")]
+    if path.dense_value is None:
+        headings, cells = ("Value", bound_label(path[0])), [f"{bound:#.7g}" for bound in path.bounds]
+        caption = f"The values are those of {path[0].goal.words}. Each bound holds for its own k."
+    else:
+        headings, cells = ("Variance", "Of dense"), [f"{share:.2%}" for share in path.shares]
+        caption = f"Dense PCA, which may use every allowed variable, explains {path.dense_value:.7g}."
+    rows: list[tuple[str, ...]] = [("k", *headings, "Status", "Enter (+) and leave (-)")]
     before: list[int] = []
-    for k, share, result in zip(path.ks, path.shares, path, strict=True):
-        rows.append(
-            (str(k), f"{result.value:#.7g}", f"{share:.2%}", status_text(result), _change(before, result))
-        )
+    for k, cell, result in zip(path.ks, cells, path, strict=True):
+        rows.append((str(k), f"{result.value:#.7g}", cell, status_text(result), _change(before, result)))
         before = result.support
-    caption = f"Dense PCA, which may use every allowed variable, explains {path.dense_value:.7g}."
     if path[0].is_stepwise:
         caption += " Status and gap sum up the steps of the deflation. They do not hold jointly."
     return TextTable(rows, (0, 1, 2), caption)
 
 
 def ranking_table(ranked: Sequence[Result], chosen: Result) -> TextTable:
-    rows: list[tuple[str, ...]] = [("Rank", "Variance", "Behind", "Status", "Against the chosen variables")]
-    best = max(result.value for result in ranked)
+    heading = "Variance" if chosen.goal.explains_variance else "Value"
+    rows: list[tuple[str, ...]] = [("Rank", heading, "Behind", "Status", "Against the chosen variables")]
+    best = max(result.score for result in ranked)
     for rank, result in enumerate(ranked, 1):
         behind = gap_text(1 - result.value / best if best > 0 else 0.0)
+        behind = behind if chosen.goal.explains_variance else f"{best - result.score:.4g}"
         change = _change(chosen.support, result) or "the same"
         rows.append((str(rank), f"{result.value:#.7g}", behind, status_text(result), change))
     caption = (

@@ -22,7 +22,7 @@ def verdict(result: Result) -> str:
     if not result.goal.explains_variance:
         return f"With {subject}, {result.goal.words} reaches {result.value:.7g}; {_proof(result)}."
     verb = "explains" if count == chosen == 1 else "explain"
-    return f"{subject} {verb} {percent(result.explained_variance_ratio)} of the variance; {_proof(result)}."
+    return f"{subject} {verb} {percent(result.explained_variance_ratio or 0.0)} of the variance; {_proof(result)}."
 
 
 def _proof(result: Result) -> str:
@@ -36,10 +36,13 @@ def _proof(result: Result) -> str:
     if len(result.components) > 1 and result.goal.is_joint:
         rivals += f" in {result.mode} mode"
     if result.status == "optimal":
-        margin = f", to within {percent(max(result.gap, 1e-6))}" if result.gap else ""
-        return f"it is proved that {rivals} {result.goal.beats}{margin}"
-    if not math.isfinite(result.gap):
-        return f"{_WHY_OPEN[result.status]}, but {rivals} has a value above {result.upper_bound:.7g}"
+        size = percent(max(result.gap, 1e-6)) if result.gap < 1 else f"{abs(result.bound - result.value):.3g}"
+        return f"it is proved that {rivals} {result.goal.beats}{f', to within {size}' if result.gap else ''}"
+    if not math.isfinite(result.bound):
+        return f"{_WHY_OPEN[result.status]}, and no bound is known"
+    if not (math.isfinite(result.gap) and result.goal.explains_variance):
+        side = "below" if result.sign < 0 else "above"
+        return f"{_WHY_OPEN[result.status]}, but {rivals} has a value {side} {result.bound:.7g}"
     return f"{_WHY_OPEN[result.status]}, but {rivals} is better by more than {percent(result.gap)}"
 
 
@@ -51,10 +54,12 @@ def status_text(result: Result) -> str:
 
 def chosen_k(path: Path, share: float) -> int:
     """The smallest k that reaches the share, or else the largest."""
-    return path.smallest_k(share) or path.ks[-1]
+    return (path.dense_value is not None and path.smallest_k(share)) or path.ks[-1]
 
 
 def share_verdict(path: Path, share: float) -> str:
+    if path.dense_value is None:
+        return f"The path has {counted(len(path), 'value')} of k. The details are for the largest, k = {path.ks[-1]}."
     k, goal = chosen_k(path, share), f"{100 * share:g}% of dense PCA's variance"
     reached = f"{path.shares[path.ks.index(k)]:.2%}"
     if path.smallest_k(share) is None:
@@ -69,7 +74,7 @@ def share_verdict(path: Path, share: float) -> str:
 
 def _falls_short(path: Path, k: int, share: float) -> bool:
     """Whether every size up to k is proved to miss the share. A joint bound holds for all smaller k too."""
-    return not path[0].is_stepwise and any(
-        size >= k and bound < share * path.dense_value
+    return not (path[0].is_stepwise or path[0].goal.exact_size) and any(
+        size >= k and bound < share * (path.dense_value or 0.0)
         for size, bound in zip(path.ks, path.upper_bounds, strict=True)
     )

@@ -15,12 +15,16 @@ def gap_text(gap: float) -> str:
     return "below 0.0001%" if 0 < gap < 1e-6 else percent(gap)
 
 
+def bound_label(result: Result) -> str:
+    return "Lower bound" if result.sign < 0 else "Upper bound"
+
+
 def heaviest_first(result: Result) -> list[int]:
     """The chosen variables, by the first component that uses them and then by the size of the loading."""
     order: list[int] = []
     for component, weights in zip(result.components, result.loadings.T.tolist(), strict=True):
         order += sorted(component.support, key=lambda i: -round(abs(weights[i]), 9))
-    return list(dict.fromkeys(order))
+    return list(dict.fromkeys(order or result.support))
 
 
 def voucher_text(result: Result) -> str:

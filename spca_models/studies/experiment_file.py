@@ -19,7 +19,7 @@ from spca_models.runtime.references import anchored, is_reference, resolve
 from spca_models.studies.pairings import merged, named_pairings
 from spca_models.studies.rows import Pairing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SOURCES = ("file", "dataset", "function")
 _FILES = ("costs", "groups")
 _READING = (
@@ -28,7 +28,9 @@ _READING = (
 )  # fmt: skip
 _OF_PROBLEM = ("scale", "include", "exclude", *budgets.ARGUMENTS, *SHAPE_ARGUMENTS)
 _OF_INPUT = ("k", *_OF_PROBLEM, *_READING)
-_OF_VARIANT = ("method", "solver", "options", "solver_options", "callbacks", "time_limit", "gap", "threads")
+_OF_VARIANT = (
+    "method", "solver", "options", "solver_options", "callbacks", "time_limit", "gap", "absolute_gap", "threads",
+)  # fmt: skip
 
 
 class ExperimentFile:

@@ -62,7 +62,7 @@ def _named_pairing(name: str, arguments: Options, goals: Sequence[Goal]) -> Pair
     for key in arguments:
         if key not in known:
             raise unknown_name("setting", key, known)
-    limits = ("time_limit", "gap", "threads", "callbacks", "constraints")
+    limits = ("time_limit", "gap", "absolute_gap", "threads", "callbacks", "constraints")
     settings = Settings(**{key: arguments[key] for key in limits if arguments.get(key) is not None})
     for callback in settings.callbacks:
         if isinstance(callback, str):

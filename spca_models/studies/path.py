@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 is for a path without a dense value. Any other is still written as version 1."""
 DEFAULT_SHARE = 0.9
 _MOST_SIZES = 100_000
 _MOST_BEYOND = 1000
@@ -36,10 +37,13 @@ _MOST_BEYOND = 1000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Path:
-    """A `Result` for each k, rising. `dense_value` is what plain PCA explains with as many components."""
+    """A `Result` for each k, rising. `dense_value` is what plain PCA explains with as many components.
+
+    For a goal of your own it is None, and there are no `shares`.
+    """
 
     results: list[Result]
-    dense_value: float
+    dense_value: float | None
 
     def __len__(self) -> int:
         return len(self.results)
@@ -63,8 +67,17 @@ class Path:
         return np.array([result.upper_bound for result in self])
 
     @property
+    def bounds(self) -> Floats:
+        """What was proved for each k: lower bounds if the goal is minimised."""
+        return np.array([result.bound for result in self])
+
+    @property
     def shares(self) -> Floats:
         """Each value as a share of `dense_value`."""
+        if self.dense_value is None:
+            raise InputError(
+                "Shares are of dense PCA's variance, so this goal has none. Use the path's values."
+            )
         return self.values / self.dense_value if self.dense_value > 0 else np.ones(len(self))
 
     def at(self, k: int) -> Result:
@@ -83,7 +96,7 @@ class Path:
         results = [result.to_dict() for result in self]
         return {
             "format": "path",
-            "format_version": FORMAT_VERSION,
+            "format_version": 2 if self.dense_value is None else 1,
             "dense_value": self.dense_value,
             "results": results,
         }
@@ -97,14 +110,18 @@ class Path:
             )
         results = [Result.from_dict(result) for result in record.field("results", list)]
         record.require(all(isinstance(result.k, int) for result in results), "a result has several k")
-        found = cls(results, record.number("dense_value"))
+        has_none = stored["format_version"] > 1 and record.field("dense_value") is None
+        found = cls(results, dense := None if has_none else record.number("dense_value"))
         record.require(all(a < b for a, b in pairwise(found.ks)), "its values of k do not rise")
-        are_near = all(abs(each.value) <= 1e6 * found.dense_value for each in results)
-        record.require(are_near or found.dense_value <= 0, "dense_value is far below its results' values")
+        are_near = dense is None or dense <= 0 or all(abs(each.value) <= 1e6 * dense for each in results)
+        record.require(are_near, "dense_value is far below its results' values")
         questions = {
             (*each.feature_names, len(each.components), each.mode, each.nonnegative) for each in results
         }
-        limits = {repr((each.costs, each.budget, each.groups)) for each in results}
+        limits = {
+            repr((each.costs, each.budget, each.groups, each.stats.get("goal"), each.sign))
+            for each in results
+        }
         record.require(max(len(questions), len(limits)) <= 1, "its results are for different problems")
         return found
 
@@ -142,7 +159,8 @@ class Path:
         return fragment(self)
 
     def __repr__(self) -> str:
-        return f"Path(ks={self.ks}, dense_value={self.dense_value:.7g})"
+        dense = "" if self.dense_value is None else f", dense_value={self.dense_value:.7g}"
+        return f"Path(ks={self.ks}{dense})"
 
 
 def require_share(share: object) -> None:
@@ -154,7 +172,7 @@ def path(problem: Problem | Tabular, k: int | Iterable[int] | None = None, **arg
     """Solve for each k of a list or range. A single k, or by default the problem's own, means every k up to it.
 
     It takes the arguments of `solve`. `time_limit` is for the whole path, and `client` spreads the sizes
-    over its cluster, whatever the method.
+    over its cluster, whatever the method. For a goal of your own, a k without a solution is left out, with a note.
     """
     if "start" in arguments:
         raise InputError("path starts each k from its neighbours, so it takes no start.")
@@ -182,9 +200,16 @@ def path(problem: Problem | Tabular, k: int | Iterable[int] | None = None, **arg
 
     series, results = Series(arguments, clock), dict[int, Result]()
     with clock.taking_ctrl_c(), blas_threads(1):
-        dense = dense_value(problem)
+        dense = dense_value(problem) if problem.goal.explains_variance else None
     with clock.watching():
         (solve_here if series.client is None else solve_on_cluster)(series, problems, results)
+    if series.failures and not results:
+        raise series.failures[max(series.failures)]
+    lost = [
+        each.k for index, each in enumerate(problems) if index not in results and each.k in series.failures
+    ]
+    for result in results.values():
+        result.notes.extend(f"The path leaves out k = {k}. {series.failures[k]}" for k in lost)
     return Path([results[index] for index in sorted(results)], dense)
 
 

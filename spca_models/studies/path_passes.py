@@ -10,10 +10,12 @@ import numpy as np
 
 from spca_models.engine.run import Progress
 from spca_models.engine.solve import solve
+from spca_models.engine.starts import Start
+from spca_models.errors import SpcaError
 from spca_models.problem import Problem
-from spca_models.result import Result, with_bound
+from spca_models.result import Result
 from spca_models.studies.cluster_tasks import Call, SolveTasks, Watch, may_use_pyomo, own_turn, spreads_itself
-from spca_models.studies.series import Series
+from spca_models.studies.series import Series, attempted, grows_with_k
 
 # A search that outlasts this is better off with the whole cluster.
 _MOST_SECONDS_AT_FIRST = 2.0
@@ -58,52 +60,58 @@ def _fill(series: Series, problems: list[Problem], results: Results) -> None:
     """Upwards, each k without a result starts from the one before."""
     for index, problem in enumerate(problems):
         if index not in results:
-            start = _start(problem, results[index - 1]) if index else None
-            results[index] = series.solve(problem, len(problems) - len(results), start)
+            start = _start(problem, results[index - 1]) if index - 1 in results else None
+            left = len(problems) - len(results) - len(series.failures)
+            if found := series.attempt(problem, left, start):
+                results[index] = found
 
 
 def _revisit(series: Series, problems: list[Problem], results: Results, solving: bool = True) -> None:
     """Downwards, an open k tries again from a neighbour's support, and takes over the next larger k's bound."""
     for still_open, index in reversed(list(enumerate(_open(results), start=1))):
         if solving and series.has_time:
-            new = series.solve(problems[index], still_open, _restart(problems, results, index))
-            results[index] = _better(results[index], new, problems[index], series.gap)
-        if not problems[index].is_stepwise:
+            new = series.attempt(problems[index], still_open, _restart(problems, results, index))
+            results[index] = _better(results[index], new or results[index], series)
+        if not problems[index].is_stepwise and grows_with_k(problems[index].goal):
             own, above = results[index], results.get(index + 1, results[index])
-            results[index] = with_bound(own, _tighter(own, above), series.gap, own.status)
+            results[index] = series.with_bound(own, _tighter(own, above), own.status)
 
 
 def _tighter(*results: Result) -> Result:
-    return min(results, key=lambda result: result.upper_bound)
+    return min(results, key=lambda result: result.sign * result.bound)
 
 
-def _better(old: Result, new: Result, problem: Problem, gap: float) -> Result:
-    best = new if new.value >= old.value else old
-    if problem.is_stepwise:
+def _better(old: Result, new: Result, series: Series) -> Result:
+    best = new if new.score >= old.score else old
+    if new.is_stepwise:
         return new if new.status == "optimal" else best
-    return with_bound(best, _tighter(old, new), gap, new.status)
+    return series.with_bound(best, _tighter(old, new), new.status)
 
 
-def _restart(problems: list[Problem], results: Results, index: int) -> list[int] | None:
+def _restart(problems: list[Problem], results: Results, index: int) -> Start:
     """From the next larger k, unless the next smaller one already explains more than this one."""
     own = results[index]
     below, above = results.get(index - 1, own), results.get(index + 1, own)
-    return _start(problems[index], below if below.value > own.value else above)
+    return _start(problems[index], below if below.score > own.score else above)
 
 
-def _start(problem: Problem, neighbour: Result) -> list[int] | None:
-    """A neighbour's first support, less its lightest variables if it is too large."""
-    if len(problem.sizes) > 1:
-        return None
+def _start(problem: Problem, neighbour: Result) -> Start:
+    """A neighbour's supports, less their lightest variables if too large, and filled up if k is needed."""
+    if len(problem.sizes) > 1 and problem.goal.groups_overlap:
+        return None  # Their loadings would have to be fitted again, which may fail.
     if problem.is_stepwise:  # A start is for the first step, whose k may not be the largest.
         problem = problem.derived(ks=problem.ks[:1])
-    support = neighbour.components[0].support
-    weights = (neighbour.loadings[:, : problem.rank] ** 2).sum(axis=1)
-    if problem.has_budget_or_groups:
-        start = problem.packed(weights.round(12) + np.isin(np.arange(problem.p), support)).tolist()
-    else:
-        start = sorted(support, key=lambda i: (i not in problem.include, -round(weights[i], 12)))[: problem.k]
-    return start if problem.allows(start) else None
+    count, goal = len(problem.sizes), problem.goal
+    supports = [each.support for each in neighbour.components[:count]] or [neighbour.support]
+    weights = (neighbour.loadings[:, : problem.rank * count] ** 2).sum(axis=1).round(12)
+    if count == 1 and (problem.has_budget_or_groups or goal.exact_size):
+        supports = [problem.packed(weights + np.isin(np.arange(problem.p), supports[0])).tolist()]
+    starts = [
+        sorted(each, key=lambda i: (i not in problem.include, -weights[i]))[: problem.k] for each in supports
+    ]
+    if not goal.allows(problem, groups := [np.sort(np.array(each, dtype=np.int64)) for each in starts]):
+        return None
+    return starts if goal.explains_variance or goal.solution(problem, groups)[0] > -math.inf else None
 
 
 def _run_tasks(
@@ -111,13 +119,13 @@ def _run_tasks(
     tasks: SolveTasks,
     problems: list[Problem],
     results: Results,
-    starts: Mapping[int, list[int] | None],
+    starts: Mapping[int, Start],
     briefly: bool,
 ) -> None:
     slots = tasks.slots(one_per_process=may_use_pyomo(problems[0], series.arguments))
     latest = [Progress(0.0, 0.0, math.inf, 0)]
 
-    def calls() -> Iterator[Call[Result]]:
+    def calls() -> Iterator[Call[Result | SpcaError]]:
         for sent, (index, start) in enumerate(starts.items()):
             limit = series.clock.remaining / math.ceil((len(starts) - sent) / slots)
             if briefly:
@@ -126,14 +134,17 @@ def _run_tasks(
             yield index, _solve_task, (problems[index].k, arguments)
 
     for index, answer in tasks.run(calls(), slots, lambda: series.report(latest[0])):
+        if isinstance(answer, SpcaError):
+            continue  # A size that is still without a result is tried here.
         result = tasks.brought_home(answer, problems[index])
         if result.status == "interrupted" and not series.clock.interrupted:
             result = replace(result, status="time_limit")  # It was stopped at the path's limit.
         old = results.get(index)
-        results[index] = result if old is None else _better(old, result, problems[index], series.gap)
-        latest[0] = Progress(0.0, result.value, result.upper_bound, result.stats.get("nodes", 0))
+        results[index] = result if old is None else _better(old, result, series)
+        latest[0] = Progress(0.0, result.value, result.bound, result.stats.get("nodes", 0))
 
 
-def _solve_task(problem: Problem, progress: Watch, k: int, arguments: dict[str, Any]) -> Result:
+def _solve_task(problem: Problem, progress: Watch, k: int, arguments: dict[str, Any]) -> Result | SpcaError:
     with own_turn(problem, arguments):
-        return replace(solve(problem.reshaped(k=k), progress=progress, **arguments), problem=None)
+        found = attempted(problem, lambda: solve(problem.reshaped(k=k), progress=progress, **arguments))
+    return replace(found, problem=None) if isinstance(found, Result) else found

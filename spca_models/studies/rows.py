@@ -71,7 +71,7 @@ class Row:
     def _gap(self, key: str) -> float | None:
         if self.result is None or not math.isfinite(bound := _or_nan(self.result.stats.get(key))):
             return None
-        return relative_gap(self.result.value, bound)
+        return relative_gap(self.result.score, self.result.sign * bound)
 
     def to_dict(self) -> dict[str, Any]:
         """The CSV's columns, and `Result.to_dict()` as `result`."""

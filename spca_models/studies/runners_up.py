@@ -2,14 +2,16 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
-from spca_models.errors import InputError
+from spca_models.errors import InfeasibleError, InputError
 from spca_models.matrices.validation import Tabular, whole_number
 from spca_models.problem import Problem
-from spca_models.result import Result, with_bound
+from spca_models.result import Result, Status, with_bound
 from spca_models.runtime.clock import Clock
-from spca_models.studies.series import Series, take_problem
+from spca_models.studies.series import Series, grows_with_k, take_problem
 
 
 def best_supports(
@@ -18,18 +20,14 @@ def best_supports(
     """The `count` best supports of k variables, or all if there are fewer. It takes the arguments of `solve`.
 
     Each result's bound holds for every support that is not listed before it. `time_limit` is for the whole list.
+    For a goal of your own without `exact_size`, the supports of fewer variables are ranked too.
     """
     whole_number("count", count, least=1)
     clock = Clock(math.inf)
     problem = take_problem(problem, k, arguments)
-    if problem.is_stepwise or not problem.goal.ranks_supports:
-        raise InputError("Supports are ranked for one component, or for a shared support, with free signs.")
+    require_rankable(problem)
     if unsupported := [name for name in ("constraints", "callbacks", "start") if arguments.get(name)]:
         raise InputError(f"Supports cannot be ranked with {' or '.join(unsupported)}.")
-    if problem.has_budget_or_groups:
-        raise InputError(
-            "Supports cannot be ranked with a budget or groups: the ranking is of k variables each."
-        )
     series, ranked, size = (
         Series(arguments, clock),
         list[Result](),
@@ -47,19 +45,37 @@ def best_supports(
                     ]
                     break
                 later = (count - len(ranked) - 1) * size
-                waiting.append(
-                    (part, _filled(part, series.solve(part, 1 + (len(parts) - index + later) // 2), size))
-                )
-            part, best = max(waiting, key=lambda item: item[1].value)
-            ranked.append(_among(best, [*(result for _, result in waiting), *covering], problem, series.gap))
+                if found := series.attempt(part, 1 + (len(parts) - index + later) // 2):
+                    waiting.append((part, _filled(part, found, size)))
+                elif not parent:
+                    raise series.failures[part.k]
+                elif not isinstance(series.failures[part.k], InfeasibleError):
+                    status: Status = "bounded" if series.has_time else "time_limit"
+                    covering.append(series.marked(dataclasses.replace(parent[0], status=status)))
+            if not waiting:
+                break
+            part, best = max(waiting, key=lambda item: item[1].score)
+            ranked.append(_among(best, [*(result for _, result in waiting), *covering], problem, series))
             waiting = [item for item in waiting if item[1] is not best]
             parts, parent = _other_supports(part, best.support), [best]
+    if covering and len(ranked) < count:
+        ranked[-1].notes.append("No further support was found, but it is not proved that there is none.")
     return ranked
+
+
+def require_rankable(problem: Problem) -> None:
+    goal = problem.goal
+    if problem.is_stepwise or len(problem.sizes) > 1 or (grows_with_k(goal) and not goal.ranks_supports):
+        raise InputError("Supports are ranked for one component, or for a shared support, with free signs.")
+    if problem.has_budget_or_groups and grows_with_k(goal):
+        raise InputError(
+            "Supports cannot be ranked with a budget or groups: the ranking is of k variables each."
+        )
 
 
 def _filled(part: Problem, result: Result, size: int) -> Result:
     """A solver may leave out variables that add nothing, but the ranking is of full supports."""
-    if len(result.support) == size:
+    if len(result.support) == size or not grows_with_k(part.goal):
         return result
     spare = [i for i in range(part.p) if i not in result.support and i not in part.exclude]
     support = [*result.support, *spare[: size - len(result.support)]]
@@ -71,19 +87,37 @@ def _filled(part: Problem, result: Result, size: int) -> Result:
 
 
 def _other_supports(part: Problem, support: list[int]) -> list[Problem]:
-    """Lawler's partition: the i-th part keeps the variables before the i-th, and leaves that one out."""
-    free = [i for i in support if i not in part.include]
-    if part.p - len(part.exclude) == len(support):
+    """Parts that hold each other support once, less those that plainly hold none."""
+    if grows_with_k(part.goal) and part.p - len(part.exclude) == len(support):
         return []
-    return [
-        part.derived(
-            include=sorted([*part.include, *free[:index]]), exclude=sorted([*part.exclude, variable])
-        )
-        for index, variable in enumerate(free)
-    ]
+    parts = []
+    for include, exclude in _partition(part, support):
+        with suppress(InputError):
+            (other := part.derived(include=include, exclude=exclude)).check()
+            parts.append(other)
+    return parts
 
 
-def _among(best: Result, rivals: list[Result], problem: Problem, gap: float) -> Result:
-    weakest = max(rivals, key=lambda result: result.upper_bound)
+def _partition(part: Problem, support: list[int]) -> Iterator[tuple[list[int], list[int]]]:
+    """Lawler's: the i-th part agrees with the support on the variables before the i-th, and differs on that one."""
+    include, exclude = part.include, part.exclude
+    for i in support:
+        if i not in include:
+            yield include, part.whole_groups([*exclude, i])
+            include = part.whole_groups([*include, i])
+    for i in range(part.p) if len(support) < part.k and not grows_with_k(part.goal) else ():
+        if i not in include and i not in exclude:
+            yield part.whole_groups([*include, i]), exclude
+            exclude = part.whole_groups([*exclude, i])
+
+
+def _among(best: Result, rivals: list[Result], problem: Problem, series: Series) -> Result:
+    if not grows_with_k(problem.goal) and best.problem is not None:
+        here, there = problem.value(best.support), best.problem.value(best.support)
+        if not math.isclose(here, there, rel_tol=1e-9, abs_tol=1e-12):
+            raise InputError(
+                f"Supports cannot be ranked, since {problem.goal.words} depends on include or exclude."
+            )
+    weakest = max(rivals, key=lambda result: result.sign * result.bound)
     status = "bounded" if weakest.status == "optimal" else weakest.status
-    return with_bound(dataclasses.replace(best, problem=problem), weakest, gap, status)
+    return series.with_bound(dataclasses.replace(best, problem=problem), weakest, status)

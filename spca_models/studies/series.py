@@ -3,17 +3,20 @@
 import copy
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any, Self
 
 from spca_models.engine.run import Progress
 from spca_models.engine.settings import Settings
 from spca_models.engine.solve import as_problem, given_arguments, solve
-from spca_models.errors import InputError
+from spca_models.engine.starts import Start
+from spca_models.errors import InfeasibleError, InputError, NoSolutionError, SolverError, SpcaError
 from spca_models.matrices.validation import Tabular
-from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from spca_models.modeling.settings import DEFAULT_TIME_LIMIT
 from spca_models.problem import Problem, budgets
+from spca_models.problem.goal import Goal
 from spca_models.problem.shape import SHAPE_ARGUMENTS
-from spca_models.result import Result
+from spca_models.result import Result, Status, with_bound
 from spca_models.runtime.blas import blas_threads
 from spca_models.runtime.clock import Clock
 
@@ -34,12 +37,22 @@ def take_problem(source: Problem | Tabular, k: int | None, arguments: dict[str, 
     shape, choices = take_choices(arguments)
     # On a busy machine, BLAS threads that wait for each other make the check many times slower.
     with blas_threads(1):
-        problem = as_problem(source, k, shape, choices)
-    if not problem.goal.explains_variance:
-        raise InputError(
-            f"This ranks solves by their variance, so it cannot take {problem.goal.words}. Use solve."
-        )
-    return problem
+        return as_problem(source, k, shape, choices)
+
+
+def grows_with_k(goal: Goal) -> bool:
+    """Whether a smaller support is allowed too, and worth no more. A user's value may even depend on k."""
+    return goal.explains_variance and not goal.exact_size
+
+
+def attempted(problem: Problem, run: Callable[[], Result]) -> Result | SpcaError:
+    """The result, or why there is none: a user's goal may rule out every support of a size or a part."""
+    try:
+        return run()
+    except (InfeasibleError, NoSolutionError, SolverError) as error:
+        if grows_with_k(problem.goal):
+            raise
+        return error
 
 
 class Series:
@@ -54,11 +67,12 @@ class Series:
         limit = self.arguments.pop("time_limit", DEFAULT_TIME_LIMIT)
         self._progress = self.arguments.pop("progress", None)
         self.client = self.arguments.pop("client", None)
-        settings = Settings(
-            time_limit=math.inf if limit is None else limit, gap=arguments.get("gap", DEFAULT_GAP)
-        )
-        self.clock, self.gap = clock or Clock(math.inf), settings.gap
-        self.clock.time_limit = settings.time_limit
+        gaps = {name: arguments[name] for name in ("gap", "absolute_gap") if name in arguments}
+        self._settings = Settings(time_limit=math.inf if limit is None else limit, **gaps)
+        self.clock = clock or Clock(math.inf)
+        self.clock.time_limit = self._settings.time_limit
+        self.failures: dict[int, SpcaError] = {}
+        """By k, why an `attempt` had no result."""
 
     @property
     def has_time(self) -> bool:
@@ -70,7 +84,7 @@ class Series:
         local.client = None
         return local
 
-    def solve(self, problem: Problem, solves_left: int, start: list[int] | None = None) -> Result:
+    def solve(self, problem: Problem, solves_left: int, start: Start = None) -> Result:
         """Solve with an equal share of the time that is left; after a Ctrl-C, with none."""
         limit = 0.0 if self.clock.interrupted else self.clock.remaining / solves_left
         # The Ctrl-C may have reached the cluster too.
@@ -80,6 +94,16 @@ class Series:
         )
         self.clock.interrupted |= result.status == "interrupted"
         return self.marked(result)
+
+    def attempt(self, problem: Problem, solves_left: int, start: Start = None) -> Result | None:
+        found = attempted(problem, lambda: self.solve(problem, solves_left, start))
+        if isinstance(found, Result):
+            return found
+        self.failures[problem.k] = found
+        return None
+
+    def with_bound(self, result: Result, source: Result, status_if_open: Status) -> Result:
+        return with_bound(result, source, self._settings.gap, status_if_open, self._settings.absolute_gap)
 
     def marked(self, result: Result) -> Result:
         """After a Ctrl-C, that is why a result had no more time."""

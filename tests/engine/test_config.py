@@ -66,7 +66,7 @@ def test_one_file_serves_both_solvers(solver):
         ("[solver_options]\nlimits/nodes = 1", "needs quotes"),
         ("gap = ", "not valid TOML"),
         ("a\0b = 1234567890", "not text"),
-        ("version = 3\nnew_key = 1", "Upgrade"),
+        ("version = 4\nnew_key = 1", "Upgrade"),
         ("version = true", "whole number"),
         ('method = "bnb"\nsolver = "scip"', "uses no solver"),
     ],

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from spca_models.studies.experiment import Experiment
 
 _LISTS = "repeat the flag or separate them with commas."
-_LIMITS = ("time_limit", "gap", "threads")
+_LIMITS = ("time_limit", "gap", "absolute_gap", "threads")
 _VARIANT = "'plain: method=benders solver=scip prune=none callbacks=my_cuts.py:Cut'"
 
 Texts = list[str] | None
@@ -55,7 +55,7 @@ VariantsFlag = Annotated[
         "--variant",
         metavar="'NAME: KEY=VALUE ...'",
         help=f"A named variant, as in {_VARIANT}; repeatable. A KEY is method, solver, callbacks, time_limit, gap, "
-        "threads, solver_options.NAME, or else an option.",
+        "absolute_gap, threads, solver_options.NAME, or else an option.",
     ),
 ]
 SeedsFlag = Annotated[Texts, Option("--seed", metavar="N", help="Seeds, as in 0,1 or 0:4. Default: 0.")]
@@ -129,7 +129,7 @@ def command(
             if len(files) > 1 or others or arguments.keys() - set(_LIMITS):
                 raise InputError(
                     "A .toml file has its own inputs and variants. Beside it only -k, --seed, --time-limit, --gap, "
-                    "--threads and --only change what runs."
+                    "--absolute-gap, --threads and --only change what runs."
                 )
             stored = ExperimentFile(files[0], only or [])
             _check_outputs(csv, outputs, [*stored.files()])

@@ -9,7 +9,7 @@ from spca_models.cli.flags.inputs import InputFlags
 from spca_models.cli.flags.outputs import JsonFlag, LogFlags, OutputFlags
 from spca_models.cli.flags.scheduler import SchedulerFlag, connected
 from spca_models.cli.flags.settings import SolveFlags, comma_lists
-from spca_models.cli.flags.shape import RANGES, ShapeFlags, parse_sizes
+from spca_models.cli.flags.shape import RANGES, GoalFlag, ShapeFlags, parse_goal, parse_sizes
 from spca_models.cli.flags.studies import StudyFlags
 from spca_models.cli.progress import live_progress
 from spca_models.errors import InputError
@@ -35,6 +35,7 @@ def command(
     share: ShareFlag = DEFAULT_SHARE,
     resampling: StudyFlags,
     shape: ShapeFlags,
+    goal: GoalFlag = None,
     source: InputFlags,
     flags: SolveFlags,
     wanted: OutputFlags,
@@ -59,7 +60,7 @@ def command(
     require_share(share)
     if not (sizes := parse_sizes(comma_lists(k))):
         raise InputError("-k is missing. Say which sizes to try, as in -k 1:10.")
-    settings, problem_shape = flags.over_config(shape.arguments())
+    settings, problem_shape = flags.over_config(shape.arguments() | parse_goal(goal))
     settings |= logging.arguments()
     with connected(scheduler) as client:
         beside = wanted.side_columns | resampling.side_columns

@@ -13,6 +13,7 @@ from spca_models.errors import InputError
 from spca_models.input.files import is_folder
 from spca_models.matrices.validation import whole_number
 from spca_models.problem import Problem
+from spca_models.problem.goal import SubsetGoal
 from spca_models.runtime.destination import check_destination, require_extension
 
 JsonFlag = Annotated[
@@ -116,17 +117,21 @@ class OutputFlags:
         for name in filter(None, [*(getattr(self, flag) for flag in _EXTENSIONS), *others.values()]):
             check_destination(Path(name), problem.input_paths)
         for flag, asked in (("--scores", self.scores), ("--color-by", self.color_by)):
+            if asked is not None and isinstance(problem.goal, SubsetGoal):
+                raise InputError(f"{flag} needs loadings, and {problem.goal.words} has none. Drop {flag}.")
             if asked is not None and problem.standardizer is None:
                 raise InputError(
                     f"{flag} needs samples, and the input is a matrix. Give the data, or drop {flag}."
                 )
         if self.best is not None:
             whole_number("--best", self.best, least=1)
-            if problem.has_budget_or_groups:
+            is_variance = problem.goal.explains_variance
+            if problem.has_budget_or_groups and is_variance:
                 raise InputError(
                     "--best ranks supports of k variables each, so it takes no budget or groups."
                 )
-            if problem.is_stepwise or not problem.goal.ranks_supports or has_callbacks:
+            is_ranked = problem.goal.ranks_supports if is_variance else len(problem.sizes) == 1
+            if problem.is_stepwise or not is_ranked or has_callbacks:
                 raise InputError(
                     "--best ranks the supports of one component, or of --mode shared, "
                     "without --nonnegative or --callback."

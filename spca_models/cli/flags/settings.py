@@ -74,6 +74,10 @@ class SolveFlags:
             "--gap", metavar="G", help=f"The relative gap that counts as optimal. Default: {DEFAULT_GAP}."
         ),
     ] = None
+    absolute_gap: Annotated[
+        float | None,
+        Option("--absolute-gap", metavar="G", help="A bound this near the value is optimal too. Default: 0."),
+    ] = None
     threads: Annotated[int | None, Option("--threads", metavar="N", help="Threads to use. Default: 1.")] = (
         None
     )

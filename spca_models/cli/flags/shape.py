@@ -8,8 +8,9 @@ from typer import Option
 
 from spca_models.cli.flags.groups import Arguments, given
 from spca_models.errors import InputError
-from spca_models.problem.goal import goal_named, modes
+from spca_models.problem.goal import Goal, goal_named, modes
 from spca_models.runtime.plugins import summary
+from spca_models.runtime.references import is_reference, resolve
 
 _LONGEST_RANGE = 100_000
 DEFAULT_MODE, *_JOINT_MODES = modes()
@@ -26,6 +27,9 @@ KFlag = Annotated[
         metavar="K",
         help="The most variables to choose; 5,3,2 gives one k for each component. Required.",
     ),
+]
+GoalFlag = Annotated[
+    str | None, Option("--goal", metavar="FILE.py:Class", help="Your own goal, in place of the variance.")
 ]
 
 
@@ -66,6 +70,21 @@ class ShapeFlags:
     def arguments(self, k: int | list[int] | None = None) -> Arguments:
         """One k for each component implies their number."""
         return given(components=len(k) if isinstance(k, list) else None) | given(**vars(self))
+
+
+def parse_goal(name: str | None) -> Arguments:
+    if name is None:
+        return {}
+    found = resolve(name) if is_reference(name) else None
+    try:
+        goal = found() if isinstance(found, type) and issubclass(found, Goal) else found
+    except TypeError as error:
+        raise InputError(f"Cannot build {name}: {error}. Name an instance of it instead.") from error
+    if not isinstance(goal, Goal):
+        raise InputError(
+            f"--goal takes a subclass of Goal or an instance, as in my_goal.py:Entropy, not {name!r}."
+        )
+    return {"goal": goal}
 
 
 def parse_k(text: str | None) -> int | list[int] | None:

@@ -62,8 +62,12 @@ def correlations(result: Result, beside_loadings: bool = False) -> Chart:
 
 
 def variance_by_k(path: Path, chosen: Result, share: float | None = None, caption: str = "") -> Chart:
-    unit = 100 / path.dense_value if path.dense_value > 0 else 0.0
-    points = list(zip(map(float, path.ks), (100 * path.shares).tolist(), strict=True))
+    if path.dense_value is None:
+        title, y, unit, heights, share = "Value against k", "value", 1.0, path.values, None
+    else:
+        title, y, heights = "Variance against k", "% of dense PCA's variance", 100 * path.shares
+        unit = 100 / path.dense_value if path.dense_value > 0 else 0.0
+    points = list(zip(map(float, path.ks), heights.tolist(), strict=True))
     proved = [point for point, result in zip(points, path, strict=True) if result.status == "optimal"]
     unproved = [point for point in points if point not in proved]
     stepwise, lines = chosen.is_stepwise, [Lines("", "solid", BLUE, [points])]
@@ -71,17 +75,17 @@ def variance_by_k(path: Path, chosen: Result, share: float | None = None, captio
         level = [(points[0][0] - 0.3, 100 * share), (points[-1][0] + 0.3, 100 * share)]
         lines.append(Lines(f"{100 * share:g}%", "dotted", GREY, [level]))
     if unproved and not stepwise:
-        bounds = dict(zip(points, (unit * path.upper_bounds).tolist(), strict=True))
-        gaps = [[point, (point[0], bounds[point])] for point in unproved]
-        lines.append(Lines("up to the bound", "solid", ORANGE, gaps))
+        bounds = dict(zip(points, (unit * path.bounds).tolist(), strict=True))
+        gaps = [[point, (point[0], bounds[point])] for point in unproved if math.isfinite(bounds[point])]
+        lines.append(Lines(f"{'up' if chosen.sign > 0 else 'down'} to the bound", "solid", ORANGE, gaps))
     lines += [
         Lines("each step proved" if stepwise else "proved best", "dots", BLUE, [proved]),
         Lines("not proved", "hollow", BLUE, [unproved]),
         Lines("chosen", "ring", INK, [[points[path.ks.index(chosen.k)]] if chosen.k in path.ks else []]),
     ]
-    x = Axis("k" if len(chosen.components) == 1 else "k of each component", "whole")
+    x = Axis("k" if len(chosen.components) <= 1 else "k of each component", "whole")
     drawn = [each for each in lines if any(each.pieces)]
-    return Chart("Variance against k", x, Axis("% of dense PCA's variance"), drawn, caption)
+    return Chart(title, x, Axis(y), drawn, caption)
 
 
 def search_history(result: Result) -> Chart:

@@ -18,6 +18,7 @@ from spca_models.output.report.marks import (
     Point,
     shortened,
 )
+from spca_models.output.wording import bound_label
 from spca_models.studies import measures
 from spca_models.studies.rows import Row
 
@@ -56,7 +57,8 @@ def profile(rows: Sequence[Row], measure: measures.Measure) -> Chart:
 def bounds(case: Sequence[Row], variants: list[str]) -> Chart:
     """A method's own bound where it reports one, since the cheap bounds would hide it."""
     results = {row.variant: row.result for row in case if row.result}
-    best, lines = max(result.value for result in results.values()), []
+    leader = max(results.values(), key=lambda result: result.score)
+    best, lines = leader.value, []
     for name, result in results.items():
         history = result.stats.get("solver_history") or result.history
         points = [(row[0], row[-1]) for row in history if row[-1] is not None and math.isfinite(row[-1])]
@@ -70,7 +72,7 @@ def bounds(case: Sequence[Row], variants: list[str]) -> Chart:
             None,
         ),
         Axis("Seconds", "from zero"),
-        Axis("Upper bound"),
+        Axis(bound_label(leader)),
         [*lines, Lines("best value", "dotted", GREY, [[(0.0, best), (longest, best)]])],
         f"Seed {case[0].seed}. Each line is the method's own bound, or the overall one if it reports none.",
     )

@@ -3,11 +3,13 @@
 import textwrap
 from typing import TYPE_CHECKING
 
+from spca_models.output.escaping import printable
 from spca_models.output.report import charts
 from spca_models.output.report.colours import Colours
 from spca_models.output.report.contents import Found, contents
 from spca_models.output.report.marks import Chart
 from spca_models.output.report.study_charts import study_charts
+from spca_models.wording import listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,19 +32,23 @@ def figure(found: Found, share: float | None = None, color_by: "ArrayLike | None
     own = study_charts(shown.leading) if shown.leading else []
     above = [own[start : start + 2] for start in range(0, len(own), 2)]
     below = [row for row in (shown.curves, shown.scores) if row]
-    loadings = charts.loadings(shown.result, _MOST_BARS)
-    heights = [_height(row[0]) for row in [*above, loadings, *below]]
+    loadings = charts.loadings(shown.result, _MOST_BARS) if shown.result.components else []
+    heights = [_height(row[0]) for row in [*above, loadings, *below] if row]
+    chosen = "" if loadings else f" Chosen: {printable(listed(shown.result.support_names), None)}."
     whole = pyplot.figure(figsize=(12, sum(heights) + 0.8), layout="constrained")
-    whole.suptitle(textwrap.fill(" ".join(shown.verdicts), 140), fontsize=10.5, usetex=False)
+    whole.suptitle(
+        textwrap.fill(" ".join(shown.verdicts) + chosen, 140), fontsize=10.5, usetex=False, parse_math=False
+    )
     # Each row is a figure of its own, so that long names in one do not narrow the others.
     rows = list(whole.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0])
-    middle = rows.pop(len(above))
-    sides = middle.add_gridspec(1, 2, width_ratios=[min(1.2 + 0.3 * len(loadings), 3), 1])
-    bars = sides[0].subgridspec(1, len(loadings))
-    for index, chart in enumerate(loadings):
-        draw(chart, axes := middle.add_subplot(bars[index]))
-        axes.locator_params(axis="x", nbins=max(2, 8 // len(loadings)))
-    draw(charts.correlations(shown.result, beside_loadings=True), middle.add_subplot(sides[1]))
+    if loadings:
+        middle = rows.pop(len(above))
+        sides = middle.add_gridspec(1, 2, width_ratios=[min(1.2 + 0.3 * len(loadings), 3), 1])
+        bars = sides[0].subgridspec(1, len(loadings))
+        for index, chart in enumerate(loadings):
+            draw(chart, axes := middle.add_subplot(bars[index]))
+            axes.locator_params(axis="x", nbins=max(2, 8 // len(loadings)))
+        draw(charts.correlations(shown.result, beside_loadings=True), middle.add_subplot(sides[1]))
     for row, group in zip(rows, [*above, *below], strict=True):
         for index, chart in enumerate(group, 1):
             draw(chart, row.add_subplot(1, len(group), index))

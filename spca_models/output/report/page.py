@@ -13,6 +13,7 @@ from spca_models.output.report.style import STYLE
 from spca_models.output.studies import study_table, study_title, study_verdict
 from spca_models.output.tables import TextTable, path_table, ranking_table
 from spca_models.output.wording import (
+    bound_label,
     budget_facts,
     gap_text,
     heaviest_first,
@@ -61,7 +62,7 @@ def _body(found: Found, shown: Contents, ranked: Sequence[Result], studies: Sequ
     # What the headline rests on comes first: the loadings for a result, and the curve for a path.
     evidence = [_loadings(result) + "".join(map(_chart, shown.scores)), _pairs(shown.curves)]
     parts = [
-        '<p class="quiet">Sparse PCA</p>',
+        f'<p class="quiet">{"Sparse PCA" if result.components else "Subset selection"}</p>',
         f"<h1>{_text(shown.verdicts[0])}</h1>",
         *(f"<p>{_text(sentence)}</p>" for sentence in shown.verdicts[1:]),
         *(f"<p>{_text(study_verdict(study))}</p>" for study in others),
@@ -69,7 +70,7 @@ def _body(found: Found, shown: Contents, ranked: Sequence[Result], studies: Sequ
         _study(shown.leading) if shown.leading else "",
         *(reversed(evidence) if isinstance(found, Path) and not shown.leading else evidence),
         *map(_study, others),
-        _chart(charts.correlations(result)),
+        _chart(charts.correlations(result)) if result.components else "",
     ]
     if ranked:
         parts.append(_table("How unique the choice is", ranking_table(ranked, result)))
@@ -106,7 +107,7 @@ def _facts(result: Result) -> str:
     if result.is_stepwise:
         facts |= {"Joint bound": "none", "Status of the steps": status}
     else:
-        facts |= {"Upper bound": f"{result.upper_bound:.7g}", "Gap": gap_text(result.gap), "Status": status}
+        facts |= {bound_label(result): f"{result.bound:.7g}", "Gap": gap_text(result.gap), "Status": status}
     solver = f" on {result.solver}" if result.solver else ""
     facts["Bound rests on"] = voucher_text(result)
     facts["Method"] = f"{result.method}{solver}, {result.seconds:.2f} s"
@@ -116,6 +117,9 @@ def _facts(result: Result) -> str:
 
 def _loadings(result: Result) -> str:
     """The charts of the loadings as a table, so that names can be read in full and copied."""
+    if not result.components:
+        named = [("Index", "Variable"), *zip(map(str, result.support), result.support_names, strict=True)]
+        return _table("Chosen variables", TextTable([*named], (0,), ""))
     first, count = charts.loadings(result)[0], len(result.components)
     headings = "".join(f'<th colspan="2">{_component_heading(result, index)}</th>' for index in range(count))
     rows = [f'<thead><tr><th></th><th style="width: 30%">Variable</th>{headings}</tr></thead><tbody>']

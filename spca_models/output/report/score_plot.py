@@ -37,8 +37,10 @@ Limits = tuple[float, float]
 
 def score_plot(result: Result, colours: Colours | None = None) -> list[Chart]:
     """One chart, or none if the samples are not at hand."""
+    if not result.components and colours is not None:
+        raise InputError(f"color_by colours the scores, and {result.goal.words} has none. Leave it out.")
     problem = result.problem
-    if problem is None or problem.samples is None or problem.standardizer is None:
+    if not result.components or problem is None or problem.samples is None or problem.standardizer is None:
         if colours is not None:
             raise InputError(
                 "color_by colours the samples, and this result has none: it is of a matrix or of data that was "

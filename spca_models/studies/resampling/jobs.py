@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from spca_models.engine.run import Progress
 from spca_models.engine.settings import Settings
+from spca_models.engine.starts import Start
 from spca_models.problem import Problem
 from spca_models.result import Result
 from spca_models.runtime.blas import blas_threads
@@ -136,7 +137,7 @@ class Jobs:
 class _Watched(Series):
     """A short solve reports no progress, so this one asks between its solves whether it is still wanted."""
 
-    def solve(self, problem: Problem, solves_left: int, start: list[int] | None = None) -> Result:
+    def solve(self, problem: Problem, solves_left: int, start: Start = None) -> Result:
         self.report(_NOTHING)
         return super().solve(problem, solves_left, start)
 

@@ -52,6 +52,7 @@ class Source:
         elif k is not None:
             data = data.reshaped(k=k)
         problem = take_problem(data, None, arguments)
+        require_variance(study, problem)
         if problem.samples is None:
             raise InputError(
                 f"{study} {_NO_MATRIX}, and this problem has only their covariance or correlation matrix."
@@ -126,6 +127,13 @@ class Source:
                 "groups has a missing label, or labels of mixed types. Give every sample a group."
             )
         return codes
+
+
+def require_variance(study: str, problem: Problem) -> None:
+    if not problem.goal.explains_variance:
+        raise InputError(
+            f"{study} compares the variance and the loadings across samples, so it cannot take {problem.goal.words}."
+        )
 
 
 def take_rows(values: Matrix, rows: Indices) -> Matrix:
