@@ -1,4 +1,4 @@
-"""Checks a formulation, method, cut or pruner against enumeration. It needs no test framework."""
+"""Checks a formulation, method, cut, pruner, goal or bound against enumeration. It needs no test framework."""
 
 from spca_models.testing.checking import check
 from spca_models.testing.findings import Counterexample, CounterexampleError, InconclusiveError

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
@@ -10,11 +11,19 @@ from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
 from spca_models.matrices.covariance import Standardizer
 from spca_models.problem import Problem
-from spca_models.problem.goal import Goal, goal_named
+from spca_models.problem.goal import Goal, SubsetGoal, goal_named
 from spca_models.problem.samples import Estimate
-from spca_models.testing.matrices import FAMILIES, at_odds, make_matrix, overcorrelated, random_choices
+from spca_models.testing.matrices import (
+    FAMILIES,
+    at_odds,
+    definiteness,
+    make_matrix,
+    overcorrelated,
+    random_choices,
+)
 
 GoalMaker = Callable[[Floats, np.random.Generator], Goal]
+Matrices = Literal["definite", "semidefinite", "indefinite"] | Callable[[int, np.random.Generator], Floats]
 
 SMALL = 6
 """Up to this many variables, every point is tried and every solve must finish."""
@@ -39,19 +48,22 @@ class Case:
     groups: list[int] | None = None
     is_pairwise: bool = False
     """Whether the matrix stands for an estimate from data with gaps, which may be far from semidefinite."""
+    matrices: Matrices = "semidefinite"
+
+    def made_goal(self) -> Goal:
+        if not callable(self.goal):
+            return goal_named(self.goal)
+        if not isinstance(goal := self.goal(self.matrix.copy(), np.random.default_rng(self.seed)), Goal):
+            raise InputError(f"goal(matrix, rng) must return an instance of a Goal, not {goal!r}.")
+        return goal
 
     def problem(self) -> Problem:
-        goal = self.goal
-        if callable(goal):
-            goal = goal(self.matrix.copy(), np.random.default_rng(self.seed))
-            if not isinstance(goal, Goal):
-                raise InputError(f"goal(matrix, rng) must return an instance of a Goal, not {goal!r}.")
         return Problem(
             _as_estimate(self.matrix) if self.is_pairwise else self.matrix,
             self.ks,
             include=self.include,
             exclude=self.exclude,
-            goal=goal,
+            goal=self.made_goal() if callable(self.goal) else self.goal,
             costs=self.costs,
             budget=self.budget,
             groups=self.groups,
@@ -70,26 +82,49 @@ def _as_estimate(matrix: Floats) -> Estimate:
     return Estimate.of(matrix.copy(), Standardizer(np.zeros(p), np.ones(p)), [""] * p, False, 0.0)
 
 
-def seeded_cases(largest: int | None, seeds: int, goal: str | GoalMaker) -> list[Case]:
+def seeded_cases(largest: int | None, seeds: int, goal: str | GoalMaker, matrices: Matrices) -> list[Case]:
     """Smallest first, but strongly indefinite ones last. With no `largest`, a few have a large k."""
     plain = [*_every_family(largest or SMALL, seeds), *_large_cases(largest)]
     is_own = callable(goal)
     # With overlapping supports, an exact method may not close its gap on a strongly indefinite matrix.
     is_spared = not is_own and goal_named(str(goal)).groups_overlap
-    pairwise = [] if is_spared else _pairwise_cases(largest or SMALL)
+    pairwise = [] if is_spared or matrices != "semidefinite" else _pairwise_cases(largest or SMALL)
     cases = []
     for number, case in enumerate(sorted(plain, key=lambda case: len(case.matrix)) + pairwise):
-        # Nothing scales the problem of a user's goal.
-        matrix = case.matrix / (np.abs(case.matrix).max() or 1.0) if is_own else case.matrix
-        shapes = [case.ks]
+        case = _of_its_kind(replace(case, goal=goal, seed=number, matrices=matrices))
+        # Input may be a little indefinite, which a goal with loadings must allow for. A subset goal gets what it asks.
+        is_strict = matrices == "semidefinite" and isinstance(case.made_goal(), SubsetGoal)
+        shapes = [] if is_strict and definiteness(case.matrix) < 0 else [case.ks]
         if not is_own and (built_in := goal_named(str(goal))).is_joint:
             shapes = (_overlapping if built_in.groups_overlap else _joint)(case, number)
-        options = (replace(case, matrix=matrix, ks=ks, goal=goal, seed=number) for ks in shapes)
+        options = (replace(case, ks=ks) for ks in shapes)
         if (chosen := next(filter(Case.is_valid, options), None)) and _can_be_solved(chosen, largest):
             cases.append(chosen)
     if not cases:
-        replace(plain[-1], goal=goal).problem()  # It may say what is wrong with the goal.
+        case.problem()  # It may say what is wrong with the goal.
     return cases
+
+
+def _of_its_kind(case: Case) -> Case:
+    p, rng = len(case.matrix), np.random.default_rng(case.seed)
+    if callable(case.matrices):
+        if (matrix := np.array(case.matrices(p, rng), dtype=float)).shape != (p, p):
+            raise InputError(
+                f"matrices({p}, rng) must return a {p} x {p} matrix, not the shape {matrix.shape}."
+            )
+        return replace(case, matrix=matrix)
+    matrix = case.matrix / (np.abs(case.matrix).max() or 1.0)
+    if case.matrices == "definite":
+        matrix = matrix + 0.02 * np.eye(p)
+    elif case.matrices == "indefinite":
+        # Only a subset goal takes any symmetric matrix. The others meet one as an estimate from data with gaps.
+        case = replace(case, is_pairwise=not isinstance(case.made_goal(), SubsetGoal))
+        noise = np.triu(rng.uniform(-1, 1, (p, p)), int(case.is_pairwise))
+        matrix = matrix + noise + noise.T + 0.02 * np.eye(p)
+    elif not callable(case.goal):
+        return case
+    # Nothing scales the problem of a user's goal.
+    return replace(case, matrix=matrix / (np.abs(matrix).max() or 1.0))
 
 
 def limited_cases(cases: list[Case], budgets: bool, groups: bool) -> list[Case]:
@@ -164,4 +199,5 @@ def _overlapping(case: Case, number: int) -> list[list[int]]:
 
 def _can_be_solved(case: Case, largest: int | None) -> bool:
     """Whether enumeration finds the optimum in a moment, unless this size was asked for."""
-    return largest is not None or len(case.matrix) <= ENUMERABLE or case.problem().goal.ranks_supports
+    goal = case.made_goal()
+    return largest is not None or len(case.matrix) <= ENUMERABLE or goal.ranks_supports or goal.exact_size

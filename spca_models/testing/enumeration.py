@@ -5,13 +5,14 @@ be reached, and nearly always the optimum.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, product
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
 from spca_models.problem import Problem
+from spca_models.problem.goal import SubsetGoal
 
 _CHAINS = 6
 
@@ -45,6 +46,8 @@ def supports_of_any_size(
 
 def solutions(problem: Problem) -> list[Supports]:
     """Everything that the goal allows, of any size."""
+    if problem.goal.exact_size and len(problem.sizes) == 1:
+        return full_solutions(problem)
     free = [i for i in range(problem.p) if i not in problem.exclude]
     if problem.goal.groups_overlap:
         choices = [
@@ -53,7 +56,20 @@ def solutions(problem: Problem) -> list[Supports]:
         listed = _arrangements(choices, problem.sizes)
     else:
         listed = _packings(free, problem.sizes)
-    return [supports for supports in listed if problem.goal.allows(problem, supports)]
+    return _allowed(problem, listed)
+
+
+def full_solutions(problem: Problem) -> list[Supports]:
+    """For a goal with one support, those of full size."""
+    listed = all_supports(problem.p, problem.k, problem.include, problem.exclude)
+    return _allowed(problem, ([np.array(each, dtype=np.int64)] for each in listed))
+
+
+def _allowed(problem: Problem, listed: Iterable[Supports]) -> list[Supports]:
+    """A subset goal may also rule a support out by its value."""
+    goal = problem.goal
+    allowed = (each for each in listed if goal.allows(problem, each))
+    return [each for each in allowed if not isinstance(goal, SubsetGoal) or worth(problem, each) != -math.inf]
 
 
 def some_solutions(problem: Problem) -> list[Supports]:
@@ -68,11 +84,11 @@ def some_solutions(problem: Problem) -> list[Supports]:
         found += [[*order[:i], *order[i + 1 : room], j] for i in range(room) for j in order[room : room + 2]]
     supports = dict.fromkeys(tuple(sorted([*include, *rest])) for rest in found)
     listed = ([np.array(support, dtype=np.int64)] for support in sorted(supports, key=len) if support)
-    return [supports for supports in listed if problem.goal.allows(problem, supports)]
+    return _allowed(problem, listed)
 
 
 def worth(problem: Problem, supports: Supports) -> float:
-    """Minus infinity if no loadings on these supports are found to be feasible."""
+    """The score: the value, negated if it is minimised. Minus infinity if no loadings are found to be feasible."""
     if not problem.goal.groups_overlap:
         return problem.goal.solution(problem, supports)[0]
     known, key = (
@@ -92,12 +108,9 @@ def best_solution(problem: Problem, most: int | None = None) -> Supports | None:
     """The best of those that choose at most `most` variables, if there is one."""
     if problem.goal.groups_overlap:
         return _best_overlapping(problem, most)
-    if problem.goal.ranks_supports and most is None and not problem.has_budget_or_groups:
-        listed = [
-            [np.array(each)] for each in all_supports(problem.p, problem.k, problem.include, problem.exclude)
-        ]
-        if allowed := [supports for supports in listed if problem.goal.allows(problem, supports)]:
-            return max(allowed, key=lambda supports: worth(problem, supports))
+    is_full = problem.goal.ranks_supports and most is None and not problem.has_budget_or_groups
+    if is_full and (allowed := full_solutions(problem)):
+        return max(allowed, key=lambda supports: worth(problem, supports))
     allowed = [
         supports for supports in solutions(problem) if most is None or len(chosen(problem, supports)) <= most
     ]

@@ -6,25 +6,29 @@ from collections import Counter
 import numpy as np
 
 from spca_models.problem import Problem
+from spca_models.problem.goal import SubsetGoal
 from spca_models.testing.enumeration import chosen, solutions, worth
 from spca_models.testing.findings import Fault
 from spca_models.testing.truth import TOLERANCE, describe, witnesses
 
 
 def check_goal(problem: Problem, counts: Counter[str]) -> None:
-    """`value` is what `evaluate` gives for `loadings`, and no solution exceeds the cheap bound."""
-    goal = problem.goal
-    if not math.isfinite(bound := goal.cheap_bound(problem)):
-        raise Fault("cheap bound", f"The goal's cheap_bound is {bound}, and it must be finite.")
+    """`value` is what `evaluate` gives for `loadings`, and no solution beats the cheap bound."""
+    goal, bound = problem.goal, problem.goal.cheap_bound(problem)
     for supports in witnesses(problem) if goal.groups_overlap else solutions(problem):
-        if (loadings := goal.joint_loadings(problem, supports)) is None:
-            continue
+        score = reached = worth(problem, supports)
+        if not isinstance(goal, SubsetGoal):
+            if (loadings := goal.joint_loadings(problem, supports)) is None:
+                continue
+            reached = float(np.sum(goal.evaluate(problem, loadings)))
         counts["goal values"] += 1
-        value, reached = worth(problem, supports), float(np.sum(goal.evaluate(problem, loadings)))
-        slack = TOLERANCE * max(1.0, abs(value))
-        if not abs(value - reached) <= slack:
-            detail = f"By the goal's value, take {describe(problem, supports)}. Its loadings evaluate to {reached:.9g}."
-            raise Fault("value", detail)
-        if value > bound + slack:
-            detail = f"The goal's cheap_bound is {bound:.9g}. That rules out {describe(problem, supports)}."
+        slack, taken = TOLERANCE * max(1.0, abs(score)), describe(problem, supports)
+        if not score < math.inf:
+            raise Fault("value", f"No value may be NaN or infinitely good, and there is {taken}.")
+        if not abs(score - reached) <= slack:
+            raise Fault(
+                "value", f"By the goal's value, take {taken}. Its loadings evaluate to {reached:.9g}."
+            )
+        if not score <= goal.sign * bound + slack:
+            detail = f"The goal's cheap_bound is {bound:.9g}. That rules out {taken}."
             raise Fault("cheap bound", detail, removed=chosen(problem, supports))

@@ -56,6 +56,12 @@ def at_odds(p: int, seed: int) -> Floats:
     return upper + upper.T + np.diag(rng.uniform(0.2, 1, p) if seed % 2 else np.ones(p))
 
 
+def definiteness(matrix: Floats) -> int:
+    """1 if it is safely positive definite, -1 if it is indefinite, and otherwise 0."""
+    least = np.linalg.eigvalsh(matrix)[0] / (np.abs(matrix).max() or 1.0)
+    return int(least > 1e-6) - int(least < -1e-12)
+
+
 def random_choices(p: int, k: int, seed: int) -> tuple[list[int], list[int]]:
     """A consistent (include, exclude) pair."""
     rng = np.random.default_rng([seed, p, k])

@@ -67,24 +67,27 @@ def _compare_optima(formulation: Formulation, solver: str | None, problem: Probl
             raise KeyboardInterrupt
         if result.termination is Termination.TIME_LIMIT:
             require_finished(problem)
-    optimum, bound = worth(scaled, best), max(result.bound for result in results)
-    reached = max((result.objective for result in results if result.objective is not None), default=-np.inf)
+    sign = problem.goal.sign
+    optimum, bound = worth(scaled, best), max(sign * result.bound for result in results)
+    reached = max((sign * each.objective for each in results if each.objective is not None), default=-np.inf)
     subject = "The model" if most is None else f"With the side constraint sum(z) <= {most}, the model"
     truth, unit = f"the best is {describe(scaled, best)}", max(1.0, abs(optimum))
     if bound < optimum - TOLERANCE * unit:
-        found = "is infeasible" if bound == -np.inf else f"has the bound {bound:.9g}"
+        found = "is infeasible" if bound == -np.inf else f"has the bound {sign * bound:.9g}"
         raise Fault("tight", f"{subject} {found}, but {truth}.", removed=chosen(scaled, best))
     if is_exact(formulation) and reached > optimum + DEFAULT_GAP * unit:
-        raise Fault("loose", f"{subject} reaches {reached:.9g}, but {truth}. A constraint or cut is missing.")
+        raise Fault(
+            "loose", f"{subject} reaches {sign * reached:.9g}, but {truth}. A constraint or cut is missing."
+        )
     return True
 
 
 def _objection(truth: Truth, index: int, exact: bool) -> str | None:
-    values, variance = truth.points[index], truth.values[index]
+    values, score = truth.points[index], truth.values[index]
     if fault := truth.check.fault(values, TOLERANCE):
         return f"It breaks {fault}."
     objective = value(truth.objective)
-    excess = (objective - variance) / max(1.0, abs(variance))
+    excess = (truth.sign * objective - score) / max(1.0, abs(score))
     if excess < -TOLERANCE or (exact and excess > DEFAULT_GAP):
         return f"Its objective is {objective:.9g}."
     return None

@@ -34,9 +34,9 @@ def check_pruner(pruner: Pruner, truth: Truth, counts: Counter[str]) -> None:
         place = _place(truth, decided, anchor)
         # The last cutoff gives even a weak pruner something to clear.
         for cutoff in map(float, (best - margin, rng.choice(values) - margin, -math.inf, 2 * abs(best) + 1)):
-            node = Node(columns, lower.__getitem__, upper.__getitem__, cutoff, depth)
+            node = Node(columns, lower.__getitem__, upper.__getitem__, truth.sign * cutoff, depth)
             verdict = pruner.prune(node) or Verdict()
-            origin = f"At {place}, at depth {depth} with the cutoff {cutoff:.9g}, {pruner.name}"
+            origin = f"At {place}, at depth {depth} with the cutoff {node.cutoff:.9g}, {pruner.name}"
             _judge(verdict, inside[values > cutoff], truth, counts, origin)
 
 

@@ -56,18 +56,16 @@ def check_result(
         raise KeyboardInterrupt
     counts["solves"] += 1
     optimum, unit = worth(problem, best), scale(problem).unit
-    found = (
-        f"The result has the value {result.value / unit:.9g} and the bound {result.upper_bound / unit:.9g}"
-    )
+    found = f"The result has the value {result.value / unit:.9g} and the bound {result.bound / unit:.9g}"
     truth = f"best is {describe(problem, best, unit)}"
     # A user's goal may find its values by iteration, on a matrix whose largest entry is 1.
     slack = 1e-10 * abs(optimum) if problem.own_goal is None else 1e-8 * max(1.0, abs(optimum))
-    if result.upper_bound < optimum - slack:
+    if problem.goal.sign * result.bound < optimum - slack:
         raise Fault("bound", f"{found}, but the {truth}.", removed=chosen(problem, best))
     if not is_exact(method) or result.status == "optimal":
         return
     if result.status == "time_limit":
         require_finished(problem)
     # Near zero, a solver's absolute tolerance leaves any relative gap open.
-    elif problem.own_goal is None or result.upper_bound - result.value > 1e-5:
+    elif problem.own_goal is None or abs(result.bound - result.value) > 1e-5:
         raise Fault("gap", f"{found}, though an exact method must close the gap. The {truth}.")

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from spca_callbacks.arrays import Floats
 from spca_models.testing.cases import Case
 from spca_models.testing.findings import Fault
+from spca_models.testing.matrices import definiteness
 
 _MOST_DECIMALS = 6
 _MOST_CPU_SECONDS = 3
@@ -42,6 +42,8 @@ def _simpler(case: Case) -> Iterator[Case]:
         yield replace(case, ks=case.ks[:-1])
     if (k := max(case.ks)) > 1:
         yield replace(case, ks=[min(each, k - 1) for each in case.ks])
+    if callable(case.matrices):  # Other entries might make a matrix that the user's generator never would.
+        return
     if (largest := np.abs(matrix).max()) not in (0, 1):
         yield replace(case, matrix=matrix / largest)
     for decimals in range(_MOST_DECIMALS + 1):
@@ -67,9 +69,7 @@ def _without(case: Case, dropped: int) -> Case:
 
 
 def _is_fair(simpler: Case, case: Case) -> bool:
-    """Whether it is valid input, and does not trade the fault for one that needs an indefinite matrix."""
-    return simpler.is_valid() and (_is_semidefinite(simpler.matrix) or not _is_semidefinite(case.matrix))
-
-
-def _is_semidefinite(matrix: Floats) -> bool:
-    return bool(np.linalg.eigvalsh(matrix)[0] >= -1e-12 * np.abs(matrix).max())
+    """Whether it is valid input, and does not trade the fault for one that needs a worse kind of matrix."""
+    # A built-in goal takes singular matrices, and a user's may not.
+    needed = min(definiteness(case.matrix), int(callable(case.goal) or case.matrices == "definite"))
+    return definiteness(simpler.matrix) >= needed and simpler.is_valid()

@@ -12,7 +12,7 @@ from spca_models.errors import InputError
 from spca_models.formulations import Formulation, Relaxation
 from spca_models.formulations.machinery.model_method import ModelMethod
 from spca_models.problem import Problem
-from spca_models.problem.goal import Goal
+from spca_models.problem.goal import Goal, SubsetGoal
 from spca_models.testing.callbacks import VarianceModel, check_on_host, check_on_solver
 from spca_models.testing.cases import ENUMERABLE, SMALL, Case, limited_cases
 from spca_models.testing.models import check_constrained_optimum, check_optimum, check_points
@@ -37,7 +37,7 @@ def method_plan(
     method = load_method(plugin, options, sample.goal)
     method.check(name, sample, Settings(solver=solver))
     through_solve = partial(check_result, plugin, solver, options)
-    is_plain = is_further or sample.own_goal is not None
+    is_plain = is_further or not (sample.own_goal is None or isinstance(sample.goal, SubsetGoal))
     limited = [] if is_plain else limited_cases(cases, method.takes_budgets, method.takes_groups)
     if not isinstance(method, ModelMethod):
         return cases + limited, [(through_solve, cases + limited)]

@@ -24,12 +24,15 @@ _MOST_SOLUTIONS, _MOST_ASKED, _MOST_FITTED = 256, 64, 16
 
 
 class Truth:
-    """Row i of `points` belongs to `solutions[i]`, which chooses `supports[i]`. It is NaN where nothing is assigned."""
+    """Row i of `points` belongs to `solutions[i]`, which chooses `supports[i]`. It is NaN where nothing is assigned.
+
+    `values` are scores: times `sign`, they are the goal's values.
+    """
 
     def __init__(self, method: ModelMethod, model: Model, problem: Problem) -> None:
         self.model, self.problem, self.columns = model, problem, Columns(model)
         self.objective = next(model.component_data_objects(Objective, active=True))
-        self.solutions = witnesses(problem)
+        self.solutions, self.sign = witnesses(problem), problem.goal.sign
         self.supports = [chosen(problem, supports) for supports in self.solutions]
         self.values = np.array([worth(problem, supports) for supports in self.solutions])
         points = [true_point(method, model, problem, self.columns, supports) for supports in self.solutions]
@@ -52,8 +55,11 @@ class Truth:
         form, columns, raised = generate_standard_repn(self.objective.expr), self.columns, points.copy()
         for variable, coefficient in zip(form.linear_vars, form.linear_coefs, strict=True):
             if not columns.is_integer[i := columns.position(variable)]:
-                bound = columns.upper[i] if coefficient > 0 else columns.lower[i]
-                raised[:, i] = bound if np.isfinite(bound) else np.sign(coefficient) * self.problem.p
+                way = np.sign(self.sign * coefficient)
+                bound = columns.upper[i] if way > 0 else columns.lower[i]
+                raised[:, i] = (
+                    bound if np.isfinite(bound) else way * (self.problem.p + abs(self.values).max())
+                )
         return raised
 
     def describe(self, index: int) -> str:
@@ -72,11 +78,13 @@ class Truth:
 
 def describe(problem: Problem, supports: Supports, unit: float = 1.0) -> str:
     verb = "explains" if problem.goal.explains_variance else "is worth"
-    return f"{described(supports)}, which {verb} {worth(problem, supports) / unit:.9g}"
+    return (
+        f"{described(supports)}, which {verb} {problem.goal.sign * worth(problem, supports) / unit + 0.0:.9g}"
+    )
 
 
 def witnesses(problem: Problem) -> list[Supports]:
-    if problem.p > ENUMERABLE and len(problem.sizes) == 1:
+    if problem.p > ENUMERABLE and len(problem.sizes) == 1 and not problem.goal.exact_size:
         return some_solutions(problem)
     listed = solutions(problem)
     if problem.goal.groups_overlap:

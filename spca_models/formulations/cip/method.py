@@ -38,8 +38,7 @@ _LEAST_TIME_SHARE = 1 / 3
 class Cip(Relaxation):
     """The convex integer program: a piecewise-linear objective by SOS2, over a convex set (Dey et al.)."""
 
-    takes_budgets: ClassVar[bool] = False
-    takes_groups: ClassVar[bool] = False
+    features: ClassVar[frozenset[str]] = frozenset({"solver"})
     goals: ClassVar = frozenset({"single", "shared"})
     needs: ClassVar = frozenset({Capability.SOS2, Capability.CONES})
     default_solver: ClassVar[str | None] = "scip"

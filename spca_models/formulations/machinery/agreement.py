@@ -1,4 +1,4 @@
-"""Checks that a formulation maximises what its problem's goal says, so that no proof is about something else."""
+"""Checks that a formulation optimises what its problem's goal says, so that no proof is about something else."""
 
 import math
 
@@ -23,13 +23,14 @@ def require_agreement(session: Session, run: Run, is_foreign: bool) -> None:
     """
     if not len(run.support) or session.best_objective is None:
         return
-    _compare(run, run.support, run.value, least=session.best_objective)
+    reached, bound = session.sign * session.best_objective, session.sign * session.bound
+    _compare(run, run.support, run.value, least=reached)
     if len(run.groups) > 1:
         return
     # The solver may have stopped short of the best values for its support, or a pruner may have kept it from them.
-    if session.best_objective < run.value - _slack(run.value) or (is_foreign and session.pruners):
+    if reached < run.value - _slack(run.value) or (is_foreign and session.pruners):
         _probe(session, run, run.support, run.value)
-    if is_foreign and (rival := searched(run)).value > session.bound + _slack(session.bound):
+    if is_foreign and (rival := searched(run)).value > bound + _slack(bound):
         _probe(session, run, rival.support, rival.value)
 
 
@@ -47,20 +48,21 @@ def _probe(session: Session, run: Run, support: Indices, value: float) -> None:
             solver_options=limits_of(run.settings, str(run.solver), run.clock).options,
         )
     if found.objective is not None:  # A model may forbid a support on purpose.
-        _compare(run, support, value, least=found.objective, most=found.bound)
+        _compare(run, support, value, least=session.sign * found.objective, most=session.sign * found.bound)
 
 
 def _compare(run: Run, support: Indices, value: float, least: float, most: float = math.inf) -> None:
-    """The model's best objective lies between `least` and `most`, where the goal's value is `value`."""
+    """The model's best objective lies between `least` and `most`, where the goal's is `value`: all as scores."""
+    goal, unit = run.problem.goal, run.problem.goal.sign * run.unit
     if least > value + _slack(value):
-        found = f"reaches {least * run.unit:.7g}"
+        found = f"reaches {least * unit:.7g}"
     elif most < value - _slack(value):
-        found = f"is at most {most * run.unit:.7g}"
+        found = f"is at {'least' if goal.minimize else 'most'} {most * unit:.7g}"
     else:
         return
     raise CertificateError(
-        f"The model's objective disagrees with its goal, {run.problem.goal.name!r}: it {found}, where the goal's "
-        f"value is {value * run.unit:.7g}, for the support {support.tolist()}. To maximise something else than the "
+        f"The model's objective disagrees with its goal, {goal.name!r}: it {found}, where the goal's "
+        f"value is {value * unit:.7g}, for the support {support.tolist()}. To maximise something else than the "
         "variance, state it as a Goal. Otherwise a constraint or cut is missing or invalid, or the goal's loadings "
         "are not the best."
     )

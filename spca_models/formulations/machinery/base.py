@@ -23,16 +23,18 @@ from spca_models.errors import InfeasibleError, InputError, unknown_name
 from spca_models.formulations.machinery.agreement import require_agreement
 from spca_models.formulations.machinery.budget_rows import ExactBudget, add_budget_and_groups
 from spca_models.formulations.machinery.cut_check import checking_cuts
+from spca_models.formulations.machinery.goal_pruner import GoalPruner
 from spca_models.formulations.machinery.keeping import Keeper
 from spca_models.formulations.machinery.link import Link
 from spca_models.formulations.machinery.model_method import (
     ModelMethod,
     callback_factories,
     note_termination,
+    require_sense,
     solver_of,
 )
 from spca_models.formulations.machinery.side_constraints import add_side_constraints
-from spca_models.formulations.machinery.solutions import Solution, best_of, why_infeasible
+from spca_models.formulations.machinery.solutions import Solution, best_of, evaluated, why_infeasible
 from spca_models.formulations.machinery.witnesses import searched, witnesses
 from spca_models.modeling.authors import outside_callbacks
 from spca_models.modeling.claims import confirm_infeasibility
@@ -50,8 +52,7 @@ class Formulation(ModelMethod):
     kind: ClassVar[str] = "exact, Pyomo"
     default_solver: ClassVar[str | None] = "scip"
     needs: ClassVar[frozenset[Capability]] = frozenset({Capability.INTEGERS})
-    takes_budgets: ClassVar[bool] = True
-    takes_groups: ClassVar[bool] = True
+    features: ClassVar[frozenset[str]] = frozenset({"solver", "budget", "groups"})
     warm_start_restarts: ClassVar[int] = 4
     has_exact_objective: ClassVar[bool] = True
     """False if the objective may exceed the goal's value by design. Otherwise a difference is an error."""
@@ -122,6 +123,8 @@ class Formulation(ModelMethod):
     def _starts(self, run: Run) -> list[Solution]:
         """Solutions to try first, best last."""
         starts = [Solution(run.starts or [run.start])] if run.starts or len(run.start) else []
+        if run.problem.own_goal is not None:  # It may rule a start out, by the worst infinity.
+            starts = [start for start in starts if evaluated(run.problem, start)]
         if self.warm_start and not self.unaided:
             starts.append(best_of(searched(run, self.warm_start_restarts)))
         return [start for start in starts if start.supports]
@@ -147,10 +150,15 @@ class Formulation(ModelMethod):
         solver = solver_of(run, needs)
         run.rely_on(*outside_callbacks(callbacks))
         link, keeper = self._link(model, run, other_bound), Keeper(run, model)
+        settings = run.settings
+        if settings.absolute_gap and not problem.goal.explains_variance:
+            # The solver's tolerances follow the gap, and near 0 they must fit within the absolute one.
+            settings = replace(settings, gap=min(settings.gap, 10 * settings.absolute_gap))
         with (
-            open_session(solver, model, [*callbacks, link], run.settings) as session,
+            open_session(solver, model, [*callbacks, link], settings) as session,
             checking_cuts(self, session, run, callbacks),
         ):
+            require_sense(session, problem)
             link.attach(session)
             keeper.watch(session)
             try:
@@ -165,14 +173,13 @@ class Formulation(ModelMethod):
                 raise InputError(str(error)) from error
             finally:
                 add_stats(run.stats, session)
-        finished = (
-            termination in (Termination.FINISHED, Termination.INFEASIBLE) or session.bound <= run.target
-        )
+        bound = session.sign * session.bound
+        finished = termination in (Termination.FINISHED, Termination.INFEASIBLE) or bound <= run.target
         note_termination(run, termination, finished or run.closed)
         if self.has_exact_objective and self.kind.startswith("exact"):
             require_agreement(session, run, self.is_foreign)
         keeper.keep_best(session, link)
-        return finished, session.bound
+        return finished, bound
 
     def _challenge(self, session: Session, link: Link, run: Run) -> None:
         """Test the solver's word against cheap solutions. They count if they refute it, or if there is no other."""
@@ -180,8 +187,8 @@ class Formulation(ModelMethod):
         # With no side constraints, the warm start is the best of them.
         is_warm = self.warm_start and not self.unaided
         is_tested = is_warm and not run.settings.may_forbid_supports and session.best is not None
-        if takes_any or not (is_tested or session.bound == math.inf):
-            for solution in witnesses(run, -math.inf if takes_any else session.bound):
+        if takes_any or not (is_tested or session.bound == session.unknown_bound):
+            for solution in witnesses(run, -math.inf if takes_any else session.sign * session.bound):
                 session.submit(session.columns.dense(link.solution_of(*solution)))
         if session.error is not None:
             raise session.error
@@ -192,7 +199,8 @@ class Formulation(ModelMethod):
         if not too_loud.any() or len(problem.sizes) > 1 or not problem.goal.explains_variance:
             run.notes.append(
                 f"{run.solver} finished with the gap still open. Either the gap asked for is finer than its "
-                "tolerances, or the model's objective can exceed the variance of the chosen support."
+                "tolerances, or the model's objective can overstate the chosen support."
+                + ("" if problem.goal.explains_variance else " For a value near 0, pass absolute_gap.")
             )
             return
         nested = run.nested(
@@ -212,9 +220,12 @@ class Formulation(ModelMethod):
         """What builds the pruners and the user's callbacks."""
         names = [self.prune] if isinstance(self.prune, str) else self.prune
         default = "none" if self.unaided else problem.goal.default_pruner
+        has_own = (
+            "default" in names and not self.unaided and problem.goal.has_bound and len(problem.sizes) == 1
+        )
         names = [default if name == "default" else name for name in names]
         pruners = [_pruner(name) for name in names if name != "none"]
-        return callback_factories([*pruners, *settings.callbacks], problem)
+        return callback_factories([*[GoalPruner] * has_own, *pruners, *settings.callbacks], problem)
 
 
 def _pruner(name: str) -> type:

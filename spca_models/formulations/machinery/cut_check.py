@@ -96,11 +96,11 @@ class _CutCheck:
         worth = {
             index: run.problem.goal.solution(run.problem, *self._solutions[index])[0] for index in removed
         }
-        best = max(worth, key=worth.__getitem__)
+        best, unit = max(worth, key=worth.__getitem__), run.problem.goal.sign * run.unit
         lines = [
             f"The callback {cut.callback.name} made an invalid cut {origin}:",
             f"    {row.written(columns, _MOST_TERMS)}",
-            f"It removes {described(self._solutions[best].supports)}, which is worth {worth[best] * run.unit:.7g}: "
+            f"It removes {described(self._solutions[best].supports)}, which is worth {worth[best] * unit:.7g}: "
             f"there the left side is {sides[best - first]:.9g}.",
         ]
         if run.unit != 1:

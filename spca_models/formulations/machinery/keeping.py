@@ -71,7 +71,8 @@ class Keeper:
         if values is not None and (values[columns.positions(session.model.z)][run.support] < 0.5).any():
             given = columns.dense(link.solution_of(run.groups, run.loadings))
             values = np.where(np.isnan(given), values, given)
-        self.keep(columns, values, -math.inf if session.best_objective is None else session.best_objective)
+        objective = session.best_objective
+        self.keep(columns, values, -math.inf if objective is None else session.sign * objective)
 
     def keep(self, columns: Columns, values: Floats | None, worth: float = math.inf) -> None:
         """Load the solution, and leave the model on the run, unless another's solution is worth more."""

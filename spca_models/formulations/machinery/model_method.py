@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
-from spca_callbacks import Assignment, Callback
+from spca_callbacks import Assignment, Callback, Session
 from spca_callbacks.pyomo_types import Model
 from spca_models.engine import registry
 from spca_models.engine.method import Method
@@ -28,7 +28,7 @@ _SECONDS_TO_CHECK_A_START = 0.5
 
 
 class ModelMethod(Method):
-    takes_solver: ClassVar[bool] = True
+    features: ClassVar[frozenset[str]] = frozenset({"solver"})
     needs: ClassVar[frozenset[Capability]] = frozenset()
     default_solver: ClassVar[str | None] = None
     """None if `solver_name` picks one for each problem."""
@@ -47,7 +47,7 @@ class ModelMethod(Method):
 
     @abstractmethod
     def build(self, problem: Problem) -> Model:
-        """The model: it maximises the variance explained, and `model.z` marks the support."""
+        """The model: it optimises the goal's value, such as the variance, and `model.z` marks the support."""
 
     def assign_solution(self, model: Model, problem: Problem, solution: Solution) -> Assignment:
         """The values of the variables besides `z` at a solution. By default, what `assign` gives for its support."""
@@ -128,6 +128,13 @@ def solver_of(run: Run, needs: frozenset[Capability]) -> Solver:
         run.rely_on(str(run.solver))
     run.strength.sees_root = solver.counts_nodes
     return solver
+
+
+def require_sense(session: Session, problem: Problem) -> None:
+    """A bound from the wrong side would prove nothing."""
+    if session.sign != problem.goal.sign:
+        sense = "minimise" if problem.goal.minimize else "maximise"
+        raise InputError(f"The model must {sense} its objective, as the goal {problem.goal.name!r} does.")
 
 
 def note_termination(run: Run, termination: Termination, is_done: bool) -> None:

@@ -1,5 +1,6 @@
 """Pieces that formulations are put together from."""
 
+import math
 from collections.abc import Callable, Iterable
 from itertools import pairwise
 
@@ -21,18 +22,25 @@ def support_model(problem: Problem, *, relaxed: bool = False) -> Model:
     model.features = pyo.RangeSet(0, problem.p - 1)
     model.z = pyo.Var(model.features, domain=pyo.UnitInterval if relaxed else pyo.Binary)
     model.at_most_k = pyo.Constraint(expr=pyo.quicksum(model.z.values()) <= problem.k)
-    model.enough = pyo.Constraint(expr=pyo.quicksum(model.z.values()) >= problem.rank)
+    fewest = problem.k if problem.goal.exact_size else problem.rank
+    model.enough = pyo.Constraint(expr=pyo.quicksum(model.z.values()) >= fewest)
     model.included = pyo.Constraint(problem.include, rule=lambda m, i: m.z[i] == 1)
     model.excluded = pyo.Constraint(problem.exclude, rule=lambda m, i: m.z[i] == 0)
     return model
 
 
 def variance_model(problem: Problem) -> Model:
-    """A support model that maximises `w`, the goal's value. Cuts or constraints must tie `w` to `z`."""
+    """A support model that optimises `w`, the goal's value. Cuts or constraints must tie `w` to `z`.
+
+    It minimises if the goal does. The goal's cheap bound limits `w`, unless that is infinite.
+    """
     model = support_model(problem)
     least = -problem.rank * problem.psd_shift if problem.goal.explains_variance else None
-    model.w = pyo.Var(bounds=(least, objective_cap(problem)))
-    model.variance = pyo.Objective(expr=model.w, sense=pyo.maximize)
+    cap = problem.goal.sign * most if (most := objective_cap(problem)) < math.inf else None
+    model.w = pyo.Var(bounds=(cap, None) if problem.goal.minimize else (least, cap))
+    model.variance = pyo.Objective(
+        expr=model.w, sense=pyo.minimize if problem.goal.minimize else pyo.maximize
+    )
     return model
 
 

@@ -1,6 +1,5 @@
 """The base class of convex relaxations, which give a bound and a rounded support."""
 
-import math
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import ClassVar
@@ -26,6 +25,7 @@ from spca_models.formulations.machinery.model_method import (
     ModelMethod,
     callback_factories,
     note_termination,
+    require_sense,
     solver_of,
 )
 from spca_models.formulations.machinery.rounds import Rounds
@@ -39,6 +39,7 @@ from spca_models.modeling.sessions import add_stats, drive, limits_of, open_sess
 from spca_models.modeling.solver import Capability, Solver, Termination
 from spca_models.modeling.whole_model import make_algebraic
 from spca_models.problem import Problem
+from spca_models.problem.goal import SubsetGoal
 
 # An interior-point step costs the cube of a PSD cone's entry count. Past one cone of order 40, SCS is faster.
 _MOST_INTERIOR_POINT_WORK = (40 * 41 // 2) ** 3
@@ -51,8 +52,7 @@ class Relaxation(ModelMethod):
     kind: ClassVar[str] = "relaxation, Pyomo"
     needs: ClassVar[frozenset[Capability]] = frozenset({Capability.CONES, Capability.PSD})
     lighter_method: ClassVar[str] = "first-order"
-    takes_budgets: ClassVar[bool] = True
-    takes_groups: ClassVar[bool] = True
+    features: ClassVar[frozenset[str]] = frozenset({"solver", "budget", "groups"})
 
     local_search: bool = False
 
@@ -84,9 +84,11 @@ class Relaxation(ModelMethod):
 
     def assign(self, model: Model, problem: Problem, support: Indices) -> Assignment:
         """The values of the variables besides `z` at a support, on which side constraints and lazy cuts are tested."""
-        x = problem.loadings(support)
         values: list[tuple[Variable, ArrayLike]] = [(model.w, problem.value(support))]
-        if (entries := _entries_of_x(model, problem)) is not None:
+        if (entries := _entries_of_x(model, problem)) is not None and not isinstance(
+            problem.goal, SubsetGoal
+        ):
+            x = problem.loadings(support)
             values.append((model.X, (x @ x.T)[entries]))
             if hasattr(model, "magnitudes"):
                 values.append((model.U, np.abs(x @ x.T)[np.triu_indices(problem.p, 1)]))
@@ -147,11 +149,14 @@ class Relaxation(ModelMethod):
         is_open = True
         while is_open and not run.should_stop():
             with open_session(solver, model, [*own, _Reporter(run)], run.settings) as session:
+                require_sense(session, problem)
                 session.monitors += [callback for callback in given if isinstance(callback, Monitor)]
                 keeper.watch(session)
                 termination = drive(solver, session, limits_of(run.settings, str(run.solver), run.clock))
             is_solved = termination is Termination.FINISHED and session.best_objective is not None
-            note_termination(run, termination, is_solved or session.stopped or session.bound == -math.inf)
+            note_termination(
+                run, termination, is_solved or session.stopped or session.bound == -session.unknown_bound
+            )
             is_open, values = False, session.iterate if session.best is None else session.best
             if values is not None:
                 point, keep = session.point(values), partial(keeper.keep, session.columns, values)
@@ -218,15 +223,17 @@ def _extend(model: Model, problem: Problem, settings: Settings) -> tuple[list[Ca
 
 
 def _add_w(model: Model, problem: Problem) -> None:
-    """The model maximises `w`, which is at most its objective, so that what bounds `w` in `benders` works here."""
+    """The model optimises `w`, which cannot beat its objective, so that what bounds `w` in `benders` works here."""
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         raise InputError(f"The model needs one active objective, and it has {len(objectives)}.")
     # The safe bound pays for w's range, which must not cap the relaxation either. No scaled entry exceeds 1.
     reach = 2.0 * problem.p * problem.rank
     bounds = (-reach, reach) if problem.goal.explains_variance else compute_bounds_on_expr(objectives[0].expr)
-    model.w = pyo.Var(bounds=bounds)
-    model.w_within_objective = pyo.Constraint(expr=model.w <= objectives[0].expr)
+    model.w, expression = pyo.Var(bounds=bounds), objectives[0].expr
+    model.w_within_objective = pyo.Constraint(
+        expr=model.w >= expression if problem.goal.minimize else model.w <= expression
+    )
     objectives[0].set_value(model.w)
 
 
@@ -247,5 +254,5 @@ class _Reporter(Monitor):
         self._run = run
 
     def on_progress(self, state: SearchState) -> bool:
-        self._run.prove_by_solver(state.bound)
+        self._run.prove_by_solver(self._run.problem.goal.sign * state.bound)
         return self._run.should_stop()

@@ -37,7 +37,8 @@ def evaluated(
 
 def why_infeasible(problem: Problem, rules: str) -> str:
     if len(problem.sizes) == 1:
-        return f"The problem is infeasible: no support of 1 to {problem.k} variables satisfies {rules}"
+        size = "exactly" if problem.goal.exact_size else "1 to"
+        return f"The problem is infeasible: no support of {size} {problem.k} variables satisfies {rules}"
     return (
         f"The problem is infeasible: no {problem.goal.name} components with k = {problem.ks} satisfy {rules}"
     )

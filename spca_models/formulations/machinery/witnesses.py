@@ -59,7 +59,8 @@ def _smallest(problem: Problem, ranked: list[int]) -> Iterator[Supports]:
     if (count := len(problem.sizes)) > 1:
         return ([np.array([i]) for i in chosen] for chosen in permutations(ranked, count))
     free = [i for i in ranked if i not in problem.include]
+    room = problem.k - len(problem.include)
     added = (
-        each for size in range(problem.k - len(problem.include) + 1) for each in combinations(free, size)
+        each for size in range(room * problem.goal.exact_size, room + 1) for each in combinations(free, size)
     )
     return ([np.array(sorted([*problem.include, *each]), dtype=np.int64)] for each in added)
