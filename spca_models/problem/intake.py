@@ -70,7 +70,15 @@ def estimate_of(
     """With the names of the variables. `rehearse` gets them before a pass over data that is not in memory."""
     missing = checked_treatment(treatment)
     if isinstance(data, str | os.PathLike) or hasattr(type(data), "to_delayed"):
-        return _in_one_pass(data, reusable(feature_names), weights, scale, shrinkage, missing, rehearse)
+        from spca_models.input.tall.samples import fixed_shrinkage, read_samples, require_one_pass
+
+        require_one_pass(missing, weights)
+        weight = fixed_shrinkage(shrinkage)
+        samples = read_samples(data, reusable(feature_names), rehearse, missing)
+        estimate = Estimate.of(*samples.covariance(scale), samples.names, scale, weight)
+        if missing is not None:
+            estimate.origin["reading"] = {"missing": missing}
+        return replace(estimate, notes=samples.notes + estimate.notes), samples.names
     table, labels = validation.as_samples(data), column_labels(data)
     if isinstance(weights, str):
         table, labels, weights = _split_off(table, labels, weights)
@@ -89,27 +97,6 @@ def estimate_of(
         estimate.origin["reading"] = {"missing": missing}
     outliers = estimate.outliers.named(lambda row: row_place(data, row))
     return replace(estimate, notes=notes + estimate.notes, outliers=outliers), names
-
-
-def _in_one_pass(
-    data: object,
-    feature_names: Iterable[object] | None,
-    weights: Tabular,
-    scale: bool,
-    shrinkage: str | float | None,
-    missing: Missing | None,
-    rehearse: Callable[[list[str]], None],
-) -> tuple[Estimate, list[str]]:
-    """For Dask data or a Parquet folder."""
-    from spca_models.input.tall.samples import fixed_shrinkage, read_samples, require_one_pass
-
-    require_one_pass(missing, weights)
-    weight = fixed_shrinkage(shrinkage)
-    samples = read_samples(data, feature_names, rehearse, missing)
-    estimate = Estimate.of(*samples.covariance(scale), samples.names, scale, weight)
-    if missing is not None:
-        estimate.origin["reading"] = {"missing": missing}
-    return replace(estimate, notes=samples.notes + estimate.notes), samples.names
 
 
 def _split_off(table: Matrix, labels: list[object] | None, name: str) -> tuple[Matrix, list[object], Floats]:
