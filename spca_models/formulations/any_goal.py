@@ -8,10 +8,12 @@ import numpy as np
 from spca_callbacks import Callback, Cut, LazyCuts, Point, SupportCallback
 from spca_callbacks.arrays import FREE, IN
 from spca_callbacks.pyomo_types import Model
-from spca_models.errors import CertificateError, InputError
+from spca_models.engine.method import UnsupportedError
+from spca_models.errors import CertificateError
 from spca_models.formulations.machinery.base import Formulation
 from spca_models.formulations.machinery.parts import variance_model
 from spca_models.problem import Problem, nodes
+from spca_models.runtime.memory import Size
 
 
 class AnyGoalBenders(Formulation):
@@ -21,9 +23,15 @@ class AnyGoalBenders(Formulation):
     For a goal that is minimised, the signs are reversed.
     """
 
-    def build(self, problem: Problem) -> Model:
+    def size(self, problem: Problem) -> Size:
+        """Whoever solves or builds the model asks this first, so a refusal comes before any work."""
         if len(problem.sizes) > 1:
-            raise InputError(f"This model chooses one support, and {problem.goal.words} has several.")
+            raise UnsupportedError(
+                f"Method 'benders' chooses one support, and {problem.goal.words} has several."
+            )
+        return Size()
+
+    def build(self, problem: Problem) -> Model:
         model = variance_model(problem)
         if model.w.bounds == (None, None):
             cap = problem.goal.sign * _finite_cap(problem)

@@ -43,16 +43,13 @@ def check_bound(bound: NodeBound, problem: Problem, counts: Counter[str], is_com
             if node is None or not (node.places or is_compiled):
                 continue
             outside = np.setdiff1d(range(problem.p), [*node.fixed, *node.free])
-            inside = np.where(
-                holds[:, node.fixed].all(axis=1) & ~holds[:, outside].any(axis=1), scores, -np.inf
-            )
+            is_inside = holds[:, node.fixed].all(axis=1) & ~holds[:, outside].any(axis=1)
+            inside = np.where(is_inside, scores, -np.inf)
             if node.places and rng.random() < 0.6:
                 # Just under the best with, or without, some variable, a wrong claim about that one shows.
                 side = holds[:, rng.choice(node.free)] == (rng.random() < 0.5)
                 level = inside[side].max(initial=-np.inf)
-                node.cutoff = sign * max(
-                    sign * node.cutoff, float(level - TOLERANCE * abs(level) - TOLERANCE)
-                )
+                node.cutoff = sign * max(sign * node.cutoff, float(level - TOLERANCE * (abs(level) + 1)))
             place = _place(node, "compiled_bound" if is_compiled else "bound")
             answer = nodes.judged(problem, node, bound) if node.places else Bound(bound(problem, node))  # type: ignore[arg-type]
             counts["bounds"] += 1
