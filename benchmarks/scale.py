@@ -11,7 +11,8 @@ import numpy as np
 
 import spca_models as spca
 from benchmarks.common import percent_text, print_header, print_row, run_parts, seconds_text, timed
-from spca_plugins.search.level_search import LevelSearch
+from spca_models.search import LevelSearch
+from spca_plugins.search.schur_test import SchurTest
 
 # Pure noise that takes about half a minute on one core.
 LONG_SEARCH = {"variables": 100, "k": 13}
@@ -109,16 +110,16 @@ def subtrees() -> None:
         works, longest, waiting = (
             [],
             0,
-            [(subtree, 0) for subtree in LevelSearch(problem, level).open_subtrees()],
+            [(subtree, 0) for subtree in LevelSearch(SchurTest(problem), level).open_subtrees()],
         )
         while waiting:
             subtree, before = waiting.pop()
-            search = LevelSearch(problem, level, [subtree])
+            search = LevelSearch(SchurTest(problem), level, [subtree])
             if search.advance(budget) is not None:
                 raise AssertionError("The heuristic missed the optimum.")
-            works.append(search.work)
-            longest = max(longest, before + search.work)
-            waiting += [(each, before + search.work) for each in search.open_subtrees()]
+            works.append(search.test.work)
+            longest = max(longest, before + search.test.work)
+            waiting += [(each, before + search.test.work) for each in search.open_subtrees()]
         sizes = [f"{size:.0e}" for size in np.percentile(works, [50, 90])]
         cut = percent_text(float(np.mean(np.array(works) >= budget)))
         print_row(

@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -35,18 +36,23 @@ def skip_absent_program(request):
 
 
 @pytest.fixture
-def saves(monkeypatch):
+def effort():
+    """Changes the engine's `Effort` until the test ends."""
+    from spca_models.runtime.effort import changed_effort
+
+    with ExitStack() as stack:
+        yield lambda **changes: stack.enter_context(changed_effort(**changes))
+
+
+@pytest.fixture
+def saves(monkeypatch, effort):
     """The file as it stood after each slice of the searches in a test, as a kill would have left it."""
     # Imported here, once the count of BLAS threads is set.
     from spca_models.engine import checkpoints
-    from spca_plugins.search import bnb, searches
 
     copies, write = [], checkpoints.write_archive
+    effort(slice=1500, work_before_ladder=3000, work_before_threads=0, most_work_on_threads=1500)
     monkeypatch.setattr(checkpoints.Checkpoint, "is_due", True)
-    monkeypatch.setattr(bnb, "_SLICE", 1500)
-    monkeypatch.setattr(bnb, "_WORK_BEFORE_LADDER", 3000)
-    monkeypatch.setattr(searches, "WORK_BEFORE_THREADS", 0)
-    monkeypatch.setattr(searches, "MOST_WORK_ON_THREADS", 1500)
     monkeypatch.setattr("os.fsync", lambda _: None)
     monkeypatch.setattr(
         checkpoints,

@@ -206,8 +206,7 @@ def _run_method(method: Method | None, name: str, run: Run, starts: list[list[in
 def _fall_back(run: Run) -> None:
     problem, goal = run.problem, run.problem.goal
     for groups in goal.plain_solutions(problem):
-        # Without a budget, a plain solution that the goal's own rules forbid is reported as such.
-        if goal.allows(problem, groups) or not problem.has_budget_or_groups:
+        if goal.allows(problem, groups):
             run.offer_groups(groups)
         if len(run.support):
             return

@@ -111,7 +111,11 @@ class BestFirst(Generic[Node]):
         self.lent.difference_update(nodes)
 
     def _add(self, nodes: Iterable[Node]) -> None:
+        target = self._target()
         for node in nodes:
+            if _checked(node) <= target:
+                self.settled = max(self.settled, node.bound)
+                continue
             # Depth first keeps a long queue from growing further.
             is_crowded = len(self._waiting) >= self._most_waiting
             priority = math.inf if is_crowded else self.tree.priority(node)

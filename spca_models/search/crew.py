@@ -31,7 +31,7 @@ class Crew:
             if self._client is None
             else Cluster(self._shared, self._client, run.notes)
         )
-        run.stats.update(workers=workers.count, tasks=0)
+        run.stats.update(workers=workers.count, tasks=run.stats.get("tasks", 0))
         return workers
 
     @property

@@ -1,7 +1,7 @@
 """Proves a run's best support by level searches, with its threads, cluster, checkpoint and stored proof."""
 
 import math
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 
 import numpy as np
@@ -14,14 +14,16 @@ from spca_models.runtime import memory
 from spca_models.runtime.effort import effort
 from spca_models.search import resuming
 from spca_models.search.crew import Crew
-from spca_models.search.levels import LevelSearch, MakeTest, Subtree
+from spca_models.search.levels import LevelSearch, LevelTest, MakeTest, Subtree
 from spca_models.search.spread_search import SpreadSearch
 from spca_models.search.turns import Turn, take_turns
 
-Search = LevelSearch | SpreadSearch
-
 # Work grows about exponentially as the level falls. Each rung aims at this multiple of the last one's.
 _GROWTH = 2.0
+_AT_THE_EDGE = (
+    "One support is over the budget by too little for the search to rule it out, so the bound covers it too. "
+    "If the gap stays open, change the budget slightly or use the method 'benders'."
+)
 
 
 class LevelProof:
@@ -43,15 +45,16 @@ class LevelProof:
         run.stats["nodes"] = 0
         # A checkpoint that can give a proof stays able to, even if this run wants none.
         self._keeps_journals = run.settings.proof is not None or bool(run.resumed and run.resumed.journal)
+        self._crew = Crew(run, (make_test, self._problem), (test := self._new_test()).is_compiled)
         if (saved := resuming.resumable(run, is_tree=False)) is None:
-            self._main: Search = self._start(run.target)
+            search = LevelSearch(test, run.target)
         else:
-            self._main = self._start(
-                max(saved.level, run.target), [Subtree(*each) for each in saved.subtrees]
+            search = LevelSearch(
+                test, max(saved.level, run.target), [Subtree(*each) for each in saved.subtrees]
             )
-            if self._main.test.journal is not None and saved.journal is not None:
-                self._main.test.journal.append(**saved.journal.arrays)
-        self._crew = Crew(run, (make_test, self._problem), self._main.test.is_compiled)
+            if test.journal is not None and saved.journal is not None:
+                test.journal.append(**saved.journal.arrays)
+        self._main = SpreadSearch(search, self._crew, run, at_once_on_cluster=True)
 
     def steps(self) -> Generator[int, None, None]:
         """Yields each step's work, until the run is closed or must stop. Closing it early saves the checkpoint too."""
@@ -83,16 +86,14 @@ class LevelProof:
             if self._run.checkpoint is not None and self._run.checkpoint.is_due:
                 self._save()
             self._main.raise_level(self._run.target)
-            self._main = self._spread(self._main, at_once_on_cluster=True)
             yield self._advance(self._main)
 
     def _ladder_steps(self) -> Iterator[int]:
         run, last_work, step = self._run, effort().slice, math.inf
         while math.isfinite(run.bound - run.target):
             step = min(step, (run.bound - run.target) / (2 if step < math.inf else 4))
-            rung: Search = self._start(run.bound - step)
+            rung = SpreadSearch(LevelSearch(self._new_test(), run.bound - step), self._crew, run)
             while not rung.finished:
-                rung = self._spread(rung, at_once_on_cluster=False)
                 work = self._advance(rung)
                 if rung.finished:
                     self._prove(rung)
@@ -105,28 +106,23 @@ class LevelProof:
                 yield work
                 if not run.target < rung.level < run.bound:
                     break
-            if isinstance(rung, SpreadSearch):
-                rung.abandon()
+            rung.abandon()
 
-    def _start(self, level: float, subtrees: Sequence[Subtree] | None = None) -> LevelSearch:
+    def _new_test(self) -> LevelTest:
         test = self._make_test(self._problem)
         test.journal = Journal() if self._keeps_journals else None
-        return LevelSearch(test, level, subtrees)
+        return test
 
-    def _spread(self, search: Search, at_once_on_cluster: bool) -> Search:
-        if isinstance(search, LevelSearch) and self._crew.is_due(search.test.work, at_once_on_cluster):
-            return SpreadSearch(search, self._crew, self._run)
-        return search
-
-    def _advance(self, search: Search) -> int:
+    def _advance(self, search: SpreadSearch) -> int:
         run, problem, test = self._run, self._problem, search.test
         nodes, work = test.nodes, test.work
-        if (reached := search.advance(effort().slice, run.should_stop)) is not None:
+        if (reached := search.advance(effort().slice)) is not None:
             if problem.has_budget_or_groups:
                 reached = np.array(problem.whole_groups(reached))
             if problem.has_budget_or_groups and not problem.allows(reached):
                 # It passes the budget by less than the test's margin for rounding, so the bound must cover it.
                 search.raise_level(problem.score(reached))
+                run.notes += [] if _AT_THE_EDGE in run.notes else [_AT_THE_EDGE]
             else:
                 run.offer(self._polished(reached))
             # Rounding may call a support just under the level a hit; this step gets past it.
@@ -134,7 +130,7 @@ class LevelProof:
         run.stats["nodes"] += test.nodes - nodes
         return test.work - work
 
-    def _prove(self, search: Search) -> None:
+    def _prove(self, search: SpreadSearch) -> None:
         self._run.prove(search.test.proved_by(search.level), _evidence(search))
 
     def _save(self) -> None:
@@ -143,5 +139,5 @@ class LevelProof:
             resuming.save(self._run, self._main.level, subtrees, _evidence(self._main))
 
 
-def _evidence(search: Search) -> Evidence | None:
+def _evidence(search: SpreadSearch) -> Evidence | None:
     return None if search.test.journal is None else search.test.journal.evidence()

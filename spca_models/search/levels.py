@@ -94,7 +94,10 @@ class LevelSearch:
         """Do about this much work. Returns any support met that reaches the level, whose subtree stays open."""
         limit = self.test.work + work
         while not self.finished and self.test.work < limit:
-            reached = self._open() if self._descent is None else self._descend(self._descent, limit)
+            reached = self._open() if self._descent is None else None
+            # A new descent gets its first node at once, or short tasks could hand it back unchanged for ever.
+            if self._descent is not None:
+                reached = self._descend(self._descent, limit)
             if reached is not None or should_stop():
                 return reached
         return None
@@ -109,7 +112,7 @@ class LevelSearch:
         return found.reached
 
     def _descend(self, descent: Descent, limit: int) -> Indices | None:
-        if (found := descent.advance(limit - self.test.work)) is None:
+        if (found := descent.advance(max(limit - self.test.work, 1))) is None:
             return None
         self._waiting += found.left if found.reached is None else descent.open_subtrees()
         self._descent = None

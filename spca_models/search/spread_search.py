@@ -1,6 +1,8 @@
 """A level search whose subtrees run as tasks. They stay open until their report is taken, so none can be lost."""
 
 from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from typing import NamedTuple
 
 from spca_callbacks.arrays import Indices
@@ -38,25 +40,32 @@ def carry_out(shared: tuple[MakeTest, Problem], task: Task) -> Report:
 
 
 class SpreadSearch:
-    """Takes over a search that has begun, and goes on counting in its test."""
+    """A `LevelSearch` that moves to the crew's workers once it has cost enough, and goes on counting in its test."""
 
-    def __init__(self, begun: LevelSearch, crew: Crew, run: Run) -> None:
-        self.test, self.level, self._waiting = begun.test, begun.level, begun.open_subtrees()
-        self._crew, self._run = crew, run
+    def __init__(self, search: LevelSearch, crew: Crew, run: Run, at_once_on_cluster: bool = False) -> None:
+        self.test, self.level, self._here = search.test, search.level, search
+        self._crew, self._run, self._at_once = crew, run, at_once_on_cluster
+        self._waiting: list[Subtree] = []
         self._sent: deque[tuple[Task, Job]] = deque()
 
     @property
     def finished(self) -> bool:
-        return not self._waiting and not self._sent
+        return self._here.finished and not self._waiting and not self._sent
 
     def open_subtrees(self) -> list[Subtree]:
-        return [*self._waiting, *(subtree for task, _ in self._sent for subtree in task.subtrees)]
+        sent = (subtree for task, _ in self._sent for subtree in task.subtrees)
+        return [*self._here.open_subtrees(), *self._waiting, *sent]
 
     def raise_level(self, level: float) -> None:
-        self.level = max(self.level, level)
+        self._here.raise_level(level)
+        self.level = self._here.level
 
-    def advance(self, *_: object) -> Indices | None:
-        """Take one report. Returns a support that reaches the level, if it has one."""
+    def advance(self, work: int) -> Indices | None:
+        """Do about this much work or, once spread, take one report. Returns any support met that reaches the level."""
+        if not self._crew.is_due(self.test.work, self._at_once):
+            return self._here.advance(work, self._run.should_stop)
+        self._waiting += self._here.open_subtrees()
+        self._here = LevelSearch(self.test, self.level, [])
         self._send()
         if not self._sent or not self._crew.workers.wait(self._sent[0][1], self._run.should_stop):
             return None
@@ -86,3 +95,13 @@ class SpreadSearch:
             self._sent.append((task, self._crew.workers.submit(carry_out, task)))
         if count:
             self._waiting = []
+
+
+@contextmanager
+def spread_search(
+    run: Run, make_test: MakeTest, problem: Problem, level: float, subtrees: Sequence[Subtree] | None = None
+) -> Iterator[SpreadSearch]:
+    """A level search that is part of a larger proof, with the run's workers for as long as the block lasts."""
+    test = make_test(problem)
+    with closing(Crew(run, (make_test, problem), test.is_compiled)) as crew:
+        yield SpreadSearch(LevelSearch(test, level, subtrees), crew, run)

@@ -13,7 +13,7 @@ from spca_models.search.levels import Descent, LevelTest, Outcome, Subtree
 
 CLEARED, PAUSED, REACHED = range(3)
 SIZE, STRIDE, OFFSET, IS_COVERED = range(4)
-"""The columns of `levels`. The middle two are the loop's own. The last is set where leaving out cannot do better."""
+"""Columns of `levels`. The middle two are the loop's to use. The last is set where leaving out cannot do better."""
 DEPTH, NODES, WORK, FIRST, SECOND, THIRD = range(6)
 """The `counters`. On REACHED, the last three hold what joins the path to reach the level, or stay negative."""
 
@@ -33,7 +33,7 @@ class Stack(Descent):
         """`loop` runs until WORK reaches its argument. If `free` holds positions, `names` has their variables."""
         self._fixed, self._loop, self._names = fixed, loop, names
         self.counters[:] = 0, 0, 0, -1, -1, -1
-        self.levels[0], self.ids[0, : len(free)] = (len(free), 0, 0, 0), free
+        self.levels[0], self.ids[0, : len(free)] = (len(free), len(free), 0, 0), free
         return self
 
     def advance(self, work: int) -> Outcome | None:

@@ -1,8 +1,8 @@
 """The exact search: it branches on the rows, and for chosen rows R solves sparse PCA of A_R'A_R."""
 
-import heapq
 import math
-from typing import NamedTuple
+from collections.abc import Generator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,14 +11,15 @@ from spca_models.engine.lookup import load_method
 from spca_models.engine.run import Run
 from spca_models.problem import Problem
 from spca_models.runtime import memory
+from spca_models.search import BestFirst, Tree, TreeNode
 from spca_models.svd.heuristic import polish
 from spca_models.svd.run import Side, SvdRun, largest
 
 
-class _Node(NamedTuple):
-    """`taken`, and further rows from position `first` on. Bounds are squared; the highest sorts first."""
+@dataclass(eq=False)
+class _Node(TreeNode):
+    """`taken`, and further rows from position `first` on. Bounds are squared."""
 
-    negated_bound: float
     taken: tuple[int, ...]
     first: int
     bound_of_taken: float
@@ -39,9 +40,7 @@ def branching_side(run: SvdRun) -> Side:
     return min(run.sides, key=cost)
 
 
-class RowSearch:
-    """Best first, so that the next node's bound holds for the whole problem."""
-
+class RowSearch(Tree[_Node]):
     def __init__(self, run: SvdRun, side: Side) -> None:
         self._run, self._side = run, side
         weights = side.weights()
@@ -49,43 +48,46 @@ class RowSearch:
         self._weights = weights[self._order]
         self._template = Problem([[1.0]], side.columns)
         self._schur_search = load_method("bnb", {"warm_start": False})
-        self._waiting: list[_Node] = []
-        self._cleared_up_to = 0.0
-        self._push((), 0, 0.0, math.inf)
-        run.stats["nodes"] = 0
+        self._search = BestFirst(self, lambda: run.value**2 * (1 + run.settings.gap))
+        self._steps = self._search.steps()
 
     def advance(self, nodes: float = math.inf) -> None:
-        run = self._run
-        limit = run.stats["nodes"] + nodes
-        while True:
-            open_bound = -self._waiting[0].negated_bound if self._waiting else 0.0
-            run.prove(math.sqrt(max(open_bound, self._cleared_up_to)))
-            if not self._waiting or run.closed or run.should_stop() or run.stats["nodes"] >= limit:
-                return
-            run.stats["nodes"] += 1
-            self._branch(heapq.heappop(self._waiting))
+        run, search = self._run, self._search
+        limit = search.visits + nodes
+        while (
+            not (run.closed or run.should_stop())
+            and search.visits < limit
+            and next(self._steps, None) is not None
+        ):
+            # The bound takes a pass over the open nodes.
+            if not search.visits % (1 + len(search) // 100):
+                run.prove(math.sqrt(search.bound))
+        run.stats["nodes"] = search.visits
+        run.prove(math.sqrt(search.bound))
 
-    def _branch(self, node: _Node) -> None:
-        height, places = len(self._order), self._side.rows - len(node.taken)
+    def root(self) -> _Node:
+        return self._node((), 0, 0.0)
+
+    def visit(self, node: _Node) -> Generator[int, None, list[_Node]]:
+        yield from ()
+        height, places, children = len(self._order), self._side.rows - len(node.taken), []
+        if not places:
+            return []
         if height - node.first > places:
-            self._push(node.taken, node.first + 1, node.bound_of_taken, -node.negated_bound)
+            children.append(self._node(node.taken, node.first + 1, node.bound_of_taken))
             taken = (*node.taken, node.first)
         else:
             taken = (*node.taken, *range(node.first, height))
         first = taken[-1] + 1
         bound = self._bound_of(taken, enough=self._run.value**2 - self._most_added(taken, first))
-        self._push(taken, first, bound, -node.negated_bound)
+        return [*children, self._node(taken, first, bound)]
 
     def _most_added(self, taken: tuple[int, ...], first: int) -> float:
         """A row adds at most its weight to the top eigenvalue, and the rows come heaviest first."""
         return float(self._weights[first : first + self._side.rows - len(taken)].sum())
 
-    def _push(self, taken: tuple[int, ...], first: int, bound_of_taken: float, parent_bound: float) -> None:
-        bound = min(parent_bound, bound_of_taken + self._most_added(taken, first))
-        if len(taken) == self._side.rows or bound <= self._run.value**2 * (1 + self._run.settings.gap):
-            self._cleared_up_to = max(self._cleared_up_to, bound)
-        else:
-            heapq.heappush(self._waiting, _Node(-bound, taken, first, bound_of_taken))
+    def _node(self, taken: tuple[int, ...], first: int, bound_of_taken: float) -> _Node:
+        return _Node(bound_of_taken + self._most_added(taken, first), taken, first, bound_of_taken)
 
     def _bound_of(self, taken: tuple[int, ...], enough: float) -> float:
         """The squared value of these rows on their best columns, within the gap; or any bound down to `enough`."""

@@ -127,7 +127,7 @@ def test_kill_9_again_and_again_ends_with_the_same_optimum(file, tmp_path):
         ({"problem": MATRIX, "k": 4, "exclude": [3]}, r"is for exclude = \[\], not \[3\]"),
         ({"problem": MATRIX, "k": 4, "components": 2}, "is for k = 4"),
         ({"problem": MATRIX, "k": 4, "method": "benders"}, "cannot keep a checkpoint"),
-        ({"problem": MATRIX, "k": 4, "nonnegative": True}, "cannot keep a checkpoint"),
+        ({"problem": MATRIX, "k": 4, "nonnegative": True}, "is for goal = None, not nonnegative"),
     ],
 )
 def test_another_question_is_refused_and_the_file_is_kept(file, arguments, message):

@@ -13,10 +13,10 @@ from spca_callbacks.kernels import schur
 from spca_callbacks.kernels.knapsack import Limits, bound_node, knapsack_sum
 from spca_models.matrices import covariance
 from spca_models.problem.scaling import scale
+from spca_models.search import LevelSearch, Subtree
 from spca_plugins import neighbours
 from spca_plugins.search import budget_search, wide_budget_node, wide_node
-from spca_plugins.search.budget_search import BudgetSearch
-from spca_plugins.search.subtree import Subtree
+from spca_plugins.search.budget_search import BudgetTest
 
 COLD = {"method": "bnb", "options": {"warm_start": False}}
 HEURISTICS = ["sorting", "truncation", "truncated-power", "greedy", "local-search"]
@@ -66,24 +66,24 @@ def assert_separates(matrix, request):
     """Any bound or elimination that is too strong loses the optimum, and with it the hit."""
     problem = scale(spca.Problem(matrix, **request)).problem
     best = optimum(problem.matrix, request)
-    assert BudgetSearch(problem, best + 1e-10).advance(10**15) is None
-    search = BudgetSearch(problem, best - 1e-9)
+    assert LevelSearch(BudgetTest(problem), best + 1e-10).advance(10**15) is None
+    search = LevelSearch(BudgetTest(problem), best - 1e-9)
     while (reached := search.advance(2500)) is None:
         assert not search.finished
         search.raise_level(search.level + 1e-14)
-    for hit in (reached, BudgetSearch(problem, best - 1e-9).advance(10**15)):
+    for hit in (reached, LevelSearch(BudgetTest(problem), best - 1e-9).advance(10**15)):
         support = problem.whole_groups(hit)
         assert problem.allows(support)
         assert problem.value(support) >= best - 2e-9
 
 
 @pytest.fixture
-def small_is_large(monkeypatch):
+def small_is_large(monkeypatch, effort):
     monkeypatch.setattr(covariance, "MOST_NARROW", 0)
     monkeypatch.setattr(neighbours, "MOST_WITHOUT_LISTS", 0)
     monkeypatch.setattr(neighbours, "LEAST_LENGTH", 3)
     monkeypatch.setattr(neighbours, "TILE", 4)
-    monkeypatch.setattr(budget_search, "LARGEST_BLOCK", 0)
+    effort(largest_block=0)
     monkeypatch.setattr(wide_budget_node, "HEAVY", 1)
 
 

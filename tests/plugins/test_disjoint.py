@@ -12,10 +12,11 @@ from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
 from spca_models.errors import InfeasibleError, InputError
 from spca_models.runtime.clock import Clock
+from spca_models.search import LevelSearch
 from spca_models.testing.matrices import overcorrelated
 from spca_plugins.auto.disjoint import separate_bound, shared_bound
 from spca_plugins.disjoint import estimates, tree
-from spca_plugins.disjoint.priced_search import PricedSearch
+from spca_plugins.disjoint.priced_search import PricedTest
 
 solve = functools.partial(spca.solve, mode="disjoint")
 COLD = {"warm_start": False}
@@ -49,7 +50,7 @@ def test_auto_and_the_heuristic(matrix, k):
 @pytest.mark.parametrize(("matrix", "k"), random_cases(1, smallest=5, largest=6))
 def test_the_tree_alone_reaches_the_optimum(matrix, k, monkeypatch):
     """With no heuristic, only leaves give solutions, so a rule that is too strong loses the optimum."""
-    monkeypatch.setattr(tree.Tree, "_round", lambda *_: None)
+    monkeypatch.setattr(tree.OwnerTree, "_round", lambda *_: None)
     monkeypatch.setattr(tree.Candidates, "climb", lambda *_: None)
     # Until a leaf is reached the estimate has no floor, and the prices rise for as many rounds as they may.
     monkeypatch.setattr("spca_plugins.disjoint.prices._MOST_ROUNDS", 20)
@@ -59,9 +60,9 @@ def test_the_tree_alone_reaches_the_optimum(matrix, k, monkeypatch):
 
 def test_the_tree_may_leave_a_variable_out(monkeypatch):
     """It branches first on a variable that the optimum does not use."""
-    monkeypatch.setattr(tree.Tree, "_round", lambda *_: None)
+    monkeypatch.setattr(tree.OwnerTree, "_round", lambda *_: None)
     monkeypatch.setattr(
-        tree.Tree, "_most_contested", lambda _, node, __: np.argmax(node.owners == tree.UNDECIDED)
+        tree.OwnerTree, "_most_contested", lambda _, node, __: np.argmax(node.owners == tree.UNDECIDED)
     )
     monkeypatch.setattr("spca_plugins.disjoint.prices._MOST_ROUNDS", 20)
     check(np.diag([1.0, 3, 2]), [1, 1], {}, options=COLD)
@@ -82,11 +83,11 @@ def test_the_priced_search_decides_both_sides_of_the_best_profit(matrix, k):
             tuple(sorted(g)): top_eigenvalue(problem.matrix, g) - prices[list(g)].sum() for g in groups
         }
         best = max(profits.values())
-        group, _ = PricedSearch(problem, k, problem.state, prices, best - 1e-9).advance(10**9)
-        assert profits[tuple(group)] >= best - 2e-9
-        above = PricedSearch(problem, k, problem.state, prices, best + 1e-9)
+        group = LevelSearch(PricedTest(problem, k, prices), best - 1e-9).advance(10**9)
+        assert profits[tuple(sorted(group))] >= best - 2e-9
+        above = LevelSearch(PricedTest(problem, k, prices), best + 1e-9)
         while not above.finished:
-            assert above.advance(1)[0] is None
+            assert above.advance(1) is None
 
 
 @pytest.mark.parametrize("bound", [separate_bound, shared_bound])

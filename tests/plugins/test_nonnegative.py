@@ -1,19 +1,15 @@
-from itertools import combinations
-
 import numpy as np
 import pytest
 
 import spca_models as spca
 from enumeration import assert_sound, nonnegative_optimum
-from matrices import make_matrix, random_cases, random_choices, top_eigenvalue
+from matrices import make_matrix, random_cases, random_choices
 from spca_models.engine import registry
-from spca_models.engine.settings import Settings
 from spca_models.problem.loadings import climb, nonnegative_vector, variances
-from spca_models.runtime.clock import Clock
-from spca_plugins.nonnegative import bnb, search
-from spca_plugins.nonnegative.ceiling import Ceiling
+from spca_models.search import LevelSearch
+from spca_plugins.nonnegative import bnb
 from spca_plugins.nonnegative.majorants import fitted_majorant
-from spca_plugins.nonnegative.node_search import Node, NodeSearch
+from spca_plugins.nonnegative.search import SplittingTest
 
 COLD = {"warm_start": False}
 
@@ -42,7 +38,7 @@ def require(solver):
 @pytest.fixture
 def unpolished(monkeypatch):
     """Swaps would find the optimum even where a wrong rule had cut it off."""
-    monkeypatch.setattr(search, "improved_support", lambda problem, run, x: np.flatnonzero(x))
+    monkeypatch.setattr(bnb, "improved_support", lambda problem, run, x: np.flatnonzero(x))
 
 
 @pytest.mark.parametrize(("matrix", "k"), random_cases(3))
@@ -60,46 +56,31 @@ def test_the_search_alone_is_exact_where_clipping_overstates(seed):
 
 @pytest.mark.usefixtures("unpolished")
 @pytest.mark.parametrize("seed", range(12))
-def test_pausing_and_ceilings_keep_the_search_exact(seed, monkeypatch):
-    monkeypatch.setattr(bnb, "_SLICE", 300)
-    monkeypatch.setattr(bnb, "_SLICES_BEFORE_CEILINGS", 1)
+def test_pausing_and_the_ladder_keep_the_search_exact(seed, effort):
+    effort(slice=300, work_before_ladder=0, ladders_early_share=1)
     check(frustrated(10, seed), 4 + seed % 5, exact=True, seed=seed, method="bnb", options=COLD)
 
 
-@pytest.mark.parametrize("share", [0.8, 0.97])
-@pytest.mark.parametrize("seed", range(6))
-def test_each_support_above_the_level_is_in_exactly_one_open_node(seed, share):
-    matrix, k, nothing = frustrated(9, seed).clip(0), 4 + seed, np.empty(0, dtype=np.int64)
-    supports = [each for size in range(1, k + 1) for each in combinations(range(9), size)]
-    values = {support: top_eigenvalue(matrix, support) for support in supports}
-    level, root = share * max(values.values()), Node(nothing, nothing, np.arange(9), k)
-    within = NodeSearch(spca.Problem(np.eye(9), k), root, matrix, level)
-    assert within.advance(10**9) is not None
-    nodes = within.open_nodes()
-    for support in (set(each) for each in supports if values[each] > level):
-        holding = [node for node in nodes if set(node.fixed) <= support <= set(node.variables)]
-        assert len(holding) == 1
-        assert len(support) <= len(holding[0].fixed) + holding[0].places
+@pytest.mark.parametrize("work", [1, 10**9])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_search_separates_levels_just_below_and_above_the_optimum(seed, work):
+    matrix, k = frustrated(9, seed), 3 + seed % 6
+    include, exclude = random_choices(9, k, seed) if seed % 2 else ([], [])
+    problem = spca.Problem(matrix, k, nonnegative=True, include=include, exclude=exclude)
+    optimum = nonnegative_optimum(matrix, k, include, exclude)
+    assert LevelSearch(SplittingTest(problem), optimum + 1e-10).advance(10**15) is None
+    search = LevelSearch(SplittingTest(problem), optimum - 1e-9)
+    while (reached := search.advance(work)) is None:
+        assert not search.finished
+        search.raise_level(search.level + 1e-14)
+    assert problem.goal.allows(problem, [reached])
+    assert problem.value(reached) >= optimum - 1e-9
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_relaxations_of_auto_keep_it_exact(seed, monkeypatch):
-    monkeypatch.setattr(bnb, "_SLICE", 300)
-    monkeypatch.setattr("spca_plugins.auto.nonnegative._HEAD_START", -3_000_000)
-    monkeypatch.setattr("spca_plugins.auto.nonnegative._WORK_BEFORE_DNN_PER_CUBED_VARIABLE", 0)
+def test_the_relaxations_of_auto_keep_it_exact(seed, effort):
+    effort(slice=300, wait_for_relaxations=0)
     check(frustrated(9, seed), 6, exact=True, seed=seed, options=COLD)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_a_ceiling_comes_down_to_the_optimum_of_its_matrix(seed):
-    problem = spca.Problem(frustrated(10, seed), 6, nonnegative=True)
-    run = spca.Run(problem, Settings(), Clock(60))
-    run.offer([0])
-    ceiling = Ceiling(run.problem, run, run.problem.matrix.clip(0), 1000)
-    while ceiling.can_help:
-        ceiling.advance(1000)
-    clipped_optimum = nonnegative_optimum(problem.matrix.clip(0), 6)
-    assert clipped_optimum <= run.unscaled_bound <= clipped_optimum * 1.001
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -13,13 +13,13 @@ from spca_callbacks.arrays import FREE, IN
 from spca_models.engine.settings import Settings
 from spca_models.matrices.factored import Factored
 from spca_models.runtime.clock import Clock
+from spca_models.search import TreeProof
 from spca_models.testing.enumeration import best_solution, worth
 from spca_models.testing.matrices import FAMILIES, make_matrix
 from spca_plugins.coupled import ceiling, newton, tree
 from spca_plugins.coupled.ceiling import Ceiling
 from spca_plugins.coupled.pool import Atoms, Pool, most_atoms
 from spca_plugins.coupled.pricing import OrthogonalPricing, Prices, UncorrelatedPricing
-from spca_plugins.search import level_search
 
 PRICINGS = {"orthogonal": OrthogonalPricing, "uncorrelated": UncorrelatedPricing}
 both_modes = pytest.mark.parametrize("mode", PRICINGS)
@@ -43,6 +43,10 @@ def awkward(mode):
 
 def new_run(problem):
     return spca.Run(problem, Settings(), Clock(math.inf))
+
+
+def tree_steps(run, pricing):
+    return TreeProof(run, lambda run: tree.PriceTree(run, pricing)).steps()
 
 
 def pool_of(pricing, k):
@@ -82,15 +86,17 @@ def test_the_ceiling_covers_every_profit(mode, effort):
             np.arange(4), problem.goal.metric(problem.matrix)[:4] @ rng.normal(0, 0.4, (5, 2))
         ).loads
         best = best_profit(problem, loads, 2)
-        bound = proved(Ceiling(pricing, pool_of(pricing, 2), loads, best - 0.2, 1e-4), effort)
+        bound = proved(
+            Ceiling(new_run(pricing.problem), pricing, pool_of(pricing, 2), loads, best - 0.2, 1e-4), effort
+        )
         assert best <= bound, family
         if effort and family != "rounded":
             assert bound <= max(best, 0) + 0.01, family
 
 
 @both_modes
-def test_the_ceiling_on_factors(mode, monkeypatch):
-    monkeypatch.setattr(level_search, "LARGEST_BLOCK", 4)
+def test_the_ceiling_on_factors(mode, monkeypatch, effort):
+    effort(largest_block=4)
     monkeypatch.setattr(Factored, "formed", None)
     rng = np.random.default_rng(0)
     factor = rng.standard_normal((14, 4))
@@ -99,7 +105,11 @@ def test_the_ceiling_on_factors(mode, monkeypatch):
     pricing = PRICINGS[mode](problem)
     loads = pricing.prices(np.arange(3), rng.normal(0, 0.2, (3, 2))).loads
     best = best_profit(problem, loads, 2)
-    assert best <= proved(Ceiling(pricing, pool_of(pricing, 2), loads, 0.0, 1e-4), math.inf) <= best + 0.01
+    assert (
+        best
+        <= proved(Ceiling(new_run(pricing.problem), pricing, pool_of(pricing, 2), loads, 0.0, 1e-4), math.inf)
+        <= best + 0.01
+    )
 
 
 @both_modes
@@ -122,8 +132,7 @@ def test_the_tree_keeps_the_optimum_that_it_has_not_found(mode, monkeypatch):
     for family, problem, groups in solved:
         optimum, run = worth(problem, groups), new_run(problem)
         run.value = 0.999 * optimum / run.unit
-        pricing = PRICINGS[mode](run.problem)
-        list(islice(tree.PriceTree(run.problem, run, pricing).steps(), 150))
+        list(islice(tree_steps(run, PRICINGS[mode]), 150))
         assert run.unscaled_bound >= optimum * (1 - 1e-12), family
 
 
@@ -168,7 +177,7 @@ def test_newton_reaches_the_least_bound_on_its_pool(mode):
 def test_a_stop_at_any_step_leaves_a_valid_bound():
     run = new_run(spca.Problem(WINE, [5, 5], mode="orthogonal"))
     first = run.unscaled_bound
-    steps = tree.PriceTree(run.problem, run, OrthogonalPricing(run.problem)).steps()
+    steps = tree_steps(run, OrthogonalPricing)
     bounds = [run.unscaled_bound for _ in islice(steps, 300)]
     assert 5.82605 <= min(bounds) < 6 < first
 
@@ -179,7 +188,10 @@ def test_the_ceiling_covers_variances_above_k_in_an_indefinite_matrix():
         matrix=matrix, slack=np.full(6, 0.02)
     )
     pricing = UncorrelatedPricing(problem)
-    bound = proved(Ceiling(pricing, pool_of(pricing, 5), np.zeros((6, 3)), 5.05, 1e-4), math.inf)
+    bound = proved(
+        Ceiling(new_run(pricing.problem), pricing, pool_of(pricing, 5), np.zeros((6, 3)), 5.05, 1e-4),
+        math.inf,
+    )
     assert 1 + 4 * 1.02 <= bound < 5.2
 
 
@@ -189,7 +201,11 @@ def test_the_priced_matrix_in_strips(mode, monkeypatch):
     pricing = PRICINGS[mode](problem := new_run(spca.Problem(WINE[:5, :5], [2, 2], mode=mode)).problem)
     loads = pricing.prices(np.arange(5), np.random.default_rng(0).normal(0, 0.3, (5, 2))).loads
     best = best_profit(problem, loads, 2)
-    assert best <= proved(Ceiling(pricing, pool_of(pricing, 2), loads, 0.0, 1e-4), math.inf) <= best + 0.01
+    assert (
+        best
+        <= proved(Ceiling(new_run(pricing.problem), pricing, pool_of(pricing, 2), loads, 0.0, 1e-4), math.inf)
+        <= best + 0.01
+    )
 
 
 def test_a_component_with_room_for_every_variable_is_never_branched_on(monkeypatch):

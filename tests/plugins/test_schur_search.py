@@ -22,9 +22,8 @@ from spca_callbacks.kernels.lanes import LANES, MOST_KEPT, column_top_sums
 from spca_callbacks.kernels.spectral import clears_spectrally
 from spca_callbacks.kernels.top_sums import top_sum
 from spca_models.problem.scaling import scale
-from spca_plugins.auto.single import Auto
-from spca_plugins.search import bnb
-from spca_plugins.search.level_search import LevelSearch
+from spca_models.search import LevelSearch
+from spca_plugins.search.schur_test import SchurTest
 
 
 def first_hit(search, work=10**9):
@@ -64,8 +63,8 @@ def test_the_search_separates_levels_just_below_and_above_the_optimum(matrix, k)
     for include, exclude in [((), ()), random_choices(len(matrix), k, 2)]:
         problem = scale(spca.Problem(matrix, k, include=include, exclude=exclude)).problem
         optimum = enumerate_optimum(problem.matrix, k, include, exclude)
-        assert first_hit(LevelSearch(problem, optimum + 1e-10)) is None
-        reached = first_hit(LevelSearch(problem, optimum - 1e-10))
+        assert first_hit(LevelSearch(SchurTest(problem), optimum + 1e-10)) is None
+        reached = first_hit(LevelSearch(SchurTest(problem), optimum - 1e-10))
         assert len(set(reached)) == len(reached) <= k
         assert set(include) <= set(reached)
         assert not set(exclude) & set(reached)
@@ -76,7 +75,7 @@ def test_the_search_separates_levels_just_below_and_above_the_optimum(matrix, k)
 def test_raising_the_level_in_mid_search_loses_nothing(matrix, k):
     problem = scale(spca.Problem(matrix, k)).problem
     optimum = enumerate_optimum(problem.matrix, k)
-    search, rng = LevelSearch(problem, optimum - 1e-9), np.random.default_rng(k)
+    search, rng = LevelSearch(SchurTest(problem), optimum - 1e-9), np.random.default_rng(k)
     while (reached := search.advance(int(rng.integers(1, 2000)))) is None:
         assert not search.finished
         search.raise_level(search.level + 1e-13)
@@ -163,10 +162,8 @@ def test_the_bound_holds_at_any_gap(family, p, k, seed, gap):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_every_rung_of_the_ladder_is_a_valid_bound(seed, monkeypatch):
-    monkeypatch.setattr(bnb, "_SLICE", 100)
-    monkeypatch.setattr(bnb, "_WORK_BEFORE_LADDER", 0)
-    monkeypatch.setattr(bnb, "_LADDERS_EARLY_SHARE", 3)
+def test_every_rung_of_the_ladder_is_a_valid_bound(seed, monkeypatch, effort):
+    effort(slice=100, work_before_ladder=0, ladders_early_share=3)
     proved, prove = [], spca.Run.prove
     monkeypatch.setattr(
         spca.Run, "prove", lambda run, bound, *evidence: (proved.append(bound), prove(run, bound))
@@ -198,8 +195,8 @@ def test_known_optima(data_folder):
             assert result.value == pytest.approx(float(row["optimum"]), rel=1e-7), row
 
 
-def test_auto_reports_the_relaxations_bound_where_the_search_stays_open(monkeypatch):
-    monkeypatch.setattr(Auto, "head_start", 0)
+def test_auto_reports_the_relaxations_bound_where_the_search_stays_open(effort):
+    effort(wait_for_relaxations=0)
     matrix = make_matrix("noise", 90, 0)
     relaxed = spca.solve(matrix, 25, method="first-order")
     result = spca.solve(matrix, 25, gap=relaxed.gap * 1.05)

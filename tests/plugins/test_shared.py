@@ -10,7 +10,8 @@ from spca_callbacks.pruners.subspace import SubspacePruner
 from spca_models.engine import run as run_module
 from spca_models.formulations import variance_model
 from spca_models.problem.scaling import scale
-from spca_plugins.shared_support.search import SubspaceSearch
+from spca_models.search import LevelSearch
+from spca_plugins.shared_support.search import SubspaceTest
 
 COLD = {"warm_start": False}
 
@@ -47,7 +48,10 @@ def test_the_search_separates_levels_just_below_and_above_the_optimum(matrix, k)
             spca.Problem(matrix, k, components=r, mode="shared", include=include, exclude=exclude)
         ).problem
         optimum = shared_optimum(problem.matrix, k, r, include, exclude)
-        above, below = SubspaceSearch(problem, optimum + 1e-9), SubspaceSearch(problem, optimum - 1e-9)
+        above, below = (
+            LevelSearch(SubspaceTest(problem), optimum + 1e-9),
+            LevelSearch(SubspaceTest(problem), optimum - 1e-9),
+        )
         assert above.advance(10**12) is None
         assert above.finished
         while (reached := below.advance(int(rng.integers(1, 9000)))) is None:

@@ -16,24 +16,21 @@ from enumeration import assert_sound, shared_optimum
 from matrices import assert_optimal, make_matrix, random_cases, random_choices
 from spca_models.cli import main
 from spca_models.runtime import workers
+from spca_models.search import spread_search
 from spca_models.testing.enumeration import best_solution, worth
-from spca_plugins.search import bnb, searches, spread_search
 
 NOISE = np.corrcoef(np.random.default_rng(2).standard_normal((200, 70)), rowvar=False)
 COLD = {"method": "bnb", "options": {"warm_start": False}}
 
 
 @pytest.fixture
-def tiny_tasks(monkeypatch):
-    monkeypatch.setattr(searches, "WORK_BEFORE_THREADS", 0)
-    monkeypatch.setattr(searches, "MOST_WORK_ON_THREADS", 600)
-    monkeypatch.setattr(bnb, "_WORK_BEFORE_LADDER", 2000)
-    monkeypatch.setattr(bnb, "_SLICE", 500)
+def tiny_tasks(effort):
+    effort(work_before_threads=0, most_work_on_threads=600, work_before_ladder=2000, slice=500)
 
 
 @pytest.fixture
-def short_tasks(monkeypatch):
-    monkeypatch.setattr(searches, "MOST_WORK_ON_CLUSTER", 2_000_000)
+def short_tasks(effort):
+    effort(most_work_on_cluster=2_000_000)
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +53,7 @@ def after_reports(monkeypatch, count, action):
 
     def advancing(search, work):
         reached = advance(search, work)
-        if search.tasks >= count and not search.finished and not done:
+        if search._run.stats.get("tasks", 0) >= count and not search.finished and not done:
             done.append(action())
         return reached
 
@@ -117,13 +114,13 @@ def test_ctrl_c_with_tasks_in_flight_gives_a_valid_bound(monkeypatch):
 
 
 @pytest.mark.parametrize(("matrix", "k"), random_cases(1, smallest=10, largest=13))
-def test_the_cluster_equals_enumeration(client, matrix, k, monkeypatch):
-    monkeypatch.setattr(searches, "MOST_WORK_ON_CLUSTER", 3000)
+def test_the_cluster_equals_enumeration(client, matrix, k, effort):
+    effort(most_work_on_cluster=3000)
     assert_optimal(spca.solve(matrix, k, client=client, **COLD), matrix, k)
 
 
-def test_the_cluster_keeps_to_a_budget_and_groups(client, monkeypatch):
-    monkeypatch.setattr(searches, "MOST_WORK_ON_CLUSTER", 20_000)
+def test_the_cluster_keeps_to_a_budget_and_groups(client, effort):
+    effort(most_work_on_cluster=20_000)
     problem = spca.Problem(NOISE[:14, :14], 6, costs=np.arange(14) % 4, budget=7, groups=np.arange(14) % 11)
     best = worth(problem, best_solution(problem))
     assert best < 0.999 * spca.solve(NOISE[:14, :14], 6).value
@@ -213,7 +210,23 @@ def test_shared_supports_and_wide_data_run_on_the_cluster(client):
         assert result.stats["tasks"]
 
 
-@pytest.mark.parametrize("settings", [{"method": "greedy"}, {"solver": "scip"}, {"nonnegative": True}])
+def test_every_goal_runs_on_the_cluster(client):
+    class Total(spca.SubsetGoal):
+        def value(self, problem, support):
+            return problem.matrix[np.ix_(support, support)].sum()
+
+    for problem in (
+        spca.Problem(NOISE[:30, :30], 6, nonnegative=True),
+        spca.Problem(make_matrix("noise", 6, 1), [3, 2], mode="orthogonal"),
+        spca.Problem(NOISE[:8, :8], 3, goal=Total()),
+    ):
+        plain, result = spca.solve(problem, gap=1e-3), spca.solve(problem, gap=1e-3, client=client, **COLD)
+        assert (result.status, result.value) == ("optimal", pytest.approx(plain.value, rel=1e-3))
+        assert result.stats["tasks"]
+        assert not any("cluster failed" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("settings", [{"method": "greedy"}, {"solver": "scip"}])
 def test_what_cannot_use_a_cluster_says_so(client, settings):
     with pytest.raises(spca.InputError, match="cannot run on a Dask cluster"):
         spca.solve(NOISE, 3, client=client, **settings)

@@ -131,9 +131,9 @@ def test_the_shared_search_takes_wide_data(method, monkeypatch):
     assert (result.status, result.value) == ("optimal", pytest.approx(best, rel=1e-4))
 
 
-def test_a_checkpoint_keeps_the_bound_of_the_relaxation_and_its_proof(monkeypatch, tmp_path):
-    monkeypatch.setattr(Auto, "head_start", 0)
-    monkeypatch.setattr(Auto, "exchange_rate", 1e-3)
+def test_a_checkpoint_keeps_the_bound_of_the_relaxation_and_its_proof(monkeypatch, effort, tmp_path):
+    effort(wait_for_relaxations=0)
+    monkeypatch.setattr(Auto, "relaxation_weight", 15_000)
     matrix = make_matrix("noise", 44, 0)
     files = {"checkpoint": tmp_path / "saved", "proof": tmp_path / "proof", "gap": 0.02}
     first = spca.solve(matrix, 15, **files)

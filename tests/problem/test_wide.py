@@ -20,11 +20,11 @@ from spca_models.matrices import covariance, validation
 from spca_models.matrices.factored import Factored
 from spca_models.problem import bounds
 from spca_models.problem.scaling import scale
+from spca_models.search import LevelSearch, Subtree
 from spca_plugins import neighbours
-from spca_plugins.search import level_search, wide_node
-from spca_plugins.search.level_search import LevelSearch
-from spca_plugins.search.subtree import Subtree
-from spca_plugins.shared_support.search import SubspaceSearch
+from spca_plugins.search import wide_node
+from spca_plugins.search.schur_test import SchurTest
+from spca_plugins.shared_support.search import SubspaceTest
 from spca_plugins.shared_support.wide_node import WideSubspaceNode
 
 HEURISTICS = [
@@ -50,14 +50,14 @@ KINDS = [
 
 
 @pytest.fixture
-def small_is_large(monkeypatch):
+def small_is_large(monkeypatch, effort):
+    effort(largest_block=0)
     for module, name, value in [
         (covariance, "MOST_NARROW", 0),
         (validation, "LARGEST_FACTORISED", 0),
         (neighbours, "MOST_WITHOUT_LISTS", 0),
         (neighbours, "LEAST_LENGTH", 3),
         (neighbours, "TILE", 5),
-        (level_search, "LARGEST_BLOCK", 0),
         (wide_node, "LEAST_HEAVY", -3),
     ]:
         monkeypatch.setattr(module, name, value)
@@ -94,9 +94,7 @@ def dense_twin(data, monkeypatch, *arguments, **keywords):
 @pytest.mark.parametrize(("matrix", "k"), random_cases(10, smallest=8, largest=14))
 def test_wide_nodes_separate_levels_just_below_and_above_the_optimum(matrix, k):
     def first_hit(level):
-        search = LevelSearch(problem, level)
-        search._largest = min(search._largest, k)
-        return search.advance(10**15)
+        return LevelSearch(SchurTest(problem, largest=k), level).advance(10**15)
 
     k = min(k, 5)
     for include, exclude in [((), ()), random_choices(len(matrix), k, 2)]:
@@ -208,8 +206,7 @@ def test_deflation_of_factors_equals_that_of_the_matrix(kind, shrinkage, deflati
 @pytest.mark.parametrize(("matrix", "k"), random_cases(2, smallest=7, largest=10))
 def test_wide_shared_nodes_separate_levels_just_below_and_above_the_optimum(matrix, k):
     def first_hit(level, largest):
-        search = SubspaceSearch(problem, level)
-        search._largest = min(search._largest, largest)
+        search = LevelSearch(SubspaceTest(problem, largest), level)
         while (reached := search.advance(5000)) is None and not search.finished:
             search.raise_level(search.level + 1e-15)
         return reached

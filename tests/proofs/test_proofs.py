@@ -21,7 +21,7 @@ from spca_models.proofs.checker import DISCS, DROP, NORM, SPECTRAL, START, TAKE
 from spca_models.runtime.archive import read_archive, write_archive
 from spca_models.testing.matrices import overcorrelated
 from spca_plugins import neighbours
-from spca_plugins.search import bnb, level_search, searches, wide_node
+from spca_plugins.search import wide_node
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 KINDS = ["tree", "dual", "direct", "branched"]
@@ -152,10 +152,10 @@ def test_samples_of_any_size(file):
 
 @pytest.mark.parametrize("form", [np.array, sparse.csc_array])
 @pytest.mark.parametrize(("scale", "shrinkage"), [(False, None), (True, None), (True, 0.2)])
-def test_wide_samples(file, monkeypatch, form, scale, shrinkage):
+def test_wide_samples(file, monkeypatch, effort, form, scale, shrinkage):
+    effort(largest_block=16)
     for module, name, small in [
         (covariance, "MOST_NARROW", 10),
-        (level_search, "LARGEST_BLOCK", 16),
         (wide_node, "LEAST_HEAVY", 4),
         (neighbours, "LEAST_LENGTH", 6),
         (checker, "MOST_NARROW", 10),
@@ -186,29 +186,26 @@ def stop_after(monkeypatch, calls):
     monkeypatch.setattr(Run, "should_stop", should_stop)
 
 
-def test_a_stopped_search_proves_its_looser_bound(file, monkeypatch):
+def test_a_stopped_search_proves_its_looser_bound(file, monkeypatch, effort):
     problem = spca.Problem(NOISE, 8)
     cheap = proved(file, problem, NOISE, time_limit=0)
     assert cheap.kind == "direct"
-    monkeypatch.setattr(bnb, "_SLICE", 2000)
-    monkeypatch.setattr(bnb, "_WORK_BEFORE_LADDER", 0)
-    monkeypatch.setattr(bnb, "_LADDERS_EARLY_SHARE", 5)
+    effort(slice=2000, work_before_ladder=0, ladders_early_share=5)
     stop_after(monkeypatch, 80)
     rung = proved(file, problem, NOISE, **COLD)
     assert rung.kind == "tree"
     assert 1e-3 < rung.gap < cheap.gap
 
 
-def test_threads(file, monkeypatch):
-    monkeypatch.setattr(searches, "WORK_BEFORE_THREADS", 0)
-    monkeypatch.setattr(searches, "MOST_WORK_ON_THREADS", 20_000)
+def test_threads(file, effort):
+    effort(work_before_threads=0, most_work_on_threads=20_000)
     assert proved(file, spca.Problem(NOISE, 8), NOISE, threads=2, **COLD).gap <= 1e-4
     assert sum(op == START for op, *_ in records(checker.read(file)[1])) > 2
 
 
-def test_a_resumed_search(file, tmp_path, monkeypatch):
+def test_a_resumed_search(file, tmp_path, monkeypatch, effort):
     settings = {"checkpoint": tmp_path / "search", **COLD}
-    monkeypatch.setattr(bnb, "_SLICE", 2000)
+    effort(slice=2000)
     with monkeypatch.context() as patch:
         stop_after(patch, 20)
         assert proved(file, spca.Problem(NOISE, 8), NOISE, **settings).gap > 1e-4

@@ -127,14 +127,14 @@ def test_no_time_still_gives_a_sound_result(method):
 
 @pytest.mark.parametrize("presses", [1, 2])
 def test_ctrl_c_gives_a_sound_result(presses, monkeypatch):
-    branch = search.RowSearch._branch
+    branch = search.RowSearch.visit
 
     def interrupted(self, node):
         for _ in range(presses if len(node.taken) == 2 else 0):
             signal.raise_signal(signal.SIGINT)
-        branch(self, node)
+        return branch(self, node)
 
-    monkeypatch.setattr(search.RowSearch, "_branch", interrupted)
+    monkeypatch.setattr(search.RowSearch, "visit", interrupted)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         result = spca.sparse_svd(NOISE, 4)

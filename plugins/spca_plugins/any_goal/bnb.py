@@ -18,9 +18,7 @@ class AnyGoalBranchAndBound(Method):
     """Exact search on the goal's own `bound`, in turns with local search."""
 
     kind: ClassVar[str] = "exact"
-    extras: ClassVar = frozenset({"checkpoint", "client"})
-    takes_budgets: ClassVar = True
-    takes_groups: ClassVar = True
+    features: ClassVar = frozenset({"budget", "groups", "checkpoint", "client"})
 
     warm_start: bool = True
     order: Order = "best"

@@ -18,8 +18,7 @@ WORK_PER_CALL = 50_000
 class AnyGoalLocalSearch(Method):
     """Adds, swaps and drops single variables while that helps, from the largest variances and from random supports."""
 
-    takes_budgets: ClassVar = True
-    takes_groups: ClassVar = True
+    features: ClassVar = frozenset({"budget", "groups"})
 
     restarts: int = 4
 

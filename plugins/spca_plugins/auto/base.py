@@ -6,8 +6,9 @@ from contextlib import suppress
 from typing import ClassVar
 
 from spca_models import Method, Problem, Run
-from spca_models.engine.lookup import load_method, unhonoured
+from spca_models.engine.lookup import load_method
 from spca_models.engine.settings import Settings
+from spca_models.engine.validator import unhonoured
 from spca_models.runtime.clock import OutOfTime
 from spca_models.runtime.overrun import has_time_for
 
@@ -26,9 +27,7 @@ class DefaultMethod(Method):
     """Works without a solver, unless a setting needs one. It then runs `formulation`, and says so."""
 
     kind: ClassVar[str] = "default"
-    takes_solver: ClassVar[bool] = True
-    takes_budgets: ClassVar[bool] = True
-    takes_groups: ClassVar[bool] = True
+    features: ClassVar = frozenset({"solver", "budget", "groups", "checkpoint", "client"})
     formulation: ClassVar[str] = "benders"
     search_class: ClassVar[type[Method]] = Method  # type: ignore[type-abstract]
     """The search that says whether a budget and groups can do without a solver."""

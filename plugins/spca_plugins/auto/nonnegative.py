@@ -12,47 +12,53 @@ from spca_models.engine.lookup import load_method
 from spca_models.problem.bounds import largest_eigenvalue_bound
 from spca_models.runtime import memory
 from spca_models.runtime.clock import OutOfTime
+from spca_models.runtime.effort import effort
 from spca_models.runtime.overrun import dense_step
-from spca_plugins.auto.base import DefaultMethod, optional_relaxation
+from spca_models.search import Turn, take_turns
+from spca_plugins.auto.base import optional_relaxation
+from spca_plugins.auto.single import Auto
 from spca_plugins.nonnegative.bnb import NonnegativeBranchAndBound
 from spca_plugins.nonnegative.majorants import plain_problem
 
-# All in the search's units of work; see `Auto`.
-_HEAD_START = 30_000_000
-_EXCHANGE_RATE = 3
 # The conic solver cannot take turns with the search, so it waits the longer the more it will cost.
 _WORK_BEFORE_DNN_PER_CUBED_VARIABLE = 600
 _MOST_VARIABLES_FOR_DNN = 120
 
 
-class NonnegativeAuto(DefaultMethod):
+class NonnegativeAuto(Auto):
     """The search `bnb`, with relaxations where it does not close; `mio` if a solver is needed."""
 
     goals: ClassVar = frozenset({"nonnegative"})
+    features: ClassVar = Auto.features - {"proof"}
     formulation: ClassVar = "mio"
+    search_class: ClassVar = NonnegativeBranchAndBound
+    head_start: ClassVar = 30_000_000
+    relaxation_weight: ClassVar = 5
 
     def solve_without_solver(self, problem: Problem, run: Run) -> None:
-        relaxation, relaxation_work = optional_relaxation(problem.p, _first_order_steps(problem, run)), 0.0
-        is_dnn_due = problem.p <= _MOST_VARIABLES_FOR_DNN
-        work_before_dnn = _WORK_BEFORE_DNN_PER_CUBED_VARIABLE * max(problem.p, 30) ** 3
-        for search_work in NonnegativeBranchAndBound(warm_start=self.warm_start).slices(problem, run):
-            while not run.closed and relaxation_work * _EXCHANGE_RATE < search_work - _HEAD_START:
-                relaxation_work = next(relaxation, float("inf"))
-            if is_dnn_due and search_work > work_before_dnn and not run.closed:
-                is_dnn_due = False
-                _relax_in_half_the_time(problem, run)
+        search, wait = self.search(problem, run), effort().wait_for_relaxations
+        relaxation = optional_relaxation(problem.p, _first_order_steps(problem, run))
+        turns = (
+            search,
+            Turn(relaxation, self.relaxation_weight, wait * self.head_start),
+            Turn(
+                _dnn(problem, run), due=wait * _WORK_BEFORE_DNN_PER_CUBED_VARIABLE * max(problem.p, 30) ** 3
+            ),
+        )
+        for _ in take_turns(*turns, until=lambda: search.is_over or run.closed):
+            pass
 
 
-def _relax_in_half_the_time(problem: Problem, run: Run) -> None:
-    relaxation, time_limit = load_method("sdp-dnn", {}, problem.goal), run.clock.time_limit
-    # A solver that stops early is no news here, since the search goes on.
-    notes, run.notes = run.notes, []
-    run.clock.time_limit = run.clock.seconds + run.clock.remaining / 2
-    try:
-        with suppress(OutOfTime):
-            relaxation.solve(problem, run)
-    finally:
-        run.clock.time_limit, run.timed_out, run.notes = time_limit, False, notes
+def _dnn(problem: Problem, run: Run) -> Iterator[int]:
+    """The doubly non-negative relaxation, in one step that may take half of the time that is left."""
+    if problem.p <= _MOST_VARIABLES_FOR_DNN:
+        part = run.apart(run.clock.remaining / 2, lambda: run.should_stop() and run.clock.interrupted)
+        with part.clock.running(), suppress(OutOfTime):
+            load_method("sdp-dnn", {}, problem.goal).solve(problem, part)
+        run.solver, run.clock.interrupted = part.solver, run.clock.interrupted or part.clock.interrupted
+        run.offer_groups(part.groups)
+        run.prove(part.bound)
+        yield 0
 
 
 def _first_order_steps(problem: Problem, run: Run) -> Iterator[int]:

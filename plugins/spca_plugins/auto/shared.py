@@ -12,4 +12,4 @@ class SharedAuto(Auto):
     goals: ClassVar = frozenset({"shared"})
     search_class: ClassVar = SharedBranchAndBound
     head_start: ClassVar = 120_000_000
-    exchange_rate: ClassVar = 5
+    relaxation_weight: ClassVar = 3

@@ -7,25 +7,27 @@ from dataclasses import replace
 import numpy as np
 
 from spca_callbacks.arrays import EPSILON, FREE, IN, Floats, Indices
-from spca_models import Problem
+from spca_models import Problem, Run
 from spca_models.matrices.factored import Factored
+from spca_models.search import Subtree
+from spca_models.search.spread_search import spread_search
+from spca_plugins.coupled.moves import WORK_UNIT
 from spca_plugins.coupled.pool import Atoms, Pool
 from spca_plugins.coupled.pricing import Pricing, Question, Span, entry_rounding
 from spca_plugins.neighbours import TILE, has_lists, neighbours
-from spca_plugins.search.level_search import LevelSearch
-from spca_plugins.search.subtree import Subtree
+from spca_plugins.search.schur_test import SchurTest
 
 _SLICE = 2_000_000
-# The search counts work in units this many times smaller.
-_EXCHANGE_RATE = 10
 _CLIMBING_STEPS = 10
 
 
 class Ceiling:
     """Searches at `level`, and raises it past each support that it meets. Those join the pool."""
 
-    def __init__(self, pricing: Pricing, pool: Pool, loads: Floats, level: float, room: float) -> None:
-        self._pricing, self._pool, self._loads = pricing, pool, loads
+    def __init__(
+        self, run: Run, pricing: Pricing, pool: Pool, loads: Floats, level: float, room: float
+    ) -> None:
+        self._run, self._pricing, self._pool, self._loads = run, pricing, pool, loads
         self.level, self._room = max(level, pricing.least_level), room
         self._margin = 0.0
         self._last: tuple[tuple[float, float], Problem, float] | None = None
@@ -42,14 +44,16 @@ class Ceiling:
             if (question := self._pricing.question(span, self.level)) is None:
                 continue
             problem, unit = yield from self._priced_problem(question)
-            search, reached = LevelSearch(problem, question.level / unit, subtrees), None
-            while reached is None and not search.finished and spent <= effort:
-                before, reached = search.work, search.advance(_SLICE)
-                spent += (work := 5_000 + (search.work - before) // _EXCHANGE_RATE)
-                yield work
+            with spread_search(self._run, SchurTest, problem, question.level / unit, subtrees) as search:
+                reached = None
+                while reached is None and not search.finished and spent <= effort:
+                    before, reached = search.test.work, search.advance(_SLICE)
+                    spent += (work := 5_000 + (search.test.work - before) // WORK_UNIT)
+                    yield work
             forming = problem.k * (entry_rounding(problem) + 2 * (self._loads.shape[1] + 4) * EPSILON)
             self._margin = max(
-                self._margin, (search.bound - search.level + forming) * unit * question.leverage
+                self._margin,
+                (search.test.proved_by(search.level) - search.level + forming) * unit * question.leverage,
             )
             # What is cleared stays cleared at a higher level, and for a part of the span.
             if reached is not None:

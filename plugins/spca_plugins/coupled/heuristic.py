@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import ClassVar
 
 import numpy as np
@@ -11,13 +12,13 @@ from spca_models import Method, Problem, Run
 from spca_models.matrices.factored import Factored
 from spca_models.matrices.validation import whole_number
 from spca_models.problem.loadings import leading_vectors
+from spca_models.search import TreeProof, Turn, take_turns
 from spca_plugins.coupled.deflation import completed
-from spca_plugins.coupled.moves import Block, Climber, nearby
+from spca_plugins.coupled.moves import WORK_UNIT, Block, Climber, nearby
 from spca_plugins.coupled.splitting import split, work_of_start
 from spca_plugins.heuristics.truncated_power import heaviest_rows
 from spca_plugins.neighbours import has_lists
 
-# In units of some 20 ns.
 _FIRST_LEADS, _DISJOINT_LEADS = 3_000_000, 2_000_000
 _DISJOINT_PATIENCE = 500_000_000
 _WORK_OF_BATCH_STEP = 25_000
@@ -50,24 +51,18 @@ class CoupledLocalSearch(Method):
         """
         starts = _Starts(problem, run)
         for work in starts.opening():
-            yield work
+            yield WORK_UNIT * work
             if run.should_stop():
                 return
-        disjoint = starts.disjoint(10 * self.restarts)
-        sources = {
-            starts.first(): -_FIRST_LEADS,
-            disjoint: -_DISJOINT_LEADS,
-            starts.regrown(3 * self.restarts): 0,
-            starts.split(self.restarts): 0,
-        }
-        while sources and not run.closed and not run.should_stop():
-            turn = min(sources, key=sources.__getitem__)
-            if (step := next(turn, None)) is None:
-                del sources[turn]
-                continue
-            sources[turn] += step
-            yield step
-            if list(sources) == [disjoint] and (patience := patience - step) < 0:
+        disjoint = Turn(starts.disjoint(10 * self.restarts), due=-_DISJOINT_LEADS)
+        others = (
+            Turn(starts.first(), due=-_FIRST_LEADS),
+            Turn(starts.regrown(3 * self.restarts)),
+            Turn(starts.split(self.restarts)),
+        )
+        for work in take_turns(*others, disjoint, until=lambda: run.closed or run.should_stop()):
+            yield WORK_UNIT * work
+            if all(turn.is_over for turn in others) and (patience := patience - work) < 0:
                 run.notes.append(
                     "The search for disjoint supports did not finish, so that mode may do better."
                 )
@@ -153,33 +148,28 @@ class _Starts:
         if problem.capacity > np.count_nonzero(problem.state != OUT):
             return
         from spca_plugins.disjoint.heuristic import DisjointLocalSearch
-        from spca_plugins.disjoint.tree import Tree
+        from spca_plugins.disjoint.tree import OwnerTree
 
         variables, part = self._disjoint_problem()
         inner, known = run.nested(part), -math.inf
         inner.stats, inner.notes = {}, []
         is_feasible = not problem.goal.constrains_scores
-        tree = Tree(inner.problem, inner).steps()
         search = DisjointLocalSearch(restarts=restarts if is_feasible else min(restarts, 8))
-        sources = {search.steps(inner.problem, inner): 0}
+        # The local search's own count is at least twice what it takes.
+        turns = [Turn(work // 2 for work in search.steps(inner.problem, inner))]
         if is_feasible:
-            sources[tree] = 2 * _DISJOINT_LEADS
-        while sources and not inner.closed and not (is_feasible and inner.unscaled_bound < run.value):
-            turn = min(sources, key=sources.__getitem__)
-            step = next(turn, None)
+            turns.append(Turn(TreeProof(inner, OwnerTree).steps(), due=2 * WORK_UNIT * _DISJOINT_LEADS))
+
+        def is_over() -> bool:
+            return inner.closed or (is_feasible and (turns[-1].is_over or inner.unscaled_bound < run.value))
+
+        for work in chain(take_turns(*turns, until=is_over), [0]):
             if inner.value > known:
                 known, groups = inner.value, [variables[group] for group in inner.groups]
                 if is_feasible:
                     run.offer_groups(groups)
                 yield from self._climber.from_groups(groups)
-            if step is None and turn is tree:
-                return
-            if step is None:
-                del sources[turn]
-            else:
-                # The local search's own count is at least twice what it takes.
-                sources[turn] += (work := step if turn is tree else step // 2)
-                yield work
+            yield work // WORK_UNIT
 
     def _disjoint_problem(self) -> tuple[Indices, Problem]:
         """On wide data it has only the variables near the best solution and those with the heaviest rows."""

@@ -13,6 +13,8 @@ from spca_models.problem.coupled import CoupledGoal
 from spca_models.problem.joint_fit import Mask, fitted, pulls
 from spca_plugins.coupled.swaps import ENTERING, SwapModel
 
+WORK_UNIT = 10
+"""The steps of this package count their work in units of this many of the search's."""
 _LEAST_GAIN = 1e-9
 # A solution within this share of the best gets the most tries to improve it.
 _NEAR, _MOST_TRIES, _FEW_TRIES = 0.005, 12, 4

@@ -7,6 +7,7 @@ import numpy as np
 
 from spca_callbacks.arrays import FREE, Floats, Indices, States
 from spca_models import Run
+from spca_models.search import TreeNode
 from spca_plugins.coupled.ceiling import Ceiling
 from spca_plugins.coupled.newton import PriceFit
 from spca_plugins.coupled.pool import Atoms, Pool
@@ -21,11 +22,10 @@ _CLIMBING_STEPS = 3
 
 
 @dataclass(eq=False)
-class Node:
+class Node(TreeNode):
     """`states` has a row for each component. `atoms`, one set for each, and `prices` come from the parent."""
 
     states: States
-    bound: float
     atoms: list[Atoms]
     prices: Prices
 
@@ -123,7 +123,7 @@ class NodeSolver:
         bound = self.estimate
         for pool in self._pools:
             many, level = len(pool.components), pool.level
-            ceiling = Ceiling(self._pricing, pool, node.prices.loads, level + spare, room)
+            ceiling = Ceiling(self._run, self._pricing, pool, node.prices.loads, level + spare, room)
             reached = yield from ceiling.steps(effort, useless=level + (node.bound - bound) / many)
             if (bound := bound + many * (reached - level)) >= node.bound:
                 break

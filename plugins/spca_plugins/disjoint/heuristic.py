@@ -32,7 +32,7 @@ class DisjointLocalSearch(Method):
             run.offer_groups(improved(problem, run, worth))
             if run.closed or run.should_stop():
                 return
-            yield 300_000 + 4 * problem.capacity**2 * problem.p
+            yield 3_000_000 + 40 * problem.capacity**2 * problem.p
 
     def _starts(self, problem: Problem, run: Run) -> Iterator[Floats]:
         """Each start says what every variable is worth to each component."""

@@ -1,15 +1,16 @@
-"""A resumable proof that no group's value, less the prices of its variables, exceeds a level."""
+"""Whether some group's value, less the prices of its variables, exceeds a level."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
-from spca_callbacks.arrays import FREE, IN, OUT, Floats, Indices, States
+from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.kernels import schur
 from spca_callbacks.kernels.jit import kernel
 from spca_models import Problem
-
-_OPEN, _WORK = range(2)
+from spca_models.search import Descent, LevelTest, Subtree
+from spca_models.search.stack import CLEARED, DEPTH, NODES, PAUSED, REACHED, SIZE, WORK, Stack
 
 
 def rounding_margin(problem: Problem, prices: Floats) -> float:
@@ -17,25 +18,22 @@ def rounding_margin(problem: Problem, prices: Floats) -> float:
     return schur.rounding_error(problem.k, problem.p) * 4 * problem.k * (1 + float(prices.max()))
 
 
-class PricedSearch:
-    """Ranges over the groups of exactly k variables that `state` allows."""
+class PricedTest(LevelTest):
+    """Ranges over the groups of exactly k variables."""
 
-    def __init__(self, problem: Problem, k: int, state: States, prices: Floats, level: float) -> None:
-        self._question = problem.matrix, problem.psd_shift, k, prices, level
-        self._stack = np.empty((k + 2, problem.p), dtype=np.int8)
-        self._stack[0] = state
-        self._counters = np.array([1, 0])
+    is_compiled: ClassVar = True
 
-    @property
-    def finished(self) -> bool:
-        return not self._counters[_OPEN]
+    def __init__(self, problem: Problem, k: int, prices: Floats) -> None:
+        super().__init__(problem)
+        self._k, self._prices, self._stack = k, prices, Stack(self, k, problem.p)
 
-    def advance(self, work: int) -> tuple[Indices | None, int]:
-        """Do about this much work. Returns a group that reaches the level, if it meets one, and the work done."""
-        self._counters[_WORK] = 0
-        reached = _descend(*self._question, self._stack, self._counters, work)
-        group = np.flatnonzero(self._stack[self._counters[_OPEN] - 1] == IN) if reached else None
-        return group, int(self._counters[_WORK])
+    def judge(self, subtree: Subtree, level: float) -> Descent:
+        stack, (fixed, free, _) = self._stack, subtree
+        path = np.append(fixed, np.empty(len(stack.ids), dtype=np.int64))
+        question = self.problem.matrix, self.problem.psd_shift, self._k, self._prices, level, path, len(fixed)
+        return stack.begin(
+            fixed, free, lambda work: _descend(*question, stack.levels, stack.ids, stack.counters, work)
+        )
 
 
 @kernel
@@ -45,32 +43,40 @@ def _descend(
     k: int,
     prices: Floats,
     level: float,
-    stack: States,
+    path: Indices,
+    first: int,
+    levels: Indices,
+    ids: Indices,
     counters: Indices,
     limit: int,
-) -> bool:
-    """Depth first, taking a variable in before leaving it out. True if the top of the stack reaches the level."""
-    while counters[_OPEN] > 0 and counters[_WORK] < limit:
-        state = stack[counters[_OPEN] - 1]
-        fixed, free = np.flatnonzero(state == IN), np.flatnonzero(state == FREE)
-        places = k - len(fixed)
-        if places == 0:
-            free = free[:0]
-        counters[_WORK] += 100 + (len(fixed) + len(free)) ** 2 // 2
+) -> int:
+    """Depth first, taking a variable in before leaving it out."""
+    while counters[WORK] < limit:
+        depth = counters[DEPTH]
+        places = k - first - depth
+        free, size = ids[depth], levels[depth, SIZE] if places else 0
+        counters[NODES] += 1
+        counters[WORK] += 1000 + 5 * (first + depth + size) ** 2
         branch, reached = schur.NONE, False
-        if len(free) >= places:
-            branch, reached = _bound(matrix, shift, prices, level, fixed, free, places, state)
+        if size >= places:
+            size, branch, reached = _bound(
+                matrix, shift, prices, level, path[: first + depth], free[:size], places
+            )
         if reached and places == 0:
-            return True
+            return REACHED
         if branch == schur.NONE:
-            counters[_OPEN] -= 1
+            if depth == 0:
+                return CLEARED
+            counters[DEPTH] -= 1
+            levels[depth - 1, SIZE] -= 1
             continue
-        child = stack[counters[_OPEN]]
-        for i in range(len(state)):
-            child[i] = state[i]
-        child[branch], state[branch] = IN, OUT
-        counters[_OPEN] += 1
-    return False
+        free[branch], free[size - 1] = free[size - 1], free[branch]
+        path[first + depth] = free[size - 1]
+        for i in range(size - 1):
+            ids[depth + 1, i] = free[i]
+        levels[depth, SIZE], levels[depth + 1, SIZE] = size, size - 1
+        counters[DEPTH] += 1
+    return PAUSED
 
 
 @kernel
@@ -82,19 +88,18 @@ def _bound(
     fixed: Indices,
     free: Indices,
     places: int,
-    state: States,
-) -> tuple[int, bool]:
-    """The variable to branch on, or NONE, and whether the level was reached. Drops hopeless ones from `state`.
+) -> tuple[int, int, bool]:
+    """How many of `free` are left, in front; the position to branch on, or NONE; and whether the level was reached.
 
     Fixed variables pay their prices. A free one pays the least free price, and the rest by shrinking its
     variance by as much, which lowers no eigenvalue by more than that (Li and Xie, (12)).
     """
     taken, size = len(fixed), len(free)
     cheapest = schur.NONE
-    for j in free:
-        if cheapest == schur.NONE or prices[j] < prices[cheapest]:
-            cheapest = j
-    least = prices[cheapest] if size else 0.0
+    for a in range(size):
+        if cheapest == schur.NONE or prices[free[a]] < prices[free[cheapest]]:
+            cheapest = a
+    least = prices[free[cheapest]] if size else 0.0
     level += shift + places * least
     variables, roots = np.empty(size + taken, dtype=np.int64), np.ones(size + taken)
     for a in range(size):
@@ -113,12 +118,12 @@ def _bound(
     ids, block, factor = np.arange(size), np.empty((size, size)), np.empty((taken + 1, taken + size))
     a, _, reached = schur.open_node(shrunk, level, np.arange(size, size + taken), places, ids, block, factor)
     if reached:
-        return (cheapest if a == schur.NONE else free[a]), True
+        return size, (cheapest if a == schur.NONE else a), True
     marks, scratch = np.empty((schur.MARKS, size)), np.empty((schur.SCRATCH_ROWS, size))
     schur.reset_marks(marks, size)
     left, position = schur.bound_node(block, size, places, ids, marks, scratch, np.empty(size * size), True)
-    if position == schur.NONE:
-        return schur.NONE, False
-    for a in range(left, size):
-        state[free[ids[a]]] = OUT
-    return free[ids[position]], False
+    if position < 0:
+        return 0, schur.NONE, False
+    for a in range(left):
+        free[a] = variables[ids[a]]
+    return left, position, False

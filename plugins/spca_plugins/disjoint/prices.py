@@ -41,7 +41,9 @@ class Market:
             current = self.estimate(self.prices)
             if self.estimate(trial) < current:
                 self.prices = trial
-            yield 150_000 + sum(4 * len(trial) * (len(buyer.groups) + 30 * buyer.k) for buyer in self.buyers)
+            yield 1_500_000 + sum(
+                40 * len(trial) * (len(buyer.groups) + 30 * buyer.k) for buyer in self.buyers
+            )
             if promised >= current - _TOLERANCE * abs(current) or self.estimate(self.prices) < enough:
                 return
 

@@ -1,30 +1,32 @@
 """Branch and price: the exact search over which component owns each variable."""
 
-import heapq
-import itertools
 import math
-from collections.abc import Generator, Iterator
-from typing import NamedTuple
+from collections.abc import Generator
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from spca_callbacks.arrays import FREE, IN, OUT, Floats, Indices
-from spca_models import Problem, Run
+from spca_models import Run
+from spca_models.runtime.effort import effort
+from spca_models.search import Subtree, Tree, TreeNode
+from spca_models.search.spread_search import spread_search
 from spca_plugins.disjoint.candidates import Candidates
 from spca_plugins.disjoint.moves import improved, worth_to
-from spca_plugins.disjoint.priced_search import PricedSearch, rounding_margin
+from spca_plugins.disjoint.priced_search import PricedTest, rounding_margin
 from spca_plugins.disjoint.prices import Market
 
 UNDECIDED, UNUSED = -1, -2
 
-_SLICE = 1_000_000
 _INHERITED_GROUPS = 60
 _FIRST_SEEDS = 100
 # The root halves the distance from its bound to its estimate until that is this share of the estimate.
 _LAST_RUNG = 0.005
 
 
-class Node(NamedTuple):
+@dataclass(eq=False)
+class Node(TreeNode):
     """`owners` holds a component, UNDECIDED or UNUSED for each variable. The rest is where its search starts."""
 
     owners: Indices
@@ -32,67 +34,52 @@ class Node(NamedTuple):
     seeds: list[Indices]
 
 
-class Tree:
-    def __init__(self, problem: Problem, run: Run) -> None:
-        self._problem, self._run = problem, run
-        self._required = problem.state == IN
-        self._waiting: list[tuple[float, int, Node]] = []
-        self._newest_first = itertools.count(0, -1)
-        self._settled = -math.inf
+class OwnerTree(Tree[Node]):
+    def __init__(self, run: Run) -> None:
+        self._problem, self._run = run.problem, run
+        self._required = run.problem.state == IN
 
-    def steps(self) -> Iterator[int]:
-        """Visits the node with the highest bound first, and yields the work of each step."""
+    def root(self) -> Node:
+        nothing = np.empty(0, dtype=np.int64)
+        return self.unpacked(self._run.bound, nothing, np.flatnonzero(self._problem.state == OUT))
+
+    def packed(self, node: Node) -> tuple[Indices, Indices]:
+        owned = np.flatnonzero(node.owners >= 0)
+        return node.owners[owned] * self._problem.p + owned, np.flatnonzero(node.owners == UNUSED)
+
+    def unpacked(self, bound: float, first: Indices, second: Indices) -> Node:
+        p, owners = self._problem.p, np.full(self._problem.p, UNDECIDED)
+        owners[first % p], owners[second] = first // p, UNUSED
+        return Node(bound, owners, np.zeros(p), [])
+
+    def visit(self, node: Node) -> Generator[int, None, list[Node]]:
         problem, run = self._problem, self._run
-        loudest = np.argsort(-(problem.matrix**2).sum(axis=1), kind="stable")[:_FIRST_SEEDS, None]
-        seeds = [loudest, *(group[None] for group in run.groups)]
-        self._push(
-            Node(np.where(problem.state == OUT, UNUSED, UNDECIDED), np.zeros(problem.p), seeds), run.bound
-        )
-        run.stats["nodes"] = 0
-        while self._waiting and -self._waiting[0][0] > run.target:
-            negated, _, node = heapq.heappop(self._waiting)
-            run.stats["nodes"] += 1
-            yield from self._visit(node, -negated)
-            self._prove(-math.inf)
-        self._prove(-math.inf)
-
-    def _prove(self, visited: float) -> None:
-        self._run.prove(max(visited, self._settled, -self._waiting[0][0] if self._waiting else -math.inf))
-
-    def _push(self, node: Node, bound: float) -> None:
-        problem, undecided = self._problem, node.owners == UNDECIDED
-        places = problem.capacity - np.count_nonzero(node.owners >= 0)
-        if not np.count_nonzero(undecided & self._required) <= places <= np.count_nonzero(undecided):
-            return
-        if places:
-            heapq.heappush(self._waiting, (-bound, next(self._newest_first), node))
-            return
-        groups = [np.flatnonzero(node.owners == index) for index in range(problem.components)]
-        self._run.offer_groups(groups)
-        margin = problem.components * rounding_margin(problem, np.zeros(1))
-        self._settled = max(self._settled, sum(map(problem.value, groups)) + margin)
-
-    def _visit(self, node: Node, bound: float) -> Iterator[int]:
-        run, market = self._run, self._market(node)
-        is_settled = False
-        while bound > run.target:
+        if np.count_nonzero(node.owners >= 0) == problem.capacity:
+            groups = [np.flatnonzero(node.owners == index) for index in range(problem.components)]
+            run.offer_groups(groups)
+            margin = problem.components * rounding_margin(problem, np.zeros(1))
+            node.bound = min(node.bound, sum(map(problem.value, groups)) + margin)
+            return []
+        is_root, is_settled = not node.seeds and np.array_equal(node.owners, self.root().owners), False
+        if not node.seeds:
+            loudest = np.argsort(-(problem.matrix**2).sum(axis=1), kind="stable")[:_FIRST_SEEDS, None]
+            node.seeds = [loudest, *(group[None] for group in run.groups)]
+        market = self._market(node)
+        while node.bound > run.target:
             if not is_settled:
                 yield from market.settle(enough=run.value)
                 self._round(market)
-            estimate, bound = market.estimate(market.prices), min(bound, run.bound)
+            estimate, node.bound = market.estimate(market.prices), min(node.bound, run.bound)
             aim = max(run.target, estimate + (estimate - run.target) / 20)
-            if aim >= bound:
+            if aim >= node.bound:
                 break
-            is_rung = run.stats["nodes"] == 1 and bound - aim > _LAST_RUNG * aim
-            proved = yield from self._proof(market, (aim + bound) / 2 if is_rung else aim)
+            is_rung = is_root and node.bound - aim > _LAST_RUNG * aim
+            proved = yield from self._proof(market, (aim + node.bound) / 2 if is_rung else aim)
             if is_settled := proved < math.inf:
-                self._prove(bound := min(bound, proved))
+                node.bound = min(node.bound, proved)
                 if not is_rung:
                     break
-        if bound <= run.target:
-            self._settled = max(self._settled, bound)
-        else:
-            self._branch(node, market, bound)
+        return [] if node.bound <= run.target else self._children(node, market)
 
     def _market(self, node: Node) -> Market:
         problem, owners = self._problem, node.owners
@@ -115,13 +102,15 @@ class Tree:
         bound = math.fsum(prices)
         for buyer in market.buyers:
             level = float(buyer.profits(prices).max()) + slack
-            search = PricedSearch(problem, buyer.k, buyer.state, prices, level)
-            while not search.finished:
-                group, work = search.advance(_SLICE)
-                yield work
-                if group is not None:
-                    buyer.add(group[None])
-                    return math.inf
+            test = partial(PricedTest, k=buyer.k, prices=prices)
+            root = Subtree(np.flatnonzero(buyer.state == IN), np.flatnonzero(buyer.state == FREE))
+            with spread_search(self._run, test, problem, level, [root]) as search:
+                while not search.finished:
+                    before, group = search.test.work, search.advance(10 * effort().slice)
+                    yield search.test.work - before
+                    if group is not None:
+                        buyer.add(group[None])
+                        return math.inf
             bound += len(buyer.components) * (level + margin)
         return bound
 
@@ -136,15 +125,19 @@ class Tree:
         worth = worth_to(self._problem, [groups[index] for index in sorted(groups)])
         self._run.offer_groups(improved(self._problem, self._run, worth))
 
-    def _branch(self, node: Node, market: Market, bound: float) -> None:
+    def _children(self, node: Node, market: Market) -> list[Node]:
         variable = self._most_contested(node, market)
         seeds = [buyer.best(market.prices, _INHERITED_GROUPS) for buyer in market.buyers]
         # Of interchangeable components, only the first needs to be tried.
         takers = [buyer.components[0] for buyer in market.buyers if (buyer.state == IN).sum() < buyer.k]
+        children = []
         for owner in takers if self._required[variable] else [UNUSED, *takers]:
             owners = node.owners.copy()
             owners[variable] = owner
-            self._push(Node(owners, market.prices, seeds), bound)
+            places, undecided = self._problem.capacity - np.count_nonzero(owners >= 0), owners == UNDECIDED
+            can_fill = np.count_nonzero(undecided & self._required) <= places <= np.count_nonzero(undecided)
+            children.append(Node(node.bound if can_fill else -math.inf, owners, market.prices, seeds))
+        return children
 
     def _most_contested(self, node: Node, market: Market) -> int:
         usage = market.usage()

@@ -1,9 +1,7 @@
 """Branching on top of the strong relaxation: best bound first, each child starting from its parent's iterate."""
 
-import heapq
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
-from itertools import count
 
 import numpy as np
 
@@ -11,6 +9,7 @@ from spca_callbacks.arrays import FREE, IN, OUT, Indices, States
 from spca_models import Problem, Run
 from spca_models.proofs.evidence import Evidence
 from spca_models.runtime import memory
+from spca_models.search import BestFirst, Tree, TreeNode
 from spca_plugins.first_order.certificate import Certificate
 from spca_plugins.first_order.engine import StrongRelaxation, WarmStart
 from spca_plugins.first_order.working_set import WorkingSet
@@ -34,11 +33,10 @@ class _Reason:
 
 
 @dataclass(eq=False)
-class _Node:
+class _Node(TreeNode):
     """`start` is an iterate on the members at the positions `start_on`. Only a run with a proof keeps `reason`."""
 
     state: States
-    bound: float = np.inf
     reason: _Reason | None = None
     start: WarmStart | None = None
     start_on: Indices | None = None
@@ -46,7 +44,7 @@ class _Node:
     children: list["_Node"] = field(default_factory=list)
 
 
-class RelaxationTree:
+class RelaxationTree(Tree[_Node]):
     def __init__(self, problem: Problem, run: Run, working_set: WorkingSet, prove: Prove) -> None:
         self._problem, self._run, self._set = problem, run, working_set
         self._prove_bound, self._bound = prove, np.inf
@@ -57,13 +55,13 @@ class RelaxationTree:
         working_set, has_changed = self._set, True
         while has_changed and not self._run.closed:
             yield from working_set.prepare()
-            root = _Node(working_set.state)
+            root = self._root = _Node(np.inf, working_set.state)
             relaxation = working_set.relaxation(root.state, working_set.start)
             is_over = False
             while not is_over:
                 has_stalled = yield from working_set.iterate(relaxation, _LEAST_GAIN_AT_ROOT, most_iterations)
                 self._take(root, relaxation)
-                self._prove(root, root.bound)
+                self._prove(root.bound)
                 if self._run.stats["iterations"] >= most_iterations:
                     return
                 has_changed = working_set.grow(relaxation.latest) or (
@@ -73,52 +71,61 @@ class RelaxationTree:
                 is_over = has_changed or self.has_settled or self._run.closed or (branches and has_stalled)
             working_set.start = relaxation.warm_start
             if branches and not has_changed:
-                has_changed = yield from self._branch(root, relaxation)
+                has_changed = yield from self._branch(relaxation)
 
-    def _branch(self, root: _Node, relaxation: StrongRelaxation) -> Generator[int, None, bool]:
+    def _branch(self, relaxation: StrongRelaxation) -> Generator[int, None, bool]:
         """Returns whether the working set has grown."""
-        run, waiting, order = self._run, list[tuple[float, int, _Node]](), count()
-        node, settled, proof_bytes = root, -np.inf, 0
-        while True:
-            if node.bound <= run.target or not self._split(node, relaxation, [each for *_, each in waiting]):
-                if node.bound > run.target and self._set.grow(relaxation.latest, insists=True):
-                    return True
-                settled = max(settled, node.bound)
-            for child in node.children:
-                heapq.heappush(waiting, (-child.bound, next(order), child))
-            node.start = None
-            self._prove(root, max(settled, -waiting[0][0] if waiting else -np.inf))
-            # Open children hold their parent's certificate, so each node's is counted.
-            proof_bytes += sum(
-                each.reason.certificate.w.nbytes for each in (node, *node.children[:1]) if each.reason
-            )
-            if not waiting or run.closed or settled >= -waiting[0][0]:
-                return False
-            if proof_bytes > _MOST_BYTES_OF_PROOF or not memory.fits(proof_bytes):
+        run, self._at_root, self._has_grown, self._proof_bytes = self._run, relaxation, False, 0
+        search = self._search = BestFirst(self, lambda: run.target)
+        for work in search.steps():
+            yield work
+            if search.lent:
+                continue
+            if self._has_grown:
+                return True
+            self._prove(search.bound)
+            if run.closed or search.is_held_up:
+                break
+            if self._proof_bytes > _MOST_BYTES_OF_PROOF or not memory.fits(self._proof_bytes):
                 run.notes.append(
                     "Branching on the relaxation stopped, because its proof would grow too large."
                 )
-                return False
-            node = heapq.heappop(waiting)[-1]
-            assert node.start is not None
+                break
+        self._prove(search.bound)
+        return False
+
+    def root(self) -> _Node:
+        return self._root
+
+    def visit(self, node: _Node) -> Generator[int, None, list[_Node]]:
+        """The root comes with its relaxation solved."""
+        run, relaxation = self._run, self._at_root
+        if node.start is not None:
             kept = np.flatnonzero(node.state[node.start_on] != OUT)
-            relaxation = self._set.relaxation(
-                node.state, node.start._replace(iterate=node.start.iterate.restricted(kept))
-            )
-            yield from self._set.iterate(relaxation, _LEAST_GAIN)
+            start = node.start._replace(iterate=node.start.iterate.restricted(kept))
+            yield from self._set.iterate(relaxation := self._set.relaxation(node.state, start), _LEAST_GAIN)
             run.stats["relaxation_nodes"] = run.stats.get("relaxation_nodes", 0) + 1
             self._take(node, relaxation)
-            if self._set.grow(relaxation.latest):
-                return True
+            self._has_grown = self._set.grow(relaxation.latest)
+        if not self._has_grown and node.bound > run.target and not self._split(node, relaxation):
+            self._has_grown = self._set.grow(relaxation.latest, insists=True)
+        node.start = None
+        # Open children hold their parent's certificate, so each node's is counted.
+        self._proof_bytes += sum(
+            each.reason.certificate.w.nbytes for each in (node, *node.children[:1]) if each.reason
+        )
+        return node.children[::-1]
 
-    def _split(self, node: _Node, relaxation: StrongRelaxation, waiting: list[_Node]) -> bool:
+    def _split(self, node: _Node, relaxation: StrongRelaxation) -> bool:
         """On the free variable that the relaxation uses most without paying for it."""
         problem, is_free = self._problem, node.state == FREE
         fewest = problem.rank if len(self._set.border.ids) else problem.k
         if not is_free.any() or np.count_nonzero(node.state != OUT) <= fewest:
             return False
         position = int(np.where(is_free, relaxation.scores * (1.001 - relaxation.z), -1).argmax())
-        starts = {id(each.start): each.start for each in waiting}.values()
+        starts = {
+            id(each.start): each.start for each in self._search.open_nodes() if each is not node
+        }.values()
         held = sum(2 * each.iterate.x.nbytes + each.iterate.cap.nbytes for each in starts if each)
         if node.start is None or (held < _MOST_BYTES_OF_STARTS and memory.fits(held)):
             node.start, node.start_on = relaxation.warm_start, np.flatnonzero(node.state != OUT)
@@ -128,7 +135,7 @@ class RelaxationTree:
             state[position] = side
             if np.count_nonzero(state == IN) == problem.k:
                 state[state == FREE] = OUT
-            node.children.append(_Node(state, node.bound, node.reason, node.start, node.start_on))
+            node.children.append(_Node(node.bound, state, node.reason, node.start, node.start_on))
         node.reason = None
         return True
 
@@ -140,10 +147,10 @@ class RelaxationTree:
                     self._set.members[node.state != OUT], relaxation.certificate, relaxation.best.level
                 )
 
-    def _prove(self, root: _Node, bound: float) -> None:
+    def _prove(self, bound: float) -> None:
         if bound < self._bound:
             self._bound = bound
-            self._prove_bound(bound, None if self._run.settings.proof is None else _evidence(root))
+            self._prove_bound(bound, None if self._run.settings.proof is None else _evidence(self._root))
 
 
 def _evidence(root: _Node) -> Evidence:

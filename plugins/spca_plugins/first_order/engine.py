@@ -12,6 +12,8 @@ from spca_plugins.first_order.row_cones import SPARE
 from spca_plugins.first_order.splitting import Iterate, Splitting
 
 DEFAULT_TOLERANCE = 5e-4
+WORK_UNIT = 15
+"""A unit of `StrongRelaxation.work`, in the search's units."""
 ITERATIONS_PER_CHECK = 10
 # The objective at the iterate swings about its limit, so one close pass shows nothing.
 _CHECKS_IN_AGREEMENT = 12

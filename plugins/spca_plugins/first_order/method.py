@@ -12,7 +12,12 @@ from spca_models.proofs.evidence import Evidence
 from spca_models.runtime.memory import require_room
 from spca_models.runtime.overrun import dense_step
 from spca_plugins.first_order.branching import Prove, RelaxationTree
-from spca_plugins.first_order.engine import DEFAULT_TOLERANCE, ITERATIONS_PER_CHECK, StrongRelaxation
+from spca_plugins.first_order.engine import (
+    DEFAULT_TOLERANCE,
+    ITERATIONS_PER_CHECK,
+    WORK_UNIT,
+    StrongRelaxation,
+)
 from spca_plugins.first_order.options import require_tolerance
 from spca_plugins.first_order.rounding import Rounding
 from spca_plugins.first_order.working_set import WorkingSet, needed_bytes
@@ -28,7 +33,7 @@ class FirstOrder(Method):
 
     kind: ClassVar[str] = "relaxation"
     goals: ClassVar = frozenset({"single", "shared"})
-    extras: ClassVar = frozenset({"proof"})
+    features: ClassVar = frozenset({"proof"})
 
     tolerance: float = DEFAULT_TOLERANCE
     iterations: int = 10_000
@@ -62,7 +67,7 @@ class FirstOrder(Method):
             pass
 
     def steps(self, problem: Problem, run: Run, is_alone: bool = False) -> Iterator[int]:
-        """The method, yielding its work so far after each iteration, so that another can take turns with it."""
+        """The method, yielding each iteration's work, so that another can take turns with it."""
         run.stats["iterations"], self.bound = 0, math.inf
         prove, rounding = (
             run.prove_by_solver if is_alone else run.prove,
@@ -84,10 +89,10 @@ class FirstOrder(Method):
     ) -> Generator[int, None, bool]:
         if not len(run.support):
             run.offer(power_supports(problem, run, 16, iterations=8)[0])
-        working_set, work = WorkingSet(problem, run, rounding, self.first_size(problem), self.tolerance), 0
+        working_set = WorkingSet(problem, run, rounding, self.first_size(problem), self.tolerance)
         tree = RelaxationTree(problem, run, working_set, prove)
         for step in tree.steps(self.branch, math.inf if self.branch else self.iterations):
-            yield (work := work + step)
+            yield WORK_UNIT * step
             if run.should_stop():
                 break
         return (self.branch or not self._is_spent(run)) and tree.has_settled
@@ -114,7 +119,7 @@ class FirstOrder(Method):
             problem.state,
             problem.psd_shift,
         )
-        proved = None
+        proved, counted = None, 0
         while not (relaxation.converged or run.closed or run.should_stop() or self._is_spent(run)):
             dense_step(problem.p, relaxation.advance, 1)
             run.stats["iterations"] = relaxation.iterations
@@ -123,5 +128,6 @@ class FirstOrder(Method):
                 prove(relaxation.bound, Evidence("dual", {"w": best.w.astype(float), "mu": best.mu}))
             if relaxation.iterations == 1 or relaxation.iterations % ITERATIONS_PER_CHECK == 0:
                 rounding.offer(relaxation.scores)
-            yield relaxation.work
+            yield WORK_UNIT * (relaxation.work - counted)
+            counted = relaxation.work
         return relaxation.converged

@@ -1,120 +1,141 @@
-"""A resumable proof that no non-negative vector exceeds the run's target. docs/guides/nonnegative.md says why."""
+"""Whether some non-negative vector of a subtree exceeds a level. docs/guides/nonnegative.md says why it works.
+
+A subtree's vectors are positive on all of its fixed variables. An included variable has its place either way, so it
+stays among the free ones, as "optional", until a split decides whether its loading is positive.
+"""
 
 from enum import IntEnum
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from spca_callbacks.arrays import FREE, Floats, Indices
+from spca_callbacks.arrays import IN, Floats, Indices
 from spca_callbacks.kernels.schur import rounding_error
-from spca_models import Problem, Run
-from spca_plugins.nonnegative.heuristic import improved_support
-from spca_plugins.nonnegative.majorants import fitted_majorant
-from spca_plugins.nonnegative.node_search import Node, NodeSearch
+from spca_models import Problem
+from spca_models.search import Descent, LevelTest, Outcome, Subtree
+from spca_plugins.nonnegative.majorants import fitted_majorant, plain_problem
+from spca_plugins.search.schur_test import SchurTest
 
-# What a step in Python costs, in the compiled search's units of work.
+# What a step in Python costs.
 _WORK_PER_STEP = 40_000
 
 
 class Step(IntEnum):
-    """What to try on a node: a search on one of three majorants, and when all have failed, a split."""
+    """What to try on a subtree: a search on one of three majorants, and when all have failed, a split."""
 
     CLIPPED, FITTED, SIGNED, SPLIT = range(4)
 
 
-class SplittingSearch:
-    def __init__(self, problem: Problem, run: Run) -> None:
-        self._problem, self._run = problem, run
-        included, nothing = np.array(problem.include, dtype=np.int64), np.empty(0, dtype=np.int64)
-        root = Node(included, nothing, np.flatnonzero(problem.state == FREE), problem.k - len(included))
-        self._waiting = [(root, Step.CLIPPED)]
-        self._search: NodeSearch | None = None
-        self._step = Step.CLIPPED
-        self._last_hit, self._last_vector = nothing, np.zeros(problem.p)
-        self.nodes = self.work = 0
+class Hint(NamedTuple):
+    """The next step, and the support that defeated the last one, with its non-negative loadings."""
 
-    @property
-    def finished(self) -> bool:
-        return self._search is None and not self._waiting
+    step: Step
+    hit: Indices
+    loadings: Floats
 
-    @property
-    def bound(self) -> float:
-        """What a finished search proves. Rounding enters twice: in the pivots, and in the eigenvectors' signs."""
-        return self._run.target * (1 + 2 * rounding_error(self._problem.k, self._problem.p))
 
-    def advance(self, work: int) -> None:
-        limit = self.work + work
-        while not self.finished and self.work < limit and not self._run.should_stop():
-            self.work += _WORK_PER_STEP
-            if self._search is None:
-                self._open(*self._waiting.pop())
-            if self._search is not None:
-                self._go_on(self._search, work)
+class SplittingTest(LevelTest):
+    is_compiled: ClassVar = False
 
-    def _open(self, node: Node, step: Step) -> None:
-        if not len(node.optional) and (node.places <= 1 or len(node.free) <= 1):
-            self._enumerate(node)
-        elif step is Step.SPLIT:
-            self._split(node)
-        elif len(node.variables):
-            self._step = step
-            self._search = NodeSearch(self._problem, node, self._majorant(node, step), self._run.target)
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._is_included = problem.state == IN
 
-    def _majorant(self, node: Node, step: Step) -> Floats:
-        variables = node.variables
-        block = self._problem.matrix[variables[:, None], variables]
-        if step is Step.FITTED:
-            return fitted_majorant(block, self._last_vector[variables])
-        return block.clip(0) if step is Step.CLIPPED else block
+    def root(self) -> Subtree:
+        included, free, _ = super().root()
+        return Subtree(included[:0], np.concatenate([included, free]))
 
-    def _go_on(self, search: NodeSearch, work: int) -> None:
-        nodes_before, work_before = search.nodes, search.work
-        hit = search.advance(work)
-        self.nodes += search.nodes - nodes_before
-        self.work += search.work - work_before
-        if hit is not None:
-            self._examine(hit)
-        if search.finished:
-            self._search = None
-        elif hit is not None or self._run.target > search.level:
-            *others, deepest = search.open_nodes()
-            step = Step.CLIPPED if self._run.target > search.level else Step(self._step + 1)
-            self._waiting += [*((node, Step.CLIPPED) for node in others), (deepest, step)]
-            self._search = None
+    def proved_by(self, level: float) -> float:
+        """Rounding enters twice: in the pivots, and in the eigenvectors' signs."""
+        return level + 2 * abs(level) * rounding_error(self.problem.k, self.problem.p)
 
-    def _examine(self, hit: Indices) -> None:
-        """A support that reaches the level on a majorant may or may not hold a better vector."""
-        self.work += 2 * _WORK_PER_STEP
-        self._last_hit, self._last_vector = hit, self._problem.loadings(hit)[:, 0]
-        self._offer(np.flatnonzero(self._last_vector))
+    def judge(self, subtree: Subtree, level: float) -> Outcome | Descent:
+        self.work += _WORK_PER_STEP
+        problem, fixed, is_optional = self.problem, subtree.fixed, self._is_included[subtree.free]
+        optional, free = subtree.free[is_optional], subtree.free[~is_optional]
+        places = problem.k - len(problem.include) - int(np.count_nonzero(~self._is_included[fixed]))
+        hint = subtree.hint if isinstance(subtree.hint, Hint) else Hint(Step.CLIPPED, free[:0], np.empty(0))
+        if places < 0:
+            return Outcome()
+        if not len(optional) and (places <= 1 or len(free) <= 1):
+            return self._enumerate(fixed, free if places else free[:0], level)
+        if hint.step is Step.SPLIT:
+            self.nodes += 1
+            variable = np.concatenate([optional, hint.hit[np.isin(hint.hit, free)], free[-1:]])[0]
+            rest = subtree.free[subtree.free != variable]
+            return Outcome(None, [Subtree(fixed, rest), Subtree(np.append(fixed, variable), rest)])
+        return _OnMajorant(self, optional, fixed, free, places, hint, level)
 
-    def _offer(self, support: Indices) -> None:
-        problem, run = self._problem, self._run
-        if run.offer(support):
-            run.offer(improved_support(problem, run, problem.loadings(support)[:, 0]))
-
-    def _split(self, node: Node) -> None:
-        self.nodes += 1
-        if len(node.optional):
-            without = node._replace(optional=node.optional[1:])
-            children = [without, without._replace(fixed=np.append(node.fixed, node.optional[0]))]
-        else:
-            blamed = self._last_hit[np.isin(self._last_hit, node.free)]
-            variable = blamed[0] if len(blamed) else node.free[-1]
-            children = [node.leaving(variable), node.taking(variable)]
-        self._waiting += [(child, Step.CLIPPED) for child in children]
-
-    def _enumerate(self, node: Node) -> None:
+    def _enumerate(self, fixed: Indices, free: Indices, level: float) -> Outcome:
         """A best vector is the leading eigenvector of its support, so supports where that has both signs are out."""
         self.nodes += 1
-        if len(node.fixed):
-            self._offer_best(node.fixed[None])
-        if node.places and len(node.free):
-            self._offer_best(np.column_stack([np.tile(node.fixed, (len(node.free), 1)), node.free]))
+        for supports in (fixed[None], np.column_stack([np.tile(fixed, (len(free), 1)), free])):
+            if supports.size:
+                self.work += 20 * supports.size * supports.shape[1]
+                values, vectors = np.linalg.eigh(
+                    self.problem.matrix[supports[:, :, None], supports[:, None, :]]
+                )
+                leading = vectors[:, :, -1]
+                values = np.where(
+                    (leading >= 0).all(axis=1) | (leading <= 0).all(axis=1), values[:, -1], -np.inf
+                )
+                if values.max() > level:
+                    return Outcome(supports[values.argmax()])
+        return Outcome()
 
-    def _offer_best(self, supports: Indices) -> None:
-        self.work += 20 * supports.size * supports.shape[1]
-        values, vectors = np.linalg.eigh(self._problem.matrix[supports[:, :, None], supports[:, None, :]])
-        leading = vectors[:, :, -1]
-        values = np.where((leading >= 0).all(axis=1) | (leading <= 0).all(axis=1), values[:, -1], -np.inf)
-        if values.max() > self._run.value:
-            self._offer(supports[values.argmax()])
+
+class _OnMajorant(Descent):
+    """The Schur search on a matrix that is at least as large as the problem's, entry by entry."""
+
+    def __init__(
+        self,
+        test: LevelTest,
+        optional: Indices,
+        fixed: Indices,
+        free: Indices,
+        places: int,
+        hint: Hint,
+        level: float,
+    ) -> None:
+        self._test, self._optional, self._step, self._level = test, optional, hint.step, level
+        names = self._names = np.concatenate([optional, fixed, free])
+        majorant, taken = test.problem.matrix[names[:, None], names], len(optional) + len(fixed)
+        if hint.step is Step.FITTED:
+            x = np.zeros(test.problem.p)
+            x[hint.hit] = hint.loadings
+            majorant = fitted_majorant(majorant, x[names])
+        elif hint.step is Step.CLIPPED:
+            majorant = majorant.clip(0)
+        local = plain_problem(test.problem, majorant).derived(ks=[taken + min(places, len(free))])
+        self._inner = SchurTest(local, largest=len(free))
+        self._root = Subtree(np.arange(taken), np.arange(taken, len(names)))
+        self._begun = self._inner.judge(self._root, level)
+
+    def advance(self, work: int) -> Outcome | None:
+        test, inner = self._test, self._inner
+        found = self._begun.advance(work) if isinstance(self._begun, Descent) else self._begun
+        test.nodes, test.work, inner.nodes, inner.work = (
+            test.nodes + inner.nodes,
+            test.work + inner.work,
+            0,
+            0,
+        )
+        if found is None or found.reached is None:
+            return found
+        # A support that reaches the level on a majorant may or may not hold a vector that does.
+        test.work += 2 * _WORK_PER_STEP
+        hit = self._names[found.reached]
+        x = test.problem.loadings(hit)[:, 0]
+        if x[hit] @ test.problem.matrix[hit[:, None], hit] @ x[hit] > self._level:
+            return Outcome(np.flatnonzero(x))
+        *others, deepest = self.open_subtrees()
+        return Outcome(None, [*others, deepest._replace(hint=Hint(Step(self._step + 1), hit, x[hit]))])
+
+    def open_subtrees(self) -> list[Subtree]:
+        """Unlike in the plain search, no branch is covered by one with more variables."""
+        names, optional = self._names, self._optional
+        branches = self._inner.blocks.stack.branches() if isinstance(self._begun, Descent) else [self._root]
+        return [
+            Subtree(names[fixed[len(optional) :]], np.append(optional, names[free]))
+            for fixed, free, _ in branches
+        ]

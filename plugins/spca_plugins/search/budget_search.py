@@ -1,7 +1,9 @@
 """The level search under a budget and groups. A level of its stack takes in one whole group."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,12 +13,13 @@ from spca_callbacks.kernels.jit import kernel
 from spca_callbacks.kernels.knapsack import COST, PLACES, Limits
 from spca_callbacks.kernels.schur import MARKS, NONE, exchange
 from spca_models import Problem
-from spca_models.proofs.evidence import Journal
-from spca_plugins.search.descent import (
+from spca_models.runtime.effort import effort
+from spca_models.search import Descent, LevelTest, Outcome, Subtree
+from spca_models.search.stack import (
     CLEARED,
     DEPTH,
     FIRST,
-    NEEDS_MEMORY,
+    IS_COVERED,
     NODES,
     OFFSET,
     PAUSED,
@@ -24,14 +27,14 @@ from spca_plugins.search.descent import (
     SECOND,
     SIZE,
     STRIDE,
+    THIRD,
     WORK,
 )
-from spca_plugins.search.level_search import LevelSearch
-from spca_plugins.search.subtree import Subtree
+from spca_plugins.search.blocks import NEEDS_MEMORY, Blocks, largest_block, with_rounding
 from spca_plugins.search.wide_budget_node import WideBudgetNode, group_lists
+from spca_plugins.search.wide_node import weights_of
 
-# Blocks are smaller than this where a full stack of them would pass 2 GB.
-LARGEST_BLOCK = 700
+# Blocks are smaller than usual where a full stack of them would pass 2 GB.
 _MOST_STACKED_ENTRIES = 1 << 28
 # In the plain search's units, so that slices and tasks take about as long.
 _WORK_PER_ENTRY = 3
@@ -54,77 +57,60 @@ def _largest_block(problem: Problem) -> int:
     fixed, free, _ = Subtree.root(problem)
     limits = _limits_of(problem)
     depth = limits.after(fixed).most_variables(free) // int(limits.needs[PLACES].min())
-    return min(LARGEST_BLOCK, math.isqrt(_MOST_STACKED_ENTRIES // (depth + 1)))
+    return min(effort().largest_block, math.isqrt(_MOST_STACKED_ENTRIES // (depth + 1)))
 
 
 def _limits_of(problem: Problem) -> Limits:
     return Limits.of(problem.p, problem.k, problem.costs, problem.spending_limit, problem.groups)
 
 
-class BudgetSearch(LevelSearch):
+class BudgetTest(LevelTest):
     """In a subtree, a fixed variable stands for its group, and a group counts as free only if all of it is."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        level: float,
-        subtrees: Sequence[Subtree] | None = None,
-        journal: Journal | None = None,
-    ) -> None:
-        self._limits = _limits_of(problem)
-        self._rooms = np.empty((problem.k + 1, 2))
-        self._is_forced = np.zeros(problem.k + 1, dtype=np.bool_)
-        super().__init__(problem, level, subtrees, journal)
+    is_compiled: ClassVar = True
 
-    def _largest_block(self) -> int:
-        return _largest_block(self._problem)
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._limits, self._largest = _limits_of(problem), largest_block(problem, _largest_block(problem))
+        self._blocks = Blocks(self, self._largest)
 
-    def _wide_node(self, subtree: Subtree) -> WideBudgetNode:
-        known = group_lists(self._problem, self._limits)
-        assert known is not None
-        return WideBudgetNode(
-            self._problem, subtree, self._places(subtree), self.level, known, self._rooms[0]
-        )
+    def proved_by(self, level: float) -> float:
+        return with_rounding(self.problem, level)
 
-    def _open_next(self) -> Indices | None:
-        fixed, free, weights = self._waiting[-1]
-        fixed = np.array(self._problem.whole_groups(fixed), dtype=np.int64)
+    def judge(self, subtree: Subtree, level: float) -> Outcome | Descent:
+        problem, free, weights = self.problem, subtree.free, weights_of(subtree)
+        fixed = np.array(problem.whole_groups(subtree.fixed), dtype=np.int64)
         limits = self._limits.after(fixed)
         groups = limits.groups[free]
         kept = limits.fits(free) & (np.bincount(groups)[groups] == limits.needs[PLACES, free])
-        self._waiting[-1] = Subtree(fixed, free[kept], None if weights is None else weights[kept])
-        self._rooms[0] = limits.room
-        return super()._open_next()
+        subtree = Subtree(fixed, free := free[kept], None if weights is None else weights[kept])
+        if len(free) > self._largest:
+            known = group_lists(problem, self._limits)
+            assert known is not None
+            node = WideBudgetNode(problem, subtree, limits.most_variables(free), level, known, limits.room)
+            found = node.judge()
+            self.nodes, self.work = self.nodes + 1, self.work + node.work
+            return found
+        names, rooms = np.concatenate([fixed, free]), np.tile(limits.room, (problem.k + 1, 1))
 
-    def _places(self, subtree: Subtree) -> int:
-        return self._limits.after(subtree.fixed).most_variables(subtree.free)
+        def open_node(matrix: Floats, block: Floats) -> tuple[int, int, bool]:
+            own, local = Limits(limits.needs[:, names], limits.groups[names], rooms[0]), np.arange(len(names))
+            return knapsack.open_node(matrix, level, local[: len(fixed)], local[len(fixed) :], block, own)
 
-    def _open_block(self, matrix: Floats, subtree: Subtree, block: Floats) -> tuple[int, int, bool]:
-        names, taken = np.concatenate(subtree[:2]), len(subtree.fixed)
-        limits = Limits(self._limits.needs[:, names], self._limits.groups[names], self._rooms[0])
-        local = np.arange(len(names))
-        return knapsack.open_node(matrix, self.level, local[:taken], local[taken:], block, limits)
-
-    def _run_kernel(self, fixed: Indices, limit: int) -> int:
-        stack = self._arena, self._levels, self._ids, self._marks, self._scratch, self._counters
-        return _descend(*stack, self._rooms, self._is_forced, self._limits.needs, self._limits.groups, limit)
-
-    def _has_other_branch(self, depth: int, fixed: Indices) -> bool:
-        return not self._is_forced[depth]
+        return self._blocks.begin(subtree, open_node, partial(_descend, rooms, limits.needs, limits.groups))
 
 
 @kernel
 def _descend(
+    rooms: Floats,
+    needs: Floats,
+    groups: Indices,
     arena: Floats,
     levels: Indices,
     ids: Indices,
     marks: Floats,
     scratch: Floats,
     counters: Indices,
-    rooms: Floats,
-    is_forced: np.ndarray,
-    needs: Floats,
-    groups: Indices,
     work_limit: int,
 ) -> int:
     """As `descent.descend`. While a deeper level is open, the group that it took in ends this level's ids."""
@@ -137,14 +123,14 @@ def _descend(
             return NEEDS_MEMORY
         counters[NODES] += 1
         counters[WORK] += _WORK_PER_ENTRY * size * size + _WORK_PER_NODE
-        size, position, is_forced[depth] = knapsack.bound_node(
+        size, position, levels[depth, IS_COVERED] = knapsack.bound_node(
             block, size, own, marks[depth], scratch, arena[start:], is_new, limits
         )
         is_new = position >= 0
         levels[depth, SIZE] = size
         if position < 0:
             depth -= 1
-            while depth >= 0 and is_forced[depth]:
+            while depth >= 0 and levels[depth, IS_COVERED]:
                 depth -= 1
             if depth < 0:
                 return CLEARED
@@ -161,7 +147,7 @@ def _descend(
         child = arena[start : start + size * size].reshape(size, size)
         count, a, b = knapsack.take_last_group(block, size, own, limits, kept, child, scratch)
         if a != NONE:
-            counters[FIRST], counters[SECOND] = own[a], own[b]
+            counters[FIRST], counters[SECOND], counters[THIRD] = taken, own[a], own[b]
             return REACHED
         for i in range(count):
             ids[depth + 1, i] = own[kept[i]]

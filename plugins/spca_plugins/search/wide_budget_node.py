@@ -14,9 +14,9 @@ from spca_callbacks.kernels.jit import kernel
 from spca_callbacks.kernels.knapsack import COST, PLACES, Limits, knapsack_sum
 from spca_callbacks.kernels.schur import HOPELESS_GROWTH, LEAST_WEIGHT, MOST_SWEEPS
 from spca_models import Problem
+from spca_models.search import Outcome, Subtree
 from spca_plugins import neighbours
-from spca_plugins.search.subtree import Subtree
-from spca_plugins.search.wide_node import Outcome, eliminate_fixed
+from spca_plugins.search.wide_node import eliminate_fixed, weights_of
 
 HEAVY = 64
 # None is 1, so that every group needs some room.
@@ -96,7 +96,7 @@ class WideBudgetNode:
         self.work = _WORK_PER_STEP
 
     def judge(self) -> Outcome:
-        fixed, free, weights = self._subtree
+        fixed, free, weights = *self._subtree[:2], weights_of(self._subtree)
         reached, inverse, factor = eliminate_fixed(self._problem, self._subtree, self._places, self._level)
         if reached is not None or self._places < 2:
             return Outcome(reached, [])

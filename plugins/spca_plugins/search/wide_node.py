@@ -5,7 +5,7 @@ ceiling for all of the row's other entries.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import cast
 
 import numpy as np
 
@@ -15,27 +15,17 @@ from spca_callbacks.kernels.schur import HOPELESS_GROWTH, LEAST_WEIGHT, MOST_SWE
 from spca_callbacks.kernels.top_sums import top_sum
 from spca_models import Problem
 from spca_models.proofs.evidence import DISCS, DROP, NORM, START, TAKE, Journal
+from spca_models.search import Outcome, Subtree
 from spca_plugins.neighbours import neighbours
-from spca_plugins.search.subtree import Subtree
 
 LEAST_HEAVY = 64
 _WORK_PER_ENTRY = 15
 _WORK_PER_STEP = 200_000
 
 
-class Outcome(NamedTuple):
-    """A support that reaches the level, or else what is left of the node, with the part to search first last."""
-
-    reached: Indices | None
-    left: list[Subtree]
-
-
-class Judged(Protocol):
-    """What a search asks of a wide node."""
-
-    work: int
-
-    def judge(self) -> Outcome: ...
+def weights_of(subtree: Subtree) -> Floats | None:
+    """A wide node's hint suggests discs for its free variables."""
+    return cast(Floats | None, subtree.hint)
 
 
 def eliminate_fixed(
@@ -70,7 +60,7 @@ class WideNode:
         self.work = _WORK_PER_STEP
 
     def judge(self) -> Outcome:
-        fixed, free, weights = self._subtree
+        fixed, free, weights = *self._subtree[:2], weights_of(self._subtree)
         if (reached := self._eliminate_fixed()) is not None:
             return Outcome(reached, [])
         self._record(START, fixed, [self._level])
@@ -144,7 +134,7 @@ class WideNode:
                 return []
             heaviest = int(sums.argmax())
             growth, weights = sums[heaviest] / weights[heaviest], sums / sums[heaviest] + LEAST_WEIGHT
-            if growth > HOPELESS_GROWTH and (sweep or self._subtree.weights is not None):
+            if growth > HOPELESS_GROWTH and (sweep or self._subtree.hint is not None):
                 break
         self._record(TAKE, free[[heaviest]])
         rest = Subtree(fixed, np.delete(free, heaviest), np.delete(weights, heaviest))

@@ -4,18 +4,20 @@ from typing import ClassVar
 
 from spca_callbacks.arrays import Indices
 from spca_models import Problem, Run
+from spca_models.search.levels import MakeTest
 from spca_plugins.search.bnb import BranchAndBound
 from spca_plugins.shared_support.heuristics import fill, power_supports, swap
-from spca_plugins.shared_support.search import SubspaceSearch
+from spca_plugins.shared_support.search import SubspaceTest
 
 
 class SharedBranchAndBound(BranchAndBound):
     """Exact search for the support whose leading eigenvalues have the largest sum."""
 
     goals: ClassVar = frozenset({"shared"})
-    takes_budgets: ClassVar = False
-    takes_groups: ClassVar = False
-    search_class: ClassVar = SubspaceSearch
+    features: ClassVar = frozenset({"checkpoint", "client"})
+
+    def prepared(self, problem: Problem, run: Run) -> tuple[Problem, MakeTest]:
+        return super().prepared(problem, run)[0], SubspaceTest
 
     def starting_supports(self, problem: Problem, run: Run, starts: int) -> list[Indices]:
         return power_supports(problem, run, starts // 2)

@@ -29,8 +29,7 @@ class SharedLocalSearch(LocalSearch):
     """Swaps, from the given or the greedy support and from `restarts` block power runs."""
 
     goals: ClassVar = frozenset({"shared"})
-    takes_budgets: ClassVar = False
-    takes_groups: ClassVar = False
+    features: ClassVar = frozenset[str]()
 
     def solve(self, problem: Problem, run: Run) -> None:
         first = run.support if len(run.support) else np.array(problem.include, dtype=np.int64)

@@ -1,79 +1,71 @@
-"""A resumable proof that no shared support exceeds a level."""
+"""Whether some shared support of a subtree exceeds a level."""
 
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.kernels.jit import kernel
-from spca_callbacks.kernels.schur import NONE
+from spca_callbacks.kernels.schur import NONE, SCRATCH_ROWS
 from spca_callbacks.kernels.subspace import bound_subspace_node, open_subspace_node
-from spca_plugins.search.descent import CLEARED, DEPTH, FIRST, NODES, PAUSED, REACHED, SIZE, WORK
-from spca_plugins.search.level_search import LevelSearch
-from spca_plugins.search.subtree import Subtree
+from spca_models import Problem
+from spca_models.search import Descent, LevelTest, Outcome, Subtree
+from spca_models.search.stack import (
+    CLEARED,
+    DEPTH,
+    FIRST,
+    IS_COVERED,
+    NODES,
+    OFFSET,
+    PAUSED,
+    REACHED,
+    SIZE,
+    WORK,
+    Stack,
+)
+from spca_plugins.search.blocks import block_on, largest_block, with_rounding
 
-if TYPE_CHECKING:
-    from spca_plugins.shared_support.wide_node import WideSubspaceNode
-
-# Whether a level of the stack has its shares yet. The other columns are as in the search for one component.
-_IS_OPEN = 1
+# Whether a level of the stack has its shares yet.
+_IS_OPEN = OFFSET
 _WORK_PER_NODE = 1000
 _WORK_PER_VARIABLE = 100
 
 
-class SubspaceSearch(LevelSearch):
-    """The stack holds positions in the open subtree's block. `_names` gives their variables."""
+class SubspaceTest(LevelTest):
+    """Its stack holds positions in the open subtree's block."""
 
-    def _allocate(self, size: int) -> None:
-        self._shift = self._problem.psd_shift
-        self._shares = np.empty((self._problem.k + 1, size))
-        self._path = np.empty(self._problem.k, dtype=np.int64)
+    is_compiled: ClassVar = True
 
-    @property
-    def _shifted_level(self) -> float:
-        return self.level + self._problem.rank * self._shift
+    def __init__(self, problem: Problem, largest: int | None = None) -> None:
+        super().__init__(problem)
+        size = self._largest = largest_block(problem) if largest is None else largest
+        self._stack, self._shift = Stack(self, problem.k, size), problem.psd_shift
+        self._shares, self._scratch = np.empty((problem.k + 1, size)), np.empty((SCRATCH_ROWS, size))
 
-    def _open_next(self) -> Indices | None:
-        fixed, free, _ = self._waiting[-1]
-        if len(fixed) == self._problem.k:
-            if self._problem.value(fixed) > self.level:
-                return fixed
-            self._waiting.pop()
-            return None
+    def proved_by(self, level: float) -> float:
+        return with_rounding(self.problem, level)
+
+    def judge(self, subtree: Subtree, level: float) -> Outcome | Descent:
+        problem, stack, (fixed, free, _) = self.problem, self._stack, subtree
+        if len(fixed) == problem.k:
+            self.work += _WORK_PER_NODE
+            return Outcome(fixed if problem.value(fixed) > level else None)
+        level += problem.rank * self._shift
         if len(free) > self._largest:
-            return self._judge_wide()
-        self._waiting.pop()
-        self._names = np.concatenate([fixed, free])
-        self._shifted = self._block_on(self._names)
-        self._shifted.flat[:: len(self._names) + 1] += self._shift
-        self._fixed = self._path[: len(fixed)] = np.arange(len(fixed))
-        self._counters[DEPTH] = 0
-        self._counters[WORK] += self._shifted.size
-        self._levels[0, [SIZE, _IS_OPEN]] = len(free), False
-        self._ids[0, : len(free)] = np.arange(len(fixed), len(self._names))
-        return None
+            from spca_plugins.shared_support.wide_node import WideSubspaceNode
 
-    def _wide_node(self, subtree: Subtree) -> "WideSubspaceNode":
-        from spca_plugins.shared_support.wide_node import WideSubspaceNode
-
-        return WideSubspaceNode(self._problem, subtree, self._shifted_level, self._shift)
-
-    def _descend(self, fixed: Indices, limit: int) -> Indices | None:
-        stack = self._path, self._levels, self._ids, self._shares, self._scratch, self._counters
-        outcome = _descend(self._shifted, self._shifted_level, self._problem.rank, len(fixed), *stack, limit)
-        if outcome == CLEARED:
-            self._fixed = None
-        if outcome == REACHED:
-            path = self._path[: len(fixed) + self._counters[DEPTH]]
-            return self._names[np.append(path, self._counters[FIRST])]
-        return None
-
-    def open_subtrees(self) -> list[Subtree]:
-        stacked = super().open_subtrees()[len(self._waiting) :]
-        return [
-            *self._waiting,
-            *(Subtree(self._names[fixed], self._names[free]) for fixed, free, _ in stacked),
-        ]
+            node = WideSubspaceNode(problem, subtree, level, self._shift)
+            found = node.judge()
+            self.nodes, self.work = self.nodes + 1, self.work + node.work
+            return found
+        names = np.concatenate([fixed, free])
+        shifted = block_on(problem, names)
+        shifted.flat[:: len(names) + 1] += self._shift
+        self.work += shifted.size
+        memory = np.arange(problem.k), stack.levels, stack.ids, self._shares, self._scratch, stack.counters
+        loop = partial(_descend, shifted, level, problem.rank, len(fixed), *memory)
+        return stack.begin(fixed, np.arange(len(fixed), len(names)), loop, names)
 
 
 @kernel
@@ -122,5 +114,6 @@ def _descend(
         for j in range(last):
             ids[depth + 1, j] = own[j]
         levels[depth, SIZE], levels[depth + 1, SIZE], levels[depth + 1, _IS_OPEN] = size, last, False
+        levels[depth, IS_COVERED] = size <= places
         counters[DEPTH] += 1
     return PAUSED

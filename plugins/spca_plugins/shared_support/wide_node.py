@@ -10,9 +10,8 @@ from spca_callbacks.kernels.jit import kernel
 from spca_callbacks.kernels.subspace import bordered_sum, needed_mass
 from spca_callbacks.kernels.top_sums import top_sum
 from spca_models import Problem
+from spca_models.search import Outcome, Subtree
 from spca_plugins.neighbours import neighbours
-from spca_plugins.search.subtree import Subtree
-from spca_plugins.search.wide_node import Outcome
 
 _WORK_PER_VARIABLE = 100
 _WORK_PER_STEP = 100_000
