@@ -31,11 +31,11 @@ class CoupledModel(ModelMethod):
         return [] if loadings is None else self.assign_loadings(model, problem, supports, loadings)
 
     def assign_loadings(
-        self, model: Model, problem: Problem, supports: Supports, loadings: Floats
+        self, model: Model, problem: Problem, groups: Supports, loadings: Floats
     ) -> Assignment:
         """`assign_solution`, once the p x components loadings are known."""
         values: list[tuple[Variable, ArrayLike]] = []
-        for part, support, x in zip(model.part.values(), supports, loadings.T, strict=True):
+        for part, support, x in zip(model.part.values(), groups, loadings.T, strict=True):
             values += [(part.z, np.isin(range(problem.p), support)), *self.assign_part(part, problem, x)]
         if hasattr(model, "w"):
             values.append((model.w, np.sum(problem.goal.evaluate(problem, loadings))))

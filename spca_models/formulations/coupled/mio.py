@@ -60,14 +60,14 @@ class CoupledMio(CoupledModel, Formulation):
         return model, callbacks
 
     def assign_loadings(
-        self, model: Model, problem: Problem, supports: Supports, loadings: Floats
+        self, model: Model, problem: Problem, groups: Supports, loadings: Floats
     ) -> Assignment:
         if model.ordered.active:
-            order = np.empty(len(supports), dtype=np.int64)
-            order[np.argsort(problem.ks, kind="stable")] = np.lexsort((list(map(min, supports)), problem.ks))
-            supports, loadings = [supports[t] for t in order], loadings[:, order]
+            order = np.empty(len(groups), dtype=np.int64)
+            order[np.argsort(problem.ks, kind="stable")] = np.lexsort((list(map(min, groups)), problem.ks))
+            groups, loadings = [groups[t] for t in order], loadings[:, order]
             loadings = np.where(loadings.sum(axis=0) < 0, -loadings, loadings)
-        return super().assign_loadings(model, problem, supports, loadings)
+        return super().assign_loadings(model, problem, groups, loadings)
 
     def assign_part(self, part: Model, problem: Problem, x: Floats) -> Assignment:
         return [(part.x, x), (part.magnitude, np.abs(x))] if self.l1 else [(part.x, x)]

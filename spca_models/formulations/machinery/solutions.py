@@ -16,6 +16,11 @@ class Solution(NamedTuple):
     supports: Supports
     loadings: Floats | None = None
 
+    @property
+    def groups(self) -> Supports:
+        """The released name of `supports`, which a user's `assign_solution` may read."""
+        return self.supports
+
 
 def best_of(run: Run) -> Solution:
     return Solution(run.groups, run.loadings)
