@@ -21,7 +21,7 @@ from spca_plugins.nonnegative.bnb import NonnegativeBranchAndBound
 from spca_plugins.nonnegative.majorants import plain_problem
 
 # The conic solver cannot take turns with the search, so it waits the longer the more it will cost.
-_WORK_BEFORE_DNN_PER_CUBED_VARIABLE = 600
+_WORK_BEFORE_DNN_PER_CUBED_VARIABLE = 3000
 _MOST_VARIABLES_FOR_DNN = 120
 
 
@@ -36,11 +36,13 @@ class NonnegativeAuto(Auto):
     relaxation_weight: ClassVar = 5
 
     def solve_without_solver(self, problem: Problem, run: Run) -> None:
-        search, wait = self.search(problem, run), effort().wait_for_relaxations
+        # The relaxations run on this thread alone, so they yield to a search that has more.
+        search, threads = self.search(problem, run), run.settings.threads
+        wait = threads * effort().wait_for_relaxations
         relaxation = optional_relaxation(problem.p, _first_order_steps(problem, run))
         turns = (
             search,
-            Turn(relaxation, self.relaxation_weight, wait * self.head_start),
+            Turn(relaxation, self.relaxation_weight / threads**2, wait * self.head_start),
             Turn(
                 _dnn(problem, run), due=wait * _WORK_BEFORE_DNN_PER_CUBED_VARIABLE * max(problem.p, 30) ** 3
             ),
