@@ -16,9 +16,11 @@ from spca_models.problem.loadings import score_overlap
 from spca_models.result import Component, Result, is_within, status_of
 
 
-def _evaluated(problem: Problem, run: Run, groups: list[Indices], method: str) -> tuple[Floats, list[float]]:
+def _evaluated(
+    problem: Problem, run: Run, supports: list[Indices], method: str
+) -> tuple[Floats, list[float]]:
     """The loadings, and what each column is worth."""
-    if (loadings := problem.goal.joint_loadings(problem, groups, run.loadings)) is None:
+    if (loadings := problem.goal.joint_loadings(problem, supports, run.loadings)) is None:
         raise CertificateError(f"The loadings that method {method!r} found are not feasible for {problem}.")
     values = np.ravel(problem.goal.evaluate(problem, loadings)).astype(float).tolist()
     if len(values) != loadings.shape[1]:
@@ -27,10 +29,10 @@ def _evaluated(problem: Problem, run: Run, groups: list[Indices], method: str) -
 
 
 def checked_result(problem: Problem, run: Run, method: str) -> Result:
-    groups, sign = problem.goal.arranged(run.problem, run.groups), problem.goal.sign
+    supports, sign = problem.goal.arranged(run.problem, run.supports), problem.goal.sign
     is_subset = isinstance(problem.goal, SubsetGoal)
     loadings, values = (
-        (np.empty((problem.p, 0)), []) if is_subset else _evaluated(problem, run, groups, method)
+        (np.empty((problem.p, 0)), []) if is_subset else _evaluated(problem, run, supports, method)
     )
     order = problem.goal.order(values)
     loadings, values = loadings.take(order, axis=1), [values[t] for t in order]
@@ -52,9 +54,9 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
     if len(values) == 1:
         components = [Component(support=support, value=value, upper_bound=bound, status=status)]
     else:
-        supports = [group.tolist() for group in groups for _ in range(problem.rank)]
+        per_component = [each.tolist() for each in supports for _ in range(problem.rank)]
         components = [
-            Component(support=supports[t], value=each) for t, each in zip(order, values, strict=True)
+            Component(support=per_component[t], value=each) for t, each in zip(order, values, strict=True)
         ]
     if (
         ks := [problem.ks[t] for t in order] if len(order) == problem.components else problem.ks
@@ -69,7 +71,7 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
     run.notes += tie_notes(problem, support) + emptiness_notes(problem, values)
     if run.solver is not None or run.strength.history:
         run.stats.update(_signed(run.strength, sign).stats(seconds))
-    if len(groups) > 1 and problem.goal.explains_variance:
+    if len(supports) > 1 and problem.goal.explains_variance:
         adjusted, run.stats["score_correlation"] = score_overlap(problem.entries, loadings)
         run.stats["adjusted_variance"] = float(adjusted.sum())
     if problem.own_goal is not None or is_subset:
@@ -91,7 +93,7 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         solver=run.solver,
         seconds=seconds,
         stats=run.stats,
-        notes=list(dict.fromkeys([*problem.notes, *problem.outliers.warnings(groups), *run.notes])),
+        notes=list(dict.fromkeys([*problem.notes, *problem.outliers.warnings(supports), *run.notes])),
         history=[*([at, sign * low, sign * high] for at, low, high in run.history), [seconds, value, bound]],
         correlations=[] if is_subset else correlations(problem, support),
         costs=None if problem.costs is None else problem.costs.tolist(),

@@ -50,7 +50,7 @@ class SearchState:
     A best-first tree has `bounds` in place of a level: that of its settled nodes, and then one for each open node.
     """
 
-    groups: list[Indices]
+    supports: list[Indices]
     loadings: Floats | None = None
     bound: float
     level: float
@@ -118,7 +118,7 @@ class Checkpoint:
                 own = _under(arrays, f"{index}.")
                 step = problem.derived(ks=[problem.ks[index]]) if problem.is_stepwise else problem
                 state = _unpacked(record, own, step)
-                if state.groups and not step.goal.allows(step, state.groups):
+                if state.supports and not step.goal.allows(step, state.supports):
                     raise ValueError("The support does not fit the problem.")
                 self._searches.append((record["matrix"], state))
         except (InputError, MemoryError):
@@ -175,12 +175,12 @@ def matrix_digest(problem: Problem) -> str:
 
 
 def _packed(state: SearchState) -> tuple[dict[str, Any], dict[str, Any]]:
-    parts = [*state.groups, *(part for subtree in state.subtrees for part in subtree)]
+    parts = [*state.supports, *(part for subtree in state.subtrees for part in subtree)]
     record: dict[str, Any] = {
         "bound": state.bound if math.isfinite(state.bound) else None,
         "level": state.level if math.isfinite(state.level) else None,
         "nodes": state.nodes,
-        "supports": len(state.groups),
+        "supports": len(state.supports),
         "outside_code": list(dict.fromkeys(state.outside_code)),
     }
     arrays = {
@@ -216,9 +216,9 @@ def _unpacked(record: dict[str, Any], arrays: dict[str, Any], problem: Problem) 
     ):
         raise ValueError("The search does not fit the problem.")
     parts = np.split(variables.astype(np.int64), np.cumsum(sizes))[:-1]
-    groups, subtrees = parts[:count], list(zip(parts[count::2], parts[count + 1 :: 2], strict=True))
+    supports, subtrees = parts[:count], list(zip(parts[count::2], parts[count + 1 :: 2], strict=True))
     if not (
-        all(len(group) == len({*group}) for group in groups)
+        all(len(support) == len({*support}) for support in supports)
         and all(len(fixed) <= problem.capacity for fixed, _ in subtrees)
         and all(len({*fixed.tolist(), *free.tolist()}) == len(fixed) + len(free) for fixed, free in subtrees)
         and (bounds is None or (bounds.shape == (len(subtrees) + 1,) and not np.isnan(bounds).any()))
@@ -230,7 +230,7 @@ def _unpacked(record: dict[str, Any], arrays: dict[str, Any], problem: Problem) 
     if journal is not None and journal.kind != "tree":
         raise ValueError("The journal is not a tree.")
     return SearchState(
-        groups=groups,
+        supports=supports,
         loadings=loadings,
         bound=math.inf if record["bound"] is None else float(record["bound"]),
         level=-math.inf if record["level"] is None else float(record["level"]),

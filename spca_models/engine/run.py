@@ -78,9 +78,10 @@ class Run:
         self.strength = Strength()
         self.is_unaided = False
         """Whether only a bound from `prove_by_solver` makes the run `closed`."""
-        self.groups: list[Indices] = []
+        self.supports: list[Indices] = []
+        """The best solution, with one support for each of `problem.sizes`. `support` holds all that it uses."""
         self.loadings: Floats | None = None
-        """The best solution's p x components loadings, for a goal whose groups do not settle them."""
+        """The best solution's p x components loadings, for a goal whose supports do not settle them."""
         self.start: Indices = self.support
         self.starts: list[Indices] = []
         """The user's first solution, if any, with one support for each of `problem.sizes`. `start` is the only one."""
@@ -105,6 +106,15 @@ class Run:
     @property
     def problem(self) -> Problem:
         return self.scaled.problem
+
+    @property
+    def groups(self) -> list[Indices]:
+        """An older name of `supports`."""
+        return self.supports
+
+    @groups.setter
+    def groups(self, supports: list[Indices]) -> None:
+        self.supports = supports
 
     @property
     def unit(self) -> float:
@@ -146,39 +156,41 @@ class Run:
 
         For non-negative loadings, offer the variables with positive ones; the included variables are added.
         """
-        return self.offer_groups([support])
+        return self.offer_supports([support])
 
     def offer_if_allowed(self, support: Iterable[int]) -> bool:
         """Like `offer`, for a guess that may break the problem's limits."""
-        group = np.unique(np.fromiter(support, dtype=np.int64))
-        return self.problem.goal.allows(self.problem, [group]) and self.offer(group)
+        chosen = np.unique(np.fromiter(support, dtype=np.int64))
+        return self.problem.goal.allows(self.problem, [chosen]) and self.offer(chosen)
 
-    def offer_groups(self, supports: Iterable[Iterable[int]], loadings: Floats | None = None) -> bool:
+    def offer_supports(self, supports: Iterable[Iterable[int]], loadings: Floats | None = None) -> bool:
         """Like `offer`, with one support for each component, in the order of `problem.ks`.
 
         Orthogonal or uncorrelated components are fitted, unless their p x components `loadings` are given. Those
         are cut to the supports and moved to a feasible point nearby. If there is none, the offer is not kept.
         """
-        groups = [np.unique(np.fromiter(support, dtype=np.int64)) for support in supports]
+        chosen = [np.unique(np.fromiter(support, dtype=np.int64)) for support in supports]
         problem = self.problem
-        if not problem.goal.allows(problem, groups):
-            offered = " and ".join(str(group.tolist()) for group in groups)
+        if not problem.goal.allows(problem, chosen):
+            offered = " and ".join(str(support.tolist()) for support in chosen)
             raise CertificateError(f"The method offered the support {offered}, which {problem} forbids.")
         if loadings is not None and np.shape(loadings) != (shape := (problem.p, problem.components)):
             raise CertificateError(f"The method offered loadings of shape {np.shape(loadings)}, not {shape}.")
-        value, loadings = problem.goal.solution(problem, groups, loadings)
+        value, loadings = problem.goal.solution(problem, chosen, loadings)
         if not value < math.inf:
             wrong = "NaN" if math.isnan(value) else "an infinite value"
             raise CertificateError(
-                f"The goal {problem.goal.name!r} gave {wrong} for the support {groups[0].tolist()}."
+                f"The goal {problem.goal.name!r} gave {wrong} for the support {chosen[0].tolist()}."
             )
         if value - TIE * abs(value) <= self.value:
             return False
-        self.groups, self.loadings, self.value = groups, loadings, value
-        self.support = np.array(sorted(problem.goal.used(problem, groups)))
+        self.supports, self.loadings, self.value = chosen, loadings, value
+        self.support = np.array(sorted(problem.goal.used(problem, chosen)))
         self._error = self.scaled.error_up_to(value + self._gap)
         self._remember()
         return True
+
+    offer_groups = offer_supports
 
     def prove(self, bound: float, evidence: Evidence | None = None) -> None:
         """Record that no allowed support exceeds `bound`. A weaker bound, or NaN, changes nothing."""
@@ -201,8 +213,8 @@ class Run:
         self.checkpoint, self.resumed = checkpoint, saved
         if saved is not None:
             self.rely_on(*saved.outside_code)
-            if saved.groups:
-                self.offer_groups(saved.groups, saved.loadings)
+            if saved.supports:
+                self.offer_supports(saved.supports, saved.loadings)
             self.prove(saved.bound, saved.evidence)
 
     def rely_on(self, *names: str) -> None:

@@ -160,7 +160,7 @@ def _run_method(method: Method | None, name: str, run: Run, starts: list[list[in
     run.starts = [np.array(each) for each in starts]
     if len(starts) == 1:
         run.start = run.starts[0]
-    if starts and not may_forbid_supports and not run.offer_groups(starts):
+    if starts and not may_forbid_supports and not run.offer_supports(starts):
         run.notes.append(f"The start was not used, since it is no solution for {problem.goal.words}.")
     if method and not is_built_in(type(method).__module__):
         # A plugin may serve a goal under a built-in name, such as "auto".
@@ -205,9 +205,9 @@ def _run_method(method: Method | None, name: str, run: Run, starts: list[list[in
 
 def _fall_back(run: Run) -> None:
     problem, goal = run.problem, run.problem.goal
-    for groups in goal.plain_solutions(problem):
-        if goal.allows(problem, groups):
-            run.offer_groups(groups)
+    for supports in goal.plain_solutions(problem):
+        if goal.allows(problem, supports):
+            run.offer_supports(supports)
         if len(run.support):
             return
     limits = " within the budget and groups" if problem.has_budget_or_groups else ""

@@ -38,8 +38,8 @@ class NonnegativeMio(Mio):
             super().solve(problem, run)
         finally:
             # Side constraints hold for z, which may choose variables whose loading is zero.
-            if run.groups and run.settings.may_forbid_supports:
-                run.support = self._accepted[run.groups[0].tobytes()]
+            if run.supports and run.settings.may_forbid_supports:
+                run.support = self._accepted[run.supports[0].tobytes()]
 
     def _link(self, model: Model, run: Run, other_bound: float) -> Link:
         link = _PositiveLink(model, run, partial(self.assign, model, run.problem), other_bound)

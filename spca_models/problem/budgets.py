@@ -112,9 +112,9 @@ def plain_solution(problem: "Problem") -> list[Indices]:
     codes, sizes, costs = _units(problem)
     for scores in (variances, -(costs / sizes)[codes], sizes[codes].astype(float)):
         support = packed(problem, scores)
-        groups = [support[owners[: len(support)] == index] for index in range(count)]
-        if problem.goal.allows(problem, groups):
-            return groups
+        supports = [support[owners[: len(support)] == index] for index in range(count)]
+        if problem.goal.allows(problem, supports):
+            return supports
     return []
 
 

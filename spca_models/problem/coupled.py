@@ -21,9 +21,9 @@ _RANDOM_STARTS, _MOST_FITS = 4, 4
 
 
 class CoupledGoal(VarianceGoal):
-    """Unit loadings with u_s' M u_t = 0, each on a group of its own. The groups may overlap.
+    """Unit loadings with u_s' M u_t = 0, each on a support of its own. The supports may overlap.
 
-    The groups do not settle the loadings, so a solution is both.
+    The supports do not settle the loadings, so a solution is both.
     """
 
     abilities = frozenset({"variance", "joint", "factors", "overlap"})
@@ -46,7 +46,7 @@ class CoupledGoal(VarianceGoal):
     ) -> Floats | None:
         """Feasible loadings next to `start`; without one, the best of a few local optima. None if it finds none."""
         union = np.unique(np.concatenate(groups))
-        mask = np.column_stack([np.isin(union, group) for group in groups])
+        mask = np.column_stack([np.isin(union, support) for support in groups])
         block = problem.entries[union[:, None], union]
         block = block / (np.abs(block).max() or 1.0)
         metric = self.metric(block)
@@ -68,17 +68,17 @@ class CoupledGoal(VarianceGoal):
         return sorted(range(len(values)), key=lambda t: -round(values[t] / unit, 13))
 
     def plain_solutions(self, problem: Problem) -> Iterator[list[Indices]]:
-        """One support for all; the variables dealt out; and those groups filled up, which leaves more freedom."""
+        """One support for all; the variables dealt out; and those supports filled up, which leaves more freedom."""
         variances, least = problem.entries.diagonal(), min(problem.ks)
         if least >= max(problem.components, len(problem.include)):
             yield [problem.derived(ks=[least]).packed(variances)] * problem.components
-        for groups in super().plain_solutions(problem):
-            yield groups
-            union = np.concatenate(groups)
+        for supports in super().plain_solutions(problem):
+            yield supports
+            union = np.concatenate(supports)
             union = union[np.argsort(-variances[union], kind="stable")]
             yield [
-                np.sort(np.append(group, union[~np.isin(union, group)])[:k])
-                for group, k in zip(groups, problem.ks, strict=True)
+                np.sort(np.append(support, union[~np.isin(union, support)])[:k])
+                for support, k in zip(supports, problem.ks, strict=True)
             ]
 
 
@@ -107,7 +107,7 @@ def _feasible(metric: Floats, mask: Mask, start: Floats | None) -> Floats | None
 
 def _best_fit(block: Floats, metric: Floats, mask: Mask) -> Floats | None:
     count = mask.shape[1]
-    # Two cases have a closed form: one support for all, and groups whose own best loadings happen to be feasible.
+    # Two cases have a closed form: one support for all, and supports whose own best loadings happen to be feasible.
     if mask.all() and len(block) >= count:
         own = leading_vectors(block, np.arange(len(block)), count)
     else:
@@ -129,15 +129,17 @@ def _best_fit(block: Floats, metric: Floats, mask: Mask) -> Floats | None:
 
 
 def _one_by_one(block: Floats, metric: Floats, mask: Mask, own: Floats) -> Floats:
-    """From the smallest group up, the best loadings that those before allow; its `own`, if they allow none."""
+    """From the smallest support up, the best loadings that those before allow; its `own`, if they allow none."""
     loadings = np.zeros(mask.shape)
     for t in np.argsort(mask.sum(axis=0), kind="stable"):
-        group = np.flatnonzero(mask[:, t])
-        normals = metric[group] @ loadings
+        support = np.flatnonzero(mask[:, t])
+        normals = metric[support] @ loadings
         vectors, values, _ = np.linalg.svd(normals / np.linalg.norm(normals, axis=0).clip(1e-300))
         free = vectors[:, np.count_nonzero(values > 1e-13) :]
         if free.size:
-            loadings[group, t] = free @ np.linalg.eigh(free.T @ block[group[:, None], group] @ free)[1][:, -1]
+            loadings[support, t] = (
+                free @ np.linalg.eigh(free.T @ block[support[:, None], support] @ free)[1][:, -1]
+            )
         else:
             loadings[:, t] = own[:, t]
     return loadings

@@ -28,7 +28,7 @@ class Goal(Declaration):
     """Says which solutions are allowed, evaluates one, and gives a cheap bound on the best.
 
     A subclass defines `loadings`, `evaluate` and `cheap_bound`, in the user's own units: its problem is not scaled.
-    A solution is a list of supports, called groups. By default there is one, which carries every component.
+    A solution is a list of supports. By default there is one, which carries every component.
     Like a member of a `StrEnum`, a goal equals its name. Two goals of one class are equal only if their data is.
     """
 
@@ -52,11 +52,11 @@ class Goal(Declaration):
         return type(self).bound is not Goal.bound or type(self).compiled_bound is not Goal.compiled_bound
 
     def rank(self, problem: "Problem") -> int:
-        """How many components one group carries."""
+        """How many components one support carries."""
         return problem.components
 
     def sizes(self, problem: "Problem") -> list[int]:
-        """The most variables in each group."""
+        """The most variables in each support."""
         return [problem.k]
 
     def check(self, problem: "Problem") -> None:
@@ -64,7 +64,7 @@ class Goal(Declaration):
 
     def used(self, problem: "Problem", groups: Sequence[Indices]) -> set[int]:
         """The variables that count as chosen."""
-        return {i for group in groups for i in group.tolist()}
+        return {i for support in groups for i in support.tolist()}
 
     def allows(self, problem: "Problem", groups: Sequence[Indices]) -> bool:
         """Whether this is a solution. A subclass may add rules, which its models must then state too."""
@@ -72,14 +72,14 @@ class Goal(Declaration):
         return (
             len(groups) == len(sizes)
             and all(
-                (k if self.exact_size else problem.rank) <= len(group) <= k
-                for group, k in zip(groups, sizes, strict=True)
+                (k if self.exact_size else problem.rank) <= len(support) <= k
+                for support, k in zip(groups, sizes, strict=True)
             )
             and problem.allows(used)
         )
 
     def loadings(self, problem: "Problem", support: Indices) -> Floats:
-        """The best unit vector on one group, over all p variables or only the group's; for several, as columns."""
+        """The best unit vector on one support, over all p variables or only the support's; for several, as columns."""
         raise InputError(f"The goal {type(self).__name__} must define loadings(problem, support).")
 
     def evaluate(self, problem: "Problem", loadings: Floats) -> float | Floats:
@@ -87,25 +87,25 @@ class Goal(Declaration):
         raise InputError(f"The goal {type(self).__name__} must define evaluate(problem, loadings).")
 
     def value(self, problem: "Problem", support: Indices) -> float:
-        """The objective at a group's best loadings. Override it only for speed."""
+        """The objective at a support's best loadings. Override it only for speed."""
         return float(np.sum(self.evaluate(problem, problem.loadings(support))))
 
     def joint_loadings(
         self, problem: "Problem", groups: Sequence[Indices], start: Floats | None = None
     ) -> Floats | None:
-        """The p x components loadings of a solution, or None if none are found. By default, each group's own."""
-        return np.hstack([problem.loadings(group) for group in groups])
+        """The p x components loadings of a solution, or None if none are found. By default, each support's own."""
+        return np.hstack([problem.loadings(support) for support in groups])
 
     def solution(
         self, problem: "Problem", groups: Sequence[Indices], start: Floats | None = None
     ) -> tuple[float, Floats | None]:
-        """The score at `joint_loadings`, or minus infinity; and those loadings, unless the groups settle them."""
+        """The score at `joint_loadings`, or minus infinity; and those loadings, unless the supports settle them."""
         return sum(map(problem.score, groups)), None
 
     def plain_solutions(self, problem: "Problem") -> Iterator[list[Indices]]:
-        """Groups to try, in turn, when a method has found nothing."""
-        if groups := plain_solution(problem):
-            yield groups
+        """Supports to try, in turn, when a method has found nothing."""
+        if supports := plain_solution(problem):
+            yield supports
 
     def is_surely_solvable(self, problem: "Problem") -> bool:
         """For a goal that may have no solution: whether one of the `plain_solutions` is known to serve."""
@@ -116,7 +116,7 @@ class Goal(Declaration):
         return list(range(len(values)))
 
     def arranged(self, problem: "Problem", groups: Sequence[Indices]) -> list[Indices]:
-        """The groups in the order in which a result lists them."""
+        """The supports in the order in which a result lists them."""
         return list(groups)
 
     def cheap_bound(self, problem: "Problem") -> float:

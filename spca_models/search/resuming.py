@@ -27,8 +27,8 @@ def resumable(run: Run, is_tree: bool) -> "SearchState | None":
         return None
     run.notes.append(f"Resumed from the checkpoint, after {saved.nodes:,} nodes.")
     run.stats["resumed_nodes"] = saved.nodes
-    if saved.groups and run.settings.gap > 1e-8:
-        value = run.problem.goal.solution(run.problem, saved.groups, saved.loadings)[0]
+    if saved.supports and run.settings.gap > 1e-8:
+        value = run.problem.goal.solution(run.problem, saved.supports, saved.loadings)[0]
         if saved.level < value + 0.9 * run.settings.gap * abs(value):
             run.notes.append(
                 "The gap is looser than the checkpoint's, which from here on holds only for this one."
@@ -49,7 +49,7 @@ def save(
     if run.checkpoint is None or (run.resumed is not None and not run.stats["nodes"]):
         return  # The file says as much, and perhaps at a tighter level.
     state = SearchState(
-        groups=run.groups,
+        supports=run.supports,
         loadings=run.loadings,
         bound=run.bound,
         level=level,

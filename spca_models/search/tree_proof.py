@@ -24,7 +24,7 @@ _PATIENCE = 4
 
 class Task(NamedTuple, Generic[Node]):
     nodes: list[Node]
-    groups: list[Indices]
+    supports: list[Indices]
     loadings: Floats | None
     bound: float
     work: int
@@ -35,7 +35,7 @@ class Task(NamedTuple, Generic[Node]):
 class Report(NamedTuple, Generic[Node]):
     left: list[Node]
     settled: float
-    groups: list[Indices]
+    supports: list[Indices]
     loadings: Floats | None
     visits: int
     work: int
@@ -44,8 +44,8 @@ class Report(NamedTuple, Generic[Node]):
 def carry_out(shared: tuple[Callable[[Run], Tree[Node]], Run], task: Task[Node]) -> Report[Node]:
     """Search below the task's nodes until its work is spent. Only a better solution is reported."""
     make_tree, run = shared[0], shared[1].apart(task.seconds, is_called_off)
-    if task.groups:
-        run.offer_groups(task.groups, task.loadings)
+    if task.supports:
+        run.offer_supports(task.supports, task.loadings)
     run.prove(task.bound)
     search = BestFirst(make_tree(run), lambda: run.target, map(copy.copy, task.nodes))
     known, spent = run.value, 0
@@ -53,8 +53,8 @@ def carry_out(shared: tuple[Callable[[Run], Tree[Node]], Run], task: Task[Node])
         spent += work
         if spent >= (task.most_work if search.lent else task.work) or run.should_stop():
             break
-    groups = run.groups if run.value > known else []
-    return Report(search.open_nodes(), search.settled, groups, run.loadings, search.visits, spent)
+    supports = run.supports if run.value > known else []
+    return Report(search.open_nodes(), search.settled, supports, run.loadings, search.visits, spent)
 
 
 class TreeProof(Generic[Node]):
@@ -122,14 +122,14 @@ class TreeProof(Generic[Node]):
             count = min(work * search.visits // max(self._work, 1), len(search) // (2 * crew.window)) or 1
             while len(sent) < crew.window and (nodes := search.lend(count)):
                 most = work + _PATIENCE * self._heaviest
-                task = Task(nodes, run.groups, run.loadings, run.bound, work, most, run.clock.remaining)
+                task = Task(nodes, run.supports, run.loadings, run.bound, work, most, run.clock.remaining)
                 sent.append((task, crew.workers.submit(carry_out, task)))
             if not sent or not crew.workers.wait(sent[0][1], run.should_stop):
                 return
             task, job = sent.popleft()
             report: Report[Node] = job.result
-            if report.groups:
-                run.offer_groups(report.groups, report.loadings)
+            if report.supports:
+                run.offer_supports(report.supports, report.loadings)
             search.take_back(task.nodes, report.left, report.settled)
             search.visits += report.visits
             run.stats["tasks"] += 1

@@ -158,7 +158,7 @@ def _arrangements(choices: list[list[tuple[int, ...]]], sizes: list[int]) -> Ite
 
 
 def _packings(free: list[int], sizes: list[int]) -> Iterator[Supports]:
-    """Groups that share no variable, each within its size."""
+    """Supports that share no variable, each within its size."""
     if not sizes:
         yield []
         return

@@ -45,14 +45,14 @@ def _climb(problem: Problem, run: Run, support: set[int]) -> Iterator[int]:
 
     def moved_to(chosen: set[int]) -> bool:
         nonlocal value, support
-        group = np.array(sorted(chosen), dtype=np.int64)
-        if not problem.goal.allows(problem, [group]) or run.should_stop():
+        candidate = np.array(sorted(chosen), dtype=np.int64)
+        if not problem.goal.allows(problem, [candidate]) or run.should_stop():
             return False
-        reached = problem.score(group)
+        reached = problem.score(candidate)
         if reached == -math.inf or reached - TIE * abs(reached) <= value:
             return False
         value, support = reached, chosen
-        run.offer(group)
+        run.offer(candidate)
         return True
 
     moved_to(support)

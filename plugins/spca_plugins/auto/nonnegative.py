@@ -58,7 +58,7 @@ def _dnn(problem: Problem, run: Run) -> Iterator[int]:
         with part.clock.running(), suppress(OutOfTime):
             load_method("sdp-dnn", {}, problem.goal).solve(problem, part)
         run.solver, run.clock.interrupted = part.solver, run.clock.interrupted or part.clock.interrupted
-        run.offer_groups(part.groups)
+        run.offer_supports(part.supports)
         run.prove(part.bound)
         yield 0
 

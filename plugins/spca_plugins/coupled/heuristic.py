@@ -107,7 +107,7 @@ class _Starts:
         """The opening, and then the best solution, which may have come from elsewhere."""
         yield from self._climber.from_loadings(self._latest)
         if self._run.loadings is not None:
-            yield from self._climber.from_groups(self._run.groups, self._run.loadings)
+            yield from self._climber.from_supports(self._run.supports, self._run.loadings)
 
     def regrown(self, count: int) -> Iterator[int]:
         """Some components of the best solution start afresh."""
@@ -165,10 +165,10 @@ class _Starts:
 
         for work in chain(take_turns(*turns, until=is_over), [0]):
             if inner.value > known:
-                known, groups = inner.value, [variables[group] for group in inner.groups]
+                known, supports = inner.value, [variables[support] for support in inner.supports]
                 if is_feasible:
-                    run.offer_groups(groups)
-                yield from self._climber.from_groups(groups)
+                    run.offer_supports(supports)
+                yield from self._climber.from_supports(supports)
             yield work // WORK_UNIT
 
     def _disjoint_problem(self) -> tuple[Indices, Problem]:

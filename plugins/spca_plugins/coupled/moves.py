@@ -53,9 +53,9 @@ class Point(NamedTuple):
     loadings: Floats
 
 
-def improved(problem: Problem, run: Run, groups: Sequence[Indices], start: Floats | None = None) -> int:
-    """Fit, swap and offer, from one group for each component. They may break any limit. Returns the work."""
-    return sum(Climber(problem, run).from_groups(groups, start))
+def improved(problem: Problem, run: Run, supports: Sequence[Indices], start: Floats | None = None) -> int:
+    """Fit, swap and offer, from one support for each component. They may break any limit. Returns the work."""
+    return sum(Climber(problem, run).from_supports(supports, start))
 
 
 def nearby(problem: Problem, loadings: Floats, size: int) -> Indices:
@@ -92,13 +92,13 @@ class Climber:
         self._visited: dict[int, float] = {}
         self._work = 0
 
-    def from_groups(self, groups: Sequence[Indices], start: Floats | None = None) -> Iterator[int]:
+    def from_supports(self, supports: Sequence[Indices], start: Floats | None = None) -> Iterator[int]:
         problem = self._problem
         members, own = np.zeros((2, problem.p, problem.components))
-        for t, group in enumerate(groups):
-            members[group, t] = 1
-            if start is None and len(group):
-                own[group, t] = np.linalg.eigh(problem.entries[group[:, None], group])[1][:, -1]
+        for t, support in enumerate(supports):
+            members[support, t] = 1
+            if start is None and len(support):
+                own[support, t] = np.linalg.eigh(problem.entries[support[:, None], support])[1][:, -1]
         yield from self.from_loadings(own if start is None else start * members, members)
 
     def from_loadings(self, start: Floats, favoured: Floats | float = 0.0) -> Iterator[int]:
@@ -156,7 +156,7 @@ class Climber:
             return None
         point = Point(value, mask, block.spread(found, len(mask)))
         if value > self._run.value:
-            self._run.offer_groups(map(np.flatnonzero, mask.T), point.loadings)
+            self._run.offer_supports(map(np.flatnonzero, mask.T), point.loadings)
         return point
 
     def _around(self, point: Point) -> tuple[Block, Mask, Floats, Floats]:

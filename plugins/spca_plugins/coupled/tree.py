@@ -16,7 +16,7 @@ _SHARE_OF_ROUNDING = 0.1
 
 
 class PriceTree(Tree[Node]):
-    """Every solution fits some groups of exactly k_t variables, so the tree ranges over those."""
+    """Every solution fits some supports of exactly k_t variables, so the tree ranges over those."""
 
     def __init__(self, run: Run, pricing: type[Pricing]) -> None:
         self._problem, self._run, self._pricing = run.problem, run, pricing(run.problem)
@@ -91,15 +91,15 @@ class PriceTree(Tree[Node]):
     def _round(self, blends: list[Blend]) -> int:
         """Each component takes the heaviest vector that the earlier ones leave room for."""
         problem = self._problem
-        groups: dict[int, Indices] = {}
+        supports: dict[int, Indices] = {}
         start: Floats = np.zeros((problem.p, problem.components))
         for blend in sorted(blends, key=lambda each: -each.weights[0]):
             for index in blend.pool.components:
                 overlaps = np.einsum("ak,akr->ar", blend.vectors, start[blend.supports])
                 best = np.argmax(blend.weights * np.maximum(1 - (overlaps**2).sum(axis=1), 1e-6) ** 4)
-                groups[index] = blend.supports[best]
-                start[groups[index], index] = blend.vectors[best]
-        chosen = [groups[index] for index in range(problem.components)]
+                supports[index] = blend.supports[best]
+                start[supports[index], index] = blend.vectors[best]
+        chosen = [supports[index] for index in range(problem.components)]
         if not problem.goal.allows(problem, chosen):
             return 0
         self._rounding_work += (work := improved(problem, self._run, chosen, start))

@@ -29,7 +29,7 @@ class DisjointLocalSearch(Method):
     def steps(self, problem: Problem, run: Run) -> Iterator[int]:
         """The method, yielding a rough cost after each start, so that others can take turns with it."""
         for worth in self._starts(problem, run):
-            run.offer_groups(improved(problem, run, worth))
+            run.offer_supports(improved(problem, run, worth))
             if run.closed or run.should_stop():
                 return
             yield 3_000_000 + 40 * problem.capacity**2 * problem.p
@@ -50,23 +50,23 @@ class DisjointLocalSearch(Method):
             elif restart % 8 == 1:
                 yield worth_to(problem, list(rng.choice(allowed, (count, 1), replace=False)))
             elif restart % 8 in (3, 4, 7):
-                yield worth_to(problem, _dealt_again(run.groups, rng))
+                yield worth_to(problem, _dealt_again(run.supports, rng))
             elif restart % 2:
-                yield worth_to(problem, run.groups) * rng.uniform(0.3, 1.7, (count, problem.p))
+                yield worth_to(problem, run.supports) * rng.uniform(0.3, 1.7, (count, problem.p))
             else:
                 # One component of the best solution starts afresh from a single variable.
-                groups = list(run.groups)
-                groups[rng.integers(count)] = rng.choice(allowed, 1)
-                yield worth_to(problem, groups)
+                supports = list(run.supports)
+                supports[rng.integers(count)] = rng.choice(allowed, 1)
+                yield worth_to(problem, supports)
 
 
-def _dealt_again(groups: list[Indices], rng: np.random.Generator) -> list[Indices]:
+def _dealt_again(supports: list[Indices], rng: np.random.Generator) -> list[Indices]:
     """Two components pool their variables, and split them at random."""
-    groups, pair = list(groups), rng.permutation(len(groups))[:2]
-    pooled = rng.permutation(np.concatenate([groups[index] for index in pair]))
+    supports, pair = list(supports), rng.permutation(len(supports))[:2]
+    pooled = rng.permutation(np.concatenate([supports[index] for index in pair]))
     for index in pair:
-        groups[index], pooled = np.split(pooled, [len(groups[index])])
-    return groups
+        supports[index], pooled = np.split(pooled, [len(supports[index])])
+    return supports
 
 
 def _one_after_another(problem: Problem, run: Run, order: list[int]) -> Floats:
@@ -76,7 +76,7 @@ def _one_after_another(problem: Problem, run: Run, order: list[int]) -> Floats:
         matrix = problem.matrix.copy()
         matrix[taken] = matrix[:, taken] = 0
         rest = problem.derived(matrix=matrix, ks=[problem.ks[index]], include=[], exclude=taken)
-        group = power_supports(rest, run, starts=16, iterations=20)[0]
-        worth[index, group] = 1 + worth_to(problem, [group])[0, group]
-        taken += group.tolist()
+        support = power_supports(rest, run, starts=16, iterations=20)[0]
+        worth[index, support] = 1 + worth_to(problem, [support])[0, support]
+        taken += support.tolist()
     return worth

@@ -1,4 +1,4 @@
-"""Whether some group's value, less the prices of its variables, exceeds a level."""
+"""Whether some support's value, less the prices of its variables, exceeds a level."""
 
 import math
 from typing import ClassVar
@@ -14,12 +14,12 @@ from spca_models.search.stack import CLEARED, DEPTH, NODES, PAUSED, REACHED, SIZ
 
 
 def rounding_margin(problem: Problem, prices: Floats) -> float:
-    """By how much a cleared group can still exceed a level that is no larger in size than values and prices."""
+    """By how much a cleared support can still exceed a level that is no larger in size than values and prices."""
     return schur.rounding_error(problem.k, problem.p) * 4 * problem.k * (1 + float(prices.max()))
 
 
 class PricedTest(LevelTest):
-    """Ranges over the groups of exactly k variables."""
+    """Ranges over the supports of exactly k variables."""
 
     is_compiled: ClassVar = True
 

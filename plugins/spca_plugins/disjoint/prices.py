@@ -8,14 +8,14 @@ from scipy.optimize import linprog
 from spca_callbacks.arrays import Floats
 from spca_plugins.disjoint.candidates import Candidates
 
-# Unconfined prices swing wildly while few groups are known.
+# Unconfined prices swing wildly while few supports are known.
 _STEP = 0.04
 _TOLERANCE = 1e-7
 _MOST_ROUNDS = 300
 
 
 class Market:
-    """Seeks the prices that minimise their sum plus each component's best profit, over the known groups.
+    """Seeks the prices that minimise their sum plus each component's best profit, over the known supports.
 
     Any prices of at least 0 give a bound once the best profits are proved, so nothing here needs to be trusted.
     """
@@ -23,8 +23,8 @@ class Market:
     def __init__(self, buyers: list[Candidates], priced: np.ndarray, prices: Floats) -> None:
         self.buyers, self._priced = buyers, priced
         self.prices = np.where(priced, prices, 0.0)
-        self.weights = [np.ones(len(buyer.groups)) for buyer in buyers]
-        """For each buyer, how much of each group the fractional solution takes."""
+        self.weights = [np.ones(len(buyer.supports)) for buyer in buyers]
+        """For each buyer, how much of each support the fractional solution takes."""
 
     def estimate(self, prices: Floats) -> float:
         profits = (len(buyer.components) * buyer.profits(prices).max() for buyer in self.buyers)
@@ -42,7 +42,7 @@ class Market:
             if self.estimate(trial) < current:
                 self.prices = trial
             yield 1_500_000 + sum(
-                40 * len(trial) * (len(buyer.groups) + 30 * buyer.k) for buyer in self.buyers
+                40 * len(trial) * (len(buyer.supports) + 30 * buyer.k) for buyer in self.buyers
             )
             if promised >= current - _TOLERANCE * abs(current) or self.estimate(self.prices) < enough:
                 return
@@ -52,12 +52,12 @@ class Market:
             buyer.climb(prices)
 
     def _best_nearby(self) -> Floats | None:
-        """min sum(prices) + sum(profits)  s.t.  profit + prices(S) >= value(S) for each known group S."""
+        """min sum(prices) + sum(profits)  s.t.  profit + prices(S) >= value(S) for each known support S."""
         count, size = len(self.buyers), len(self.prices)
-        sizes = [len(buyer.groups) for buyer in self.buyers]
+        sizes = [len(buyer.supports) for buyer in self.buyers]
         rows = np.zeros((sum(sizes), size + count))
         for index, block in enumerate(np.split(rows, np.cumsum(sizes)[:-1])):
-            np.put_along_axis(block, self.buyers[index].groups, 1.0, axis=1)
+            np.put_along_axis(block, self.buyers[index].supports, 1.0, axis=1)
             block[:, size + index] = 1
         lower = np.append((self.prices - _STEP).clip(0), np.full(count, -np.inf))
         upper = np.append((self.prices + _STEP) * self._priced, np.full(count, np.inf))
@@ -77,5 +77,5 @@ class Market:
         """For each buyer, how much of each variable the fractional solution gives it."""
         usage = np.zeros((len(self.buyers), len(self.prices)))
         for row, buyer, weights in zip(usage, self.buyers, self.weights, strict=True):
-            np.add.at(row, buyer.groups[: len(weights)], weights[:, None])
+            np.add.at(row, buyer.supports[: len(weights)], weights[:, None])
         return usage

@@ -19,7 +19,7 @@ from spca_plugins.disjoint.prices import Market
 
 UNDECIDED, UNUSED = -1, -2
 
-_INHERITED_GROUPS = 60
+_INHERITED_SUPPORTS = 60
 _FIRST_SEEDS = 100
 # The root halves the distance from its bound to its estimate until that is this share of the estimate.
 _LAST_RUNG = 0.005
@@ -55,15 +55,15 @@ class OwnerTree(Tree[Node]):
     def visit(self, node: Node) -> Generator[int, None, list[Node]]:
         problem, run = self._problem, self._run
         if np.count_nonzero(node.owners >= 0) == problem.capacity:
-            groups = [np.flatnonzero(node.owners == index) for index in range(problem.components)]
-            run.offer_groups(groups)
+            supports = [np.flatnonzero(node.owners == index) for index in range(problem.components)]
+            run.offer_supports(supports)
             margin = problem.components * rounding_margin(problem, np.zeros(1))
-            node.bound = min(node.bound, sum(map(problem.value, groups)) + margin)
+            node.bound = min(node.bound, sum(map(problem.value, supports)) + margin)
             return []
         is_root, is_settled = not node.seeds and np.array_equal(node.owners, self.root().owners), False
         if not node.seeds:
             loudest = np.argsort(-(problem.matrix**2).sum(axis=1), kind="stable")[:_FIRST_SEEDS, None]
-            node.seeds = [loudest, *(group[None] for group in run.groups)]
+            node.seeds = [loudest, *(support[None] for support in run.supports)]
         market = self._market(node)
         while node.bound > run.target:
             if not is_settled:
@@ -95,7 +95,7 @@ class OwnerTree(Tree[Node]):
         return Market(buyers, owners == UNDECIDED, node.prices)
 
     def _proof(self, market: Market, aim: float) -> Generator[int, None, float]:
-        """A bound near `aim`; or infinity, having found a group that the market did not know."""
+        """A bound near `aim`; or infinity, having found a support that the market did not know."""
         problem, prices = self._problem, market.prices
         margin = rounding_margin(problem, prices)
         slack = max((aim - market.estimate(prices)) / problem.components - 2 * margin, margin)
@@ -106,28 +106,28 @@ class OwnerTree(Tree[Node]):
             root = Subtree(np.flatnonzero(buyer.state == IN), np.flatnonzero(buyer.state == FREE))
             with spread_search(self._run, test, problem, level, [root]) as search:
                 while not search.finished:
-                    before, group = search.test.work, search.advance(10 * effort().slice)
+                    before, support = search.test.work, search.advance(10 * effort().slice)
                     yield search.test.work - before
-                    if group is not None:
-                        buyer.add(group[None])
+                    if support is not None:
+                        buyer.add(support[None])
                         return math.inf
             bound += len(buyer.components) * (level + margin)
         return bound
 
     def _round(self, market: Market) -> None:
-        """Start the heuristic from the groups that the fractional solution takes most of."""
-        groups, taken = {}, np.zeros(self._problem.p)
+        """Start the heuristic from the supports that the fractional solution takes most of."""
+        supports, taken = {}, np.zeros(self._problem.p)
         for buyer, weights in zip(market.buyers, market.weights, strict=True):
             for index in buyer.components:
-                overlaps = taken[buyer.groups[: len(weights)]].mean(axis=1)
-                groups[index] = buyer.groups[((weights > 1e-6) + weights - 3 * overlaps).argmax()]
-                taken[groups[index]] = 1
-        worth = worth_to(self._problem, [groups[index] for index in sorted(groups)])
-        self._run.offer_groups(improved(self._problem, self._run, worth))
+                overlaps = taken[buyer.supports[: len(weights)]].mean(axis=1)
+                supports[index] = buyer.supports[((weights > 1e-6) + weights - 3 * overlaps).argmax()]
+                taken[supports[index]] = 1
+        worth = worth_to(self._problem, [supports[index] for index in sorted(supports)])
+        self._run.offer_supports(improved(self._problem, self._run, worth))
 
     def _children(self, node: Node, market: Market) -> list[Node]:
         variable = self._most_contested(node, market)
-        seeds = [buyer.best(market.prices, _INHERITED_GROUPS) for buyer in market.buyers]
+        seeds = [buyer.best(market.prices, _INHERITED_SUPPORTS) for buyer in market.buyers]
         # Of interchangeable components, only the first needs to be tried.
         takers = [buyer.components[0] for buyer in market.buyers if (buyer.state == IN).sum() < buyer.k]
         children = []

@@ -105,9 +105,9 @@ def _multiple_swap(problem: Problem, run: Run, support: Indices, size: int, leve
         shifted = level * np.eye(len(kept)) - problem.entries[kept[:, None], kept]
         solved = np.linalg.solve(shifted, columns)
         diagonal = problem.entries.diagonal()[entering] + np.einsum("ij,ij->j", columns, solved)
-        groups = combinations(range(len(entering)), size)
-        while len(batch := np.array(list(islice(groups, _BATCH)), dtype=np.int64)):
-            # A batch's groups differ mostly in their last member, so the others need few rows.
+        subsets = combinations(range(len(entering)), size)
+        while len(batch := np.array(list(islice(subsets, _BATCH)), dtype=np.int64)):
+            # A batch's subsets differ mostly in their last member, so the others need few rows.
             heads, head = np.unique(batch[:, :-1], return_inverse=True)
             rows = problem.entries[entering[heads, None], entering] + columns[:, heads].T @ solved
             blocks = np.zeros((len(batch), size, size))

@@ -26,7 +26,7 @@ class NonnegativeLocalSearch(Method):
 
     def solve(self, problem: Problem, run: Run) -> None:
         count = self.restarts + 1
-        given = [problem.loadings(group)[:, 0] for group in run.groups]
+        given = [problem.loadings(support)[:, 0] for support in run.supports]
         for start in given + _power_vectors(problem, run, 16 * count)[:count]:
             run.offer(improved_support(problem, run, start))
             if run.should_stop():

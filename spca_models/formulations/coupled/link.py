@@ -50,7 +50,7 @@ class CoupledLink(Link):
             return
         loadings = loadings * np.where((loadings * claimed).sum(axis=0) < 0, -1, 1)
         if not run.settings.may_forbid_supports or self._holds_at(Solution(supports, loadings), point):
-            run.offer_groups(supports, loadings)
+            run.offer_supports(supports, loadings)
 
     def _holds_at(self, solution: Solution, point: Point) -> bool:
         """Whether side constraints on the loadings survive their move away from the point."""

@@ -69,7 +69,7 @@ class Admission:
         if guesses is not None or solution.loadings is not None or key not in self._verdicts:
             self._verdicts[key] = self._holds_at(solution, guesses)
         if is_allowed := self._verdicts[key]:
-            self._run.offer_groups(*solution)
+            self._run.offer_supports(*solution)
         return is_allowed
 
     def search_near(self, scores: Floats) -> None:
@@ -152,7 +152,7 @@ class Admission:
         ranked = [i for i in range(problem.p) if i not in problem.exclude]
         while len(run.support):
             before, better = run.value, []
-            for supports in neighbours(run.groups, ranked):
+            for supports in neighbours(run.supports, ranked):
                 if run.should_stop():
                     return
                 if found := evaluated(problem, Solution(supports), before):

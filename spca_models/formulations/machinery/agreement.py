@@ -25,7 +25,7 @@ def require_agreement(session: Session, run: Run, is_foreign: bool) -> None:
         return
     reached, bound = session.sign * session.best_objective, session.sign * session.bound
     _compare(run, run.support, run.value, least=reached)
-    if len(run.groups) > 1:
+    if len(run.supports) > 1:
         return
     # The solver may have stopped short of the best values for its support, or a pruner may have kept it from them.
     if reached < run.value - _slack(run.value) or (is_foreign and session.pruners):

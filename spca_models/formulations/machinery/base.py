@@ -102,7 +102,7 @@ class Formulation(ModelMethod):
                 )
             except OutOfTime:
                 if starts and not run.settings.may_forbid_supports:
-                    run.offer_groups(*starts[-1])
+                    run.offer_supports(*starts[-1])
                 raise
             if not finished or run.closed:
                 return
@@ -206,10 +206,10 @@ class Formulation(ModelMethod):
         nested = run.nested(
             problem.derived(exclude=np.flatnonzero(too_loud | (problem.state == OUT)).tolist())
         )
-        nested.start = run.groups[0]
+        nested.start = run.supports[0]
         nested.offer(nested.start)
         self.solve(nested.problem, nested)
-        run.offer(nested.groups[0])
+        run.offer(nested.supports[0])
         run.prove_by_solver(nested.strength.bound, at_root=False)
         run.prove(nested.unscaled_bound)
         run.timed_out |= nested.timed_out

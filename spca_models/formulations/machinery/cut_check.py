@@ -59,7 +59,7 @@ class _CutCheck:
     def watch(self, cut: CutEvent) -> None:
         if cut.callback in self._side_constraints:
             return
-        self.learn([best_of(self._run)] if self._run.groups else [])
+        self.learn([best_of(self._run)] if self._run.supports else [])
         self._cuts.append((cut, origin := self._origin(cut)))
         self._run.stats["cuts_checked"] += 1
         self._test(cut, origin, 0)
@@ -124,7 +124,7 @@ class _CutCheck:
             completed = check.completed(values, guess)
             if completed is None or check.fault(completed, _TOLERANCE):
                 # A failed guess refutes nothing, but only the model could vouch for side constraints.
-                if run.settings.constraints is not None and described(supports) != described(run.groups):
+                if run.settings.constraints is not None and described(supports) != described(run.supports):
                     return False
                 completed = np.where(np.isnan(values), guess, values)
             values = completed

@@ -16,7 +16,7 @@ def supports_of(problem: Problem, owners: Indices) -> list[Indices]:
 
 
 def owners_of(problem: Problem, supports: Sequence[Indices]) -> Indices:
-    """Groups with the same k are put in the order of their first variables, as the models demand."""
+    """Supports with the same k are put in the order of their first variables, as the models demand."""
     owners = np.full(problem.p, -1)
     ranked = sorted(zip(problem.ks, supports, strict=True), key=lambda pair: (pair[0], pair[1].min()))
     for index, (_, support) in zip(np.argsort(problem.ks, kind="stable"), ranked, strict=True):
@@ -49,7 +49,7 @@ class DisjointLink(Link):
 
     def on_solution(self, point: Point) -> None:
         if supports := self._supports(point):
-            self._run.offer_groups(supports)
+            self._run.offer_supports(supports)
 
     def _supports(self, point: Point) -> list[Indices]:
         """Empty unless the point rounds to a support for every component."""

@@ -69,7 +69,7 @@ class Keeper:
             return
         run, columns, values = self._run, session.columns, session.best
         if values is not None and (values[columns.positions(session.model.z)][run.support] < 0.5).any():
-            given = columns.dense(link.solution_of(run.groups, run.loadings))
+            given = columns.dense(link.solution_of(run.supports, run.loadings))
             values = np.where(np.isnan(given), values, given)
         objective = session.best_objective
         self.keep(columns, values, -math.inf if objective is None else session.sign * objective)

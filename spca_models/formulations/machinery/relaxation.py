@@ -121,8 +121,8 @@ class Relaxation(ModelMethod):
         elif run.word_of or self.is_foreign:
             run.require_consistent((rival := searched(run)).value)
             if rival.value > run.bound + 1e-9:
-                run.offer_groups(
-                    rival.groups, rival.loadings
+                run.offer_supports(
+                    rival.supports, rival.loadings
                 )  # The check of the result then names the fault.
         try:
             if self.local_search:
@@ -185,7 +185,7 @@ class Relaxation(ModelMethod):
         supports = [np.unique(np.concatenate(solution.supports)) for solution in solutions]
         if admission is None:
             for solution in solutions:
-                run.offer_groups(*solution)
+                run.offer_supports(*solution)
         elif not sum(map(admission.admit, solutions)) and not run.should_stop():
             admission.search_near(
                 point.values(model.z) + np.isin(range(run.problem.p), supports[0] if supports else []) / 10

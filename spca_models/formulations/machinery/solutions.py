@@ -11,7 +11,7 @@ Supports = list[Indices]
 
 
 class Solution(NamedTuple):
-    """The arguments of `Run.offer_groups`. It has `loadings` only for a goal whose supports do not settle them."""
+    """The arguments of `Run.offer_supports`. It has `loadings` only for a goal whose supports do not settle them."""
 
     supports: Supports
     loadings: Floats | None = None
@@ -23,7 +23,7 @@ class Solution(NamedTuple):
 
 
 def best_of(run: Run) -> Solution:
-    return Solution(run.groups, run.loadings)
+    return Solution(run.supports, run.loadings)
 
 
 def evaluated(

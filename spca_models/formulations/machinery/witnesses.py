@@ -28,13 +28,13 @@ def searched(run: Run, restarts: int = 4) -> Run:
     else:
         for supports in run.problem.goal.plain_solutions(run.problem):
             if run.problem.goal.allows(run.problem, supports):
-                draft.offer_groups(supports)
+                draft.offer_supports(supports)
     return draft
 
 
 def witnesses(run: Run, above: float) -> Iterator[Solution]:
     """Allowed solutions worth more than `above`: the best known, their neighbours, and the smallest ones."""
-    problem, bases = run.problem, [best_of(each) for each in (run, searched(run)) if each.groups]
+    problem, bases = run.problem, [best_of(each) for each in (run, searched(run)) if each.supports]
     ranked = [i for i in np.argsort(-problem.entries.diagonal(), kind="stable") if problem.state[i] != OUT]
     kinds = [*(neighbours(base.supports, ranked) for base in bases), _smallest(problem, ranked)]
     deadline = time.monotonic() + _MOST_SECONDS

@@ -36,7 +36,7 @@ class Disjoint(VarianceGoal):
             zip(problem.ks, groups, strict=True),
             key=lambda pair: (-round(problem.value(pair[1]), 10), pair[1][0]),
         )
-        with_size = {k: iter([group for size, group in ranked if size == k]) for k in problem.ks}
+        with_size = {k: iter([support for size, support in ranked if size == k]) for k in problem.ks}
         return [next(with_size[k]) for k in problem.ks]
 
     def cheap_bound(self, problem: Problem) -> float:

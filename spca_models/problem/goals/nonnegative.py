@@ -10,7 +10,7 @@ from spca_models.problem.problem import Problem
 
 
 class Nonnegative(VarianceGoal):
-    """One component with x >= 0. A group lists the variables with positive loadings."""
+    """One component with x >= 0. A support lists the variables with positive loadings."""
 
     name = "nonnegative"
     words = "non-negative loadings"

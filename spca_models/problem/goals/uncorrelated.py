@@ -56,8 +56,8 @@ class Uncorrelated(CoupledGoal):
 
     def plain_solutions(self, problem: Problem) -> Iterator[list[Indices]]:
         yield from super().plain_solutions(problem)
-        further = chain(_unrelated_variables(problem), _drawn_groups(problem))
-        yield from (groups for groups in further if self.allows(problem, groups))
+        further = chain(_unrelated_variables(problem), _drawn_supports(problem))
+        yield from (supports for supports in further if self.allows(problem, supports))
 
     def is_surely_solvable(self, problem: Problem) -> bool:
         if (
@@ -65,8 +65,8 @@ class Uncorrelated(CoupledGoal):
             and not problem.has_budget_or_groups
         ):
             return True
-        allowed = (groups for groups in self.plain_solutions(problem) if self.allows(problem, groups))
-        return any(self.joint_loadings(problem, groups) is not None for groups in allowed)
+        allowed = (supports for supports in self.plain_solutions(problem) if self.allows(problem, supports))
+        return any(self.joint_loadings(problem, supports) is not None for supports in allowed)
 
 
 def _are_all_related(problem: Problem) -> bool:
@@ -88,20 +88,20 @@ def _unrelated_variables(problem: Problem) -> Iterator[list[Indices]]:
     state, spreads = problem.state, np.sqrt(problem.entries.diagonal().clip(0))
     ranked = np.lexsort((-spreads, -state))[: np.count_nonzero(state != OUT)]
     for first in range(min(len(ranked), _MOST_FIRST_VARIABLES)):
-        left, groups = ranked[first:], list[Indices]()
-        while len(left) and len(groups) < problem.components:
-            groups.append(left[:1])
+        left, supports = ranked[first:], list[Indices]()
+        while len(left) and len(supports) < problem.components:
+            supports.append(left[:1])
             i, left = left[0], left[1:]
             left = left[np.abs(problem.entries[i][left]) <= FEASIBILITY * spreads[i] * spreads[left]]
-        yield groups
+        yield supports
 
 
-def _drawn_groups(problem: Problem) -> Iterator[list[Indices]]:
-    """The variables of largest variance, dealt at random. Small groups have a solution only by chance."""
+def _drawn_supports(problem: Problem) -> Iterator[list[Indices]]:
+    """The variables of largest variance, dealt at random. Small supports have a solution only by chance."""
     pool, generator = problem.packed(problem.entries.diagonal()), np.random.default_rng(0)
     for _ in range(_MOST_DRAWS):
         dealt = np.resize(generator.permutation(pool), sum(sizes := np.minimum(problem.ks, len(pool))))
-        yield [np.sort(group) for group in np.split(dealt, np.cumsum(sizes)[:-1])]
+        yield [np.sort(support) for support in np.split(dealt, np.cumsum(sizes)[:-1])]
 
 
 def _rank_up_to(problem: Problem, most: int) -> int:
