@@ -10,11 +10,7 @@ from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.kernels.jit import kernel
 from spca_models import Problem
 from spca_models.matrices.factored import Factored
-
-# Up to this many variables, whole rows cost no more than lists.
-MOST_WITHOUT_LISTS = 1000
-LEAST_LENGTH = 48
-TILE = 512
+from spca_models.runtime.effort import effort
 
 
 class Neighbours(NamedTuple):
@@ -31,11 +27,11 @@ class Neighbours(NamedTuple):
 
 
 def list_length(k: int) -> int:
-    return min(LEAST_LENGTH * (1 + k // 32), 4 * LEAST_LENGTH)
+    return effort().least_list_length * min(1 + k // 32, 4)
 
 
 def has_lists(problem: Problem) -> bool:
-    return isinstance(problem.entries, Factored) or problem.p > MOST_WITHOUT_LISTS
+    return isinstance(problem.entries, Factored) or problem.p > effort().most_without_lists
 
 
 def neighbours(problem: Problem, should_stop: Callable[[], bool] = lambda: False) -> Neighbours:
@@ -49,12 +45,13 @@ def neighbours(problem: Problem, should_stop: Callable[[], bool] = lambda: False
     found, done = memo.pop("unfinished neighbours", (None, 0))
     if found is None or found.ids.shape[1] < length:
         found, done = Neighbours.empty(problem.p, length), 0
-    corners = combinations_with_replacement(range(0, problem.p, TILE), 2)
+    side = effort().tile
+    corners = combinations_with_replacement(range(0, problem.p, side), 2)
     for first, second in islice(corners, done, None):
         if should_stop():
             memo["unfinished neighbours"] = found, done
             return found._replace(floors=np.full(problem.p, np.inf))
-        tile = entries[first : first + TILE, second : second + TILE]
+        tile = entries[first : first + side, second : second + side]
         take_tile(np.require(tile, requirements=["C", "W"]), first, second, *found)
         done += 1
     memo["neighbours"] = found

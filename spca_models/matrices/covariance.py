@@ -11,12 +11,10 @@ from spca_models.matrices.factored import Entries, Factored
 from spca_models.matrices.gaps import has_gaps, with_gaps_at
 from spca_models.matrices.validation import densified, is_real
 from spca_models.matrices.weights import require_total
+from spca_models.runtime.effort import effort
 from spca_models.runtime.memory import require_covariance_room, require_room
 from spca_models.wording import counted
 
-_CELLS_PER_BLOCK = 2_000_000
-# Up to this many variables, the covariance takes 32 MB or less and is simply formed.
-MOST_NARROW = 2000
 _LEAST_VARIANCE = 1e-305
 # The proof checker has the same rule, and docs/reference/proof-format.md states it.
 _ROUNDING_STEPS, _WIDEST_ROUNDING = 16, 1 / 16
@@ -56,7 +54,7 @@ class Standardizer:
 def is_wide(data: Matrix) -> bool:
     """Whether the covariance is large, and larger than the data."""
     stored = 2 * data.nnz if hasattr(data, "nnz") else data.size
-    return data.shape[1] > MOST_NARROW and stored < data.shape[1] ** 2
+    return data.shape[1] > effort().most_narrow and stored < data.shape[1] ** 2
 
 
 def sample_covariance(
@@ -237,7 +235,7 @@ def reach_of(ranges: Floats) -> Floats:
 
 def row_blocks(data: Floats) -> Iterator[slice]:
     # Wide data takes longer blocks, since each one costs a pass over the p x p result.
-    rows = max(_CELLS_PER_BLOCK // data.shape[1], min(data.shape[1], 2000))
+    rows = max(effort().cells_per_block // data.shape[1], min(data.shape[1], 2000))
     return (slice(start, start + rows) for start in range(0, len(data), rows))
 
 

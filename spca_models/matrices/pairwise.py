@@ -14,8 +14,8 @@ from spca_models.matrices.covariance import (
     row_blocks,
 )
 from spca_models.matrices.factored import leading_eigenpairs
-from spca_models.matrices.validation import LARGEST_FACTORISED
 from spca_models.matrices.weights import LEAST_TOTAL
+from spca_models.runtime.effort import effort
 from spca_models.runtime.memory import require_covariance_room
 from spca_models.wording import counted, quoted
 
@@ -130,7 +130,7 @@ def _undefined_notes(is_undefined: np.ndarray, names: Sequence[str]) -> list[str
 def definiteness_note(matrix: Floats) -> str:
     """How far a pairwise matrix is from semidefinite."""
     unit = float(np.abs(matrix).max()) or 1.0
-    if is_exact := len(matrix) <= LARGEST_FACTORISED or not matrix.any():
+    if is_exact := len(matrix) <= effort().largest_factorised or not matrix.any():
         least, most = np.linalg.eigvalsh(matrix / unit)[[0, -1]] if matrix.any() else (0.0, 0.0)
     else:
         most = leading_eigenpairs(matrix / unit, 1, tolerance=1e-3)[0][0]

@@ -11,6 +11,7 @@ from spca_callbacks.arrays import EPSILON, Floats, Matrix
 from spca_models.errors import InputError
 from spca_models.matrices.frames import Tabular as Tabular
 from spca_models.matrices.frames import cells, column_labels
+from spca_models.runtime.effort import effort
 from spca_models.wording import shown
 
 Item = TypeVar("Item")
@@ -19,8 +20,6 @@ Item = TypeVar("Item")
 PRINT_ERROR = 5.01e-4
 # Variances below this share of the largest are judged as if they had that size.
 _VARIANCE_FLOOR = 1e-6
-# Beyond this order, factorising a matrix to check it can cost more than the solve.
-LARGEST_FACTORISED = 2000
 _PROBING_STEPS = 30
 _ROWS_PER_PASS = 256
 MOST_DIGITS = 100
@@ -186,7 +185,7 @@ def symmetrized(matrix: Floats, names: Sequence[str], notes: list[str]) -> Float
 
 def require_semidefinite(matrix: Floats, names: Sequence[str], notes: list[str]) -> Floats | None:
     """Refuse what is clearly indefinite. Returns `semidefinite_slack`, or None for a matrix too large for that."""
-    if len(matrix) > LARGEST_FACTORISED:
+    if len(matrix) > effort().largest_factorised:
         slack, (values, vectors) = None, _probe(matrix)
     else:
         slack, values, vectors = _factorise(matrix)
@@ -251,7 +250,7 @@ def _probe(matrix: Floats) -> tuple[Floats, Floats]:
 
 
 def _indefinite(matrix: Floats, direction: Floats, names: Sequence[str]) -> InputError:
-    if len(matrix) > LARGEST_FACTORISED:
+    if len(matrix) > effort().largest_factorised:
         x = direction / _spreads(matrix)
         least = f"at most {x @ matrix @ x / (x @ x):.4g}"
     else:

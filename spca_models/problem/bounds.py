@@ -11,10 +11,10 @@ from spca_models.errors import InputError
 from spca_models.matrices.factored import Entries, Factored
 from spca_models.problem.problem import Problem
 from spca_models.runtime.clock import OutOfTime, seconds_to_overdue
+from spca_models.runtime.effort import effort
 from spca_models.runtime.overrun import LARGEST_QUICK_ORDER, dense_step, has_time_for, is_too_late_for
 
 _ROWS_PER_PASS = 256
-_FACTOR_ROWS_PER_PASS = 128
 # Beyond this many variables, streaming the discs would take most of an easy solve.
 _MOST_STREAMED = 10_000
 
@@ -103,8 +103,8 @@ def _streamed_disc_bound(problem: Problem, factors: Factored, ceiling: float) ->
     """Gershgorin's bound, or infinity once it passes `ceiling` or half of the time. Barred variables must be 0."""
     allowed, bound, reserve = np.flatnonzero(problem.state != OUT), 0.0, seconds_to_overdue() / 2
     k, order = min(problem.k, len(allowed)), allowed[np.argsort(-factors.variances[allowed], kind="stable")]
-    for start in range(0, len(order), _FACTOR_ROWS_PER_PASS):
-        rows = factors[order[start : start + _FACTOR_ROWS_PER_PASS]]
+    for start in range(0, len(order), effort().factor_rows_per_pass):
+        rows = factors[order[start : start + effort().factor_rows_per_pass]]
         np.abs(rows, out=rows).partition(-k, axis=1)
         bound = max(bound, float(rows[:, -k:].sum(axis=1).max()))
         if bound >= ceiling or (start and seconds_to_overdue() < reserve):

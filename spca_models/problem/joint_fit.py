@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from spca_callbacks.arrays import Floats
 from spca_models.runtime.clock import seconds_to_overdue
+from spca_models.runtime.effort import effort
 
 Mask = NDArray[np.bool_]
 
@@ -17,8 +18,6 @@ _FEASIBLE = 1e-12
 _ROUNDING = 1e-15
 _NEWTON_STEPS = 200
 _RESTORING_STEPS = 40
-# With more free loadings than this, conjugate gradients are cheaper than factorising the Hessian.
-_MOST_FACTORISED = 160
 # Restoring a smaller system takes milliseconds, so it goes on past the time limit.
 _LARGEST_QUICK_SYSTEM = 10_000
 _FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e9
@@ -201,7 +200,7 @@ class _Lagrangian:
         coupling = pairs.square(self.multipliers + self.penalties * pairs.products(loadings))
         gradient, levels = _gradient(self.block, pairs, loadings, coupling)
         stiff = pairs.jacobian(loadings) * np.sqrt(self.penalties)[:, None]
-        prepare = self._factorised if len(gradient) <= _MOST_FACTORISED else self._iterative
+        prepare = self._factorised if len(gradient) <= effort().most_factorised_loadings else self._iterative
         solve, merit = prepare(coupling, levels, stiff), self._merit(loadings)
         while self.damping < 1e12:
             step = solve(-gradient)

@@ -24,7 +24,6 @@ from spca_models.matrices.gaps import filled, gap_counts, has_gaps, with_gaps_at
 from spca_models.matrices.outliers import Outliers
 from spca_models.matrices.pairwise import definiteness_note, pairwise_covariance
 from spca_models.matrices.validation import (
-    LARGEST_FACTORISED,
     as_samples,
     densified,
     require_finite,
@@ -32,6 +31,7 @@ from spca_models.matrices.validation import (
 )
 from spca_models.matrices.weights import LEAST_TOTAL
 from spca_models.runtime.digests import digest
+from spca_models.runtime.effort import effort
 from spca_models.runtime.memory import require_room
 from spca_models.wording import counted, quoted
 
@@ -88,7 +88,7 @@ class Estimate:
         if (
             self.slack is None
             and isinstance(self.entries, np.ndarray)
-            and len(self.entries) <= LARGEST_FACTORISED
+            and len(self.entries) <= effort().largest_factorised
         ):
             return vars(self) | {"slack": semidefinite_slack(self.entries)}
         return dict(vars(self))

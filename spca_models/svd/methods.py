@@ -5,11 +5,11 @@ from collections.abc import Callable
 from spca_models.modeling.solver import Capability
 from spca_models.modeling.solver_choice import load_solver
 from spca_models.runtime import memory
+from spca_models.runtime.effort import effort
 from spca_models.svd import search
 from spca_models.svd.heuristic import local_search
 from spca_models.svd.run import SvdRun
 
-_NODES_BEFORE_RELAXATION = 2000
 # Beyond this many rows and columns together, the relaxation takes minutes.
 _LARGEST_ORDER_TO_RELAX = 150
 
@@ -47,7 +47,7 @@ def _auto(run: SvdRun) -> None:
         run.notes.append("auto ran only local-search: the exact search would not fit in memory.")
         return
     rows = search.RowSearch(run, side)
-    rows.advance(_NODES_BEFORE_RELAXATION)
+    rows.advance(effort().svd_nodes_before_relaxation)
     if sum(run.matrix.shape) <= _LARGEST_ORDER_TO_RELAX and not (run.closed or run.should_stop()):
         from spca_models.svd import relaxation
 

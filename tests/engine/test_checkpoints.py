@@ -85,10 +85,10 @@ def test_a_look_at_a_looser_gap_leaves_the_file_alone(file, saves):
     assert file.read_bytes() == content
 
 
-def test_data_is_recognised_however_its_covariance_was_rounded(file, monkeypatch):
+def test_data_is_recognised_however_its_covariance_was_rounded(file, effort):
     data = np.random.default_rng(0).standard_normal((50, 9))
     spca.solve(spca.Problem.from_data(data, 3), checkpoint=file)
-    monkeypatch.setattr("spca_models.matrices.covariance._CELLS_PER_BLOCK", 1)
+    effort(cells_per_block=1)
     assert spca.solve(spca.Problem.from_data(np.asfortranarray(data), 3), checkpoint=file).stats["nodes"] == 0
     for other in ({"scale": True}, {"shrinkage": 0.1}):
         with pytest.raises(spca.InputError, match="another matrix"):

@@ -16,7 +16,6 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import spca_models as spca
 from spca_models import SparsePCA
-from spca_models.matrices import covariance
 
 WINE = load_wine(as_frame=True).data
 
@@ -120,8 +119,8 @@ def test_sparse_input_is_never_made_dense():
 
 
 @pytest.mark.parametrize("scale", [False, True])
-def test_shrinkage_equals_scikit_learns(scale, monkeypatch):
-    monkeypatch.setattr(covariance, "_CELLS_PER_BLOCK", 100)
+def test_shrinkage_equals_scikit_learns(scale, effort):
+    effort(cells_per_block=100)
     data = WINE.to_numpy()[:40]
     expected, weight = ledoit_wolf(data / data.std(axis=0, ddof=1) if scale else data)
     problem = spca.Problem.from_data(data, 3, scale=scale, shrinkage="ledoit-wolf")

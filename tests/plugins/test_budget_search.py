@@ -11,10 +11,8 @@ import spca_models as spca
 from matrices import FAMILIES, make_matrix
 from spca_callbacks.kernels import schur
 from spca_callbacks.kernels.knapsack import Limits, bound_node, knapsack_sum
-from spca_models.matrices import covariance
 from spca_models.problem.scaling import scale
 from spca_models.search import LevelSearch, Subtree
-from spca_plugins import neighbours
 from spca_plugins.search import budget_search, wide_budget_node, wide_node
 from spca_plugins.search.budget_search import BudgetTest
 
@@ -78,13 +76,9 @@ def assert_separates(matrix, request):
 
 
 @pytest.fixture
-def small_is_large(monkeypatch, effort):
-    monkeypatch.setattr(covariance, "MOST_NARROW", 0)
-    monkeypatch.setattr(neighbours, "MOST_WITHOUT_LISTS", 0)
-    monkeypatch.setattr(neighbours, "LEAST_LENGTH", 3)
-    monkeypatch.setattr(neighbours, "TILE", 4)
-    effort(largest_block=0)
-    monkeypatch.setattr(wide_budget_node, "HEAVY", 1)
+def small_is_large(effort):
+    effort(most_narrow=0, most_without_lists=0, least_list_length=3, tile=4)
+    effort(largest_block=0, heavy_groups=1)
 
 
 @given(
@@ -158,9 +152,9 @@ def test_wide_nodes_separate_levels_on_awkward_matrices(family):
 
 @pytest.mark.usefixtures("small_is_large")
 @pytest.mark.parametrize("seed", range(36))
-def test_a_wide_nodes_rules_cover_every_allowed_support(seed, monkeypatch):
-    monkeypatch.setattr(neighbours, "LEAST_LENGTH", 1 + seed % 4)
-    monkeypatch.setattr(wide_budget_node, "HEAVY", 1 if seed % 7 < 4 else 10)
+def test_a_wide_nodes_rules_cover_every_allowed_support(seed, monkeypatch, effort):
+    effort(least_list_length=1 + seed % 4)
+    effort(heavy_groups=1 if seed % 7 < 4 else 10)
     rng, p = np.random.default_rng(seed), 10
     request = random_request(p, seed) | {"include": [], "exclude": []}
     # Where all entries are alike, the ceilings are met.

@@ -10,7 +10,6 @@ from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
 from spca_models.matrices.factored import Factored
 from spca_models.runtime.clock import Clock
-from spca_plugins.coupled import heuristic
 from spca_plugins.coupled.moves import improved
 
 MODES = pytest.mark.parametrize("mode", ["orthogonal", "uncorrelated"])
@@ -69,8 +68,8 @@ def test_without_restarts_it_still_reaches_the_disjoint_optimum(family):
     assert result.value >= disjoint_optimum(matrix, [3, 2, 2], include=[4]) * (1 - 1e-6)
 
 
-def test_an_unfinished_disjoint_search_is_noted(monkeypatch):
-    monkeypatch.setattr(heuristic, "_DISJOINT_PATIENCE", 0)
+def test_an_unfinished_disjoint_search_is_noted(effort):
+    effort(disjoint_patience=0)
     result = search(spca.Problem(make_matrix("noise", 20, 0), [5] * 4, mode="orthogonal"), restarts=0)
     assert any("disjoint supports did not finish" in note for note in result.notes)
 
@@ -95,9 +94,9 @@ def test_improved_repairs_the_groups_that_it_is_given(mode):
 
 
 @MODES
-def test_wide_data_finds_planted_components_without_its_covariance(mode, monkeypatch):
+def test_wide_data_finds_planted_components_without_its_covariance(mode, monkeypatch, effort):
     monkeypatch.setattr(Factored, "formed", None)
-    monkeypatch.setattr(heuristic, "_DISJOINT_CANDIDATES", 40)
+    effort(disjoint_candidates=40)
     rng = np.random.default_rng(0)
     factor = rng.standard_normal((200, 40))
     factor[100:124] += 60 * np.repeat(np.eye(2, 40), 12, axis=0)

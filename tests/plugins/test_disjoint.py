@@ -48,23 +48,23 @@ def test_auto_and_the_heuristic(matrix, k):
 
 
 @pytest.mark.parametrize(("matrix", "k"), random_cases(1, smallest=5, largest=6))
-def test_the_tree_alone_reaches_the_optimum(matrix, k, monkeypatch):
+def test_the_tree_alone_reaches_the_optimum(matrix, k, monkeypatch, effort):
     """With no heuristic, only leaves give solutions, so a rule that is too strong loses the optimum."""
     monkeypatch.setattr(tree.OwnerTree, "_round", lambda *_: None)
     monkeypatch.setattr(tree.Candidates, "climb", lambda *_: None)
     # Until a leaf is reached the estimate has no floor, and the prices rise for as many rounds as they may.
-    monkeypatch.setattr("spca_plugins.disjoint.prices._MOST_ROUNDS", 20)
+    effort(most_price_rounds=20)
     for ks, choices in requests(matrix, k):
         check(matrix, ks, choices, options=COLD)
 
 
-def test_the_tree_may_leave_a_variable_out(monkeypatch):
+def test_the_tree_may_leave_a_variable_out(monkeypatch, effort):
     """It branches first on a variable that the optimum does not use."""
     monkeypatch.setattr(tree.OwnerTree, "_round", lambda *_: None)
     monkeypatch.setattr(
         tree.OwnerTree, "_most_contested", lambda _, node, __: np.argmax(node.owners == tree.UNDECIDED)
     )
-    monkeypatch.setattr("spca_plugins.disjoint.prices._MOST_ROUNDS", 20)
+    effort(most_price_rounds=20)
     check(np.diag([1.0, 3, 2]), [1, 1], {}, options=COLD)
 
 

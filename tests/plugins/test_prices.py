@@ -16,7 +16,7 @@ from spca_models.runtime.clock import Clock
 from spca_models.search import TreeProof
 from spca_models.testing.enumeration import best_solution, worth
 from spca_models.testing.matrices import FAMILIES, make_matrix
-from spca_plugins.coupled import ceiling, newton, tree
+from spca_plugins.coupled import newton, tree
 from spca_plugins.coupled.ceiling import Ceiling
 from spca_plugins.coupled.pool import Atoms, Pool, most_atoms
 from spca_plugins.coupled.pricing import OrthogonalPricing, Prices, UncorrelatedPricing
@@ -196,8 +196,8 @@ def test_the_ceiling_covers_variances_above_k_in_an_indefinite_matrix():
 
 
 @both_modes
-def test_the_priced_matrix_in_strips(mode, monkeypatch):
-    monkeypatch.setattr(ceiling, "TILE", 2)
+def test_the_priced_matrix_in_strips(mode, effort):
+    effort(tile=2)
     pricing = PRICINGS[mode](problem := new_run(spca.Problem(WINE[:5, :5], [2, 2], mode=mode)).problem)
     loads = pricing.prices(np.arange(5), np.random.default_rng(0).normal(0, 0.3, (5, 2))).loads
     best = best_profit(problem, loads, 2)
@@ -224,17 +224,17 @@ def wine_fit(prices):
     return len(list(fit.steps(0.0, 1.0, 1e-9))), fit.prices
 
 
-def test_the_hessian_in_batches_gives_the_same_prices(monkeypatch):
-    monkeypatch.setattr(newton, "_MOST_STEPS", 4)
+def test_the_hessian_in_batches_gives_the_same_prices(effort):
+    effort(most_newton_steps=4)
     steps, whole = wine_fit(nothing := Prices(np.zeros((13, 3)), 0.0))
-    monkeypatch.setattr(newton, "_MOST_TERMS", 1)
+    effort(most_hessian_terms=1)
     more_steps, batched = wine_fit(nothing)
     assert more_steps > steps
     np.testing.assert_allclose(batched.loads, whole.loads, atol=1e-8)
 
 
-def test_prices_with_too_many_unknowns_stay_as_they_are(monkeypatch):
-    monkeypatch.setattr(newton, "MOST_UNKNOWNS", 10)
+def test_prices_with_too_many_unknowns_stay_as_they_are(effort):
+    effort(most_newton_unknowns=10)
     given = Prices(np.full((13, 3), 0.1), 0.39)
     assert wine_fit(given)[1] is given
 

@@ -6,9 +6,8 @@ from scipy import sparse
 
 import spca_models as spca
 from matrices import assert_valid, make_matrix, random_cases, random_choices, shared_optimum
-from spca_models.matrices import covariance
 from spca_plugins.auto.single import Auto
-from spca_plugins.first_order import branching, splitting, working_set
+from spca_plugins.first_order import branching, working_set
 from spca_plugins.first_order.engine import StrongRelaxation
 
 SMALL = {"working_set": 1, "local_search": False, "unaided": True}
@@ -20,8 +19,8 @@ def samples(seed, n=12, p=40):
 
 
 @pytest.fixture
-def never_grows(monkeypatch):
-    monkeypatch.setattr(working_set, "_MOST_MEMBERS", 0)
+def never_grows(effort):
+    effort(largest_working_set=0)
 
 
 @pytest.mark.parametrize("components", [1, 2])
@@ -96,10 +95,10 @@ def test_a_tree_that_is_stopped_anywhere_has_a_proof(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
-def test_wide_data_stays_in_factors(form, monkeypatch, tmp_path):
+def test_wide_data_stays_in_factors(form, monkeypatch, effort, tmp_path):
     data = samples(0)
     best = spca.solve(spca.Problem.from_data(data, 6, scale=True), gap=1e-6).value
-    monkeypatch.setattr(covariance, "MOST_NARROW", 10)
+    effort(most_narrow=10)
     problem = spca.Problem.from_data(form(data), 6, scale=True)
     monkeypatch.setattr(spca.Problem, "matrix", property(lambda self: pytest.fail("It formed the matrix.")))
     options = {"working_set": 10, "branch": True}
@@ -110,10 +109,10 @@ def test_wide_data_stays_in_factors(form, monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["auto", "first-order", "local-search"])
-def test_a_shared_support_stays_in_factors(method, monkeypatch):
+def test_a_shared_support_stays_in_factors(method, monkeypatch, effort):
     data, shared = samples(2, p=16), {"components": 2, "mode": "shared", "scale": True}
     best = shared_optimum(np.corrcoef(data, rowvar=False), 6, 2)
-    monkeypatch.setattr(covariance, "MOST_NARROW", 10)
+    effort(most_narrow=10)
     monkeypatch.setattr(spca.Problem, "matrix", property(lambda self: pytest.fail("It formed the matrix.")))
     options = {"working_set": 8} if method == "first-order" else {}
     result = spca.solve(spca.Problem.from_data(data, 6, **shared), method=method, options=options, gap=0.01)
@@ -122,9 +121,9 @@ def test_a_shared_support_stays_in_factors(method, monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["auto", "bnb"])
-def test_the_shared_search_takes_wide_data(method, monkeypatch):
+def test_the_shared_search_takes_wide_data(method, effort):
     data = samples(3, p=16)
-    monkeypatch.setattr(covariance, "MOST_NARROW", 10)
+    effort(most_narrow=10)
     problem = spca.Problem.from_data(data, 3, components=2, mode="shared", scale=True, exclude=[1])
     result = spca.solve(problem, method=method)
     best = shared_optimum(np.corrcoef(data, rowvar=False), 3, 2, exclude=[1])
@@ -143,8 +142,8 @@ def test_a_checkpoint_keeps_the_bound_of_the_relaxation_and_its_proof(monkeypatc
     assert verified.upper_bound == pytest.approx(first.upper_bound)
 
 
-def test_threads_change_nothing(monkeypatch):
-    monkeypatch.setattr(splitting, "_LEAST_SIZE_FOR_THREADS", 0)
+def test_threads_change_nothing(effort):
+    effort(least_split_on_threads=0)
     problem = spca.Problem(make_matrix("noise", 70, 0), 7)
     one, three = (StrongRelaxation(problem.matrix, 7, 1, problem.state, 0.0, threads=n) for n in (1, 3))
     one.advance(30)

@@ -11,7 +11,6 @@ from scipy import sparse
 import spca_models as spca
 from spca_models import InputError, Problem
 from spca_models.engine.checkpoints import matrix_digest
-from spca_models.matrices import covariance, pairwise
 
 
 def samples(rows=40, columns=6, share=0.2, seed=0):
@@ -72,8 +71,8 @@ def test_a_pair_that_is_constant_on_its_common_rows_has_no_correlation():
 
 
 @pytest.mark.parametrize("largest", [2000, 5])
-def test_an_indefinite_matrix_is_kept_and_measured(largest, monkeypatch):
-    monkeypatch.setattr(pairwise, "LARGEST_FACTORISED", largest)
+def test_an_indefinite_matrix_is_kept_and_measured(largest, effort):
+    effort(largest_factorised=largest)
     data = samples(rows=20, columns=12, share=0.35)
     problem = Problem.from_data(data, 2, scale=True, missing="pairwise")
     least = np.linalg.eigvalsh(by_pandas(data, True))[0]
@@ -116,11 +115,11 @@ def test_mean_and_drop_rows(form):
 @pytest.mark.parametrize("missing", [None, "mean", "drop-rows", "pairwise"])
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
 @pytest.mark.parametrize("is_wide", [False, True])
-def test_whole_weights_are_repeated_rows(missing, form, is_wide, monkeypatch):
+def test_whole_weights_are_repeated_rows(missing, form, is_wide, effort):
     data, weights = samples(columns=100 if is_wide else 6, share=0.01 if missing else 0), counts()
     data[:, ::2] *= data[:, ::2] > 0.8
     data[weights.argmin()] = [np.nan, *np.full(data.shape[1] - 1, 1e30)]
-    monkeypatch.setattr(covariance, "MOST_NARROW", 10)
+    effort(most_narrow=10)
     for scale, shrinkage in [(False, None), (True, 0.2 if missing == "pairwise" else "ledoit-wolf")]:
         recipe = {"scale": scale, "shrinkage": shrinkage, "missing": missing}
         weighted = Problem.from_data(form(data), 2, weights=weights, **recipe)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from matrices import FAMILIES, make_matrix
-from spca_models.problem import joint_fit
 from spca_models.problem.coupled import is_feasible
 from spca_models.problem.joint_fit import fitted, pulls, restored
 
@@ -58,8 +57,8 @@ def test_an_overlap_of_one_variable_leaves_an_exact_zero():
 @METRICS
 @pytest.mark.parametrize("start", [np.ones((8, 3)), np.zeros((8, 3))], ids=["equal", "zero"])
 @pytest.mark.parametrize("most_factorised", [0, 100])
-def test_either_solver_ends_at_a_stationary_point(metric, start, most_factorised, monkeypatch):
-    monkeypatch.setattr(joint_fit, "_MOST_FACTORISED", most_factorised)
+def test_either_solver_ends_at_a_stationary_point(metric, start, most_factorised, effort):
+    effort(most_factorised_loadings=most_factorised)
     found = fitted(DENSE, metric, OVERLAPPING, start)
     assert_feasible(metric, OVERLAPPING, found)
     variances = (found * (DENSE @ found)).sum(axis=0)

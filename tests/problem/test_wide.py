@@ -16,10 +16,12 @@ from matrices import (
     random_choices,
     top_eigenvalue,
 )
-from spca_models.matrices import covariance, validation
+from spca_models.matrices import validation
 from spca_models.matrices.factored import Factored
 from spca_models.problem import bounds
 from spca_models.problem.scaling import scale
+from spca_models.runtime.effort import changed_effort
+from spca_models.runtime.effort import effort as current_effort
 from spca_models.search import LevelSearch, Subtree
 from spca_plugins import neighbours
 from spca_plugins.search import wide_node
@@ -50,17 +52,9 @@ KINDS = [
 
 
 @pytest.fixture
-def small_is_large(monkeypatch, effort):
-    effort(largest_block=0)
-    for module, name, value in [
-        (covariance, "MOST_NARROW", 0),
-        (validation, "LARGEST_FACTORISED", 0),
-        (neighbours, "MOST_WITHOUT_LISTS", 0),
-        (neighbours, "LEAST_LENGTH", 3),
-        (neighbours, "TILE", 5),
-        (wide_node, "LEAST_HEAVY", -3),
-    ]:
-        monkeypatch.setattr(module, name, value)
+def small_is_large(effort):
+    effort(largest_block=0, most_narrow=0, largest_factorised=0)
+    effort(most_without_lists=0, least_list_length=3, tile=5, least_heavy=-3)
 
 
 @pytest.fixture
@@ -84,9 +78,8 @@ def samples(kind, seed, n=6, p=14):
     }[kind]
 
 
-def dense_twin(data, monkeypatch, *arguments, **keywords):
-    with monkeypatch.context() as patch:
-        patch.setattr(covariance, "MOST_NARROW", 10**6)
+def dense_twin(data, *arguments, **keywords):
+    with changed_effort(most_narrow=10**6):
         return spca.Problem.from_data(data, *arguments, **keywords)
 
 
@@ -151,8 +144,8 @@ def test_methods_that_need_semidefiniteness_get_their_shift_on_demand(matrix, k)
 
 
 @pytest.mark.parametrize("fault", ["pair", "variance", "triple"])
-def test_a_large_matrix_that_is_clearly_indefinite_is_refused(fault, monkeypatch):
-    monkeypatch.setattr(validation, "LARGEST_FACTORISED", 100)
+def test_a_large_matrix_that_is_clearly_indefinite_is_refused(fault, effort):
+    effort(largest_factorised=100)
     matrix = np.corrcoef(np.random.default_rng(0).standard_normal((150, 300)), rowvar=False)
     assert spca.Problem(matrix.round(3), 3).p == 300
     if fault == "pair":
@@ -169,14 +162,14 @@ def test_a_large_matrix_that_is_clearly_indefinite_is_refused(fault, monkeypatch
 @pytest.mark.parametrize("store", [np.array, sparse.csr_array])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(4))
-def test_wide_data_equals_enumeration(seed, kind, store, monkeypatch):
+def test_wide_data_equals_enumeration(seed, kind, store):
     data, k = samples(kind, seed), 2 + seed
     include, exclude = random_choices(14, k, seed) if seed % 2 else ((), ())
     arguments = {"scale": seed >= 2, "shrinkage": [None, "ledoit-wolf", 0.3, None][seed]}
     arguments |= {"include": include, "exclude": exclude}
     problem, twin = (
         spca.Problem.from_data(store(data), k, **arguments),
-        dense_twin(data, monkeypatch, k, **arguments),
+        dense_twin(data, k, **arguments),
     )
     assert isinstance(problem.entries, Factored)
     assert problem.shrinkage == pytest.approx(twin.shrinkage, abs=1e-9)
@@ -194,10 +187,10 @@ def test_wide_data_equals_enumeration(seed, kind, store, monkeypatch):
 @pytest.mark.parametrize("deflation", ["projection", "schur"])
 @pytest.mark.parametrize("shrinkage", [None, 0.2])
 @pytest.mark.parametrize("kind", ["noise", "planted", "rank-one", "mostly-zero", "zero"])
-def test_deflation_of_factors_equals_that_of_the_matrix(kind, shrinkage, deflation, store, monkeypatch):
+def test_deflation_of_factors_equals_that_of_the_matrix(kind, shrinkage, deflation, store):
     data, arguments = samples(kind, 0, n=4), {"components": 5, "deflation": deflation, "shrinkage": shrinkage}
     found = spca.solve(spca.Problem.from_data(store(data), 3, **arguments), gap=1e-7)
-    expected = spca.solve(dense_twin(data, monkeypatch, 3, **arguments), gap=1e-7)
+    expected = spca.solve(dense_twin(data, 3, **arguments), gap=1e-7)
     assert found.status == "optimal"
     assert found.explained_variance == pytest.approx(expected.explained_variance, rel=1e-6, abs=1e-9)
 
@@ -248,13 +241,13 @@ def test_a_wide_shared_nodes_masses_are_never_below_the_exact_ones(taken):
 @pytest.mark.parametrize("store", [np.array, sparse.csr_array])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(2))
-def test_a_shared_support_of_wide_data_equals_enumeration(seed, kind, store, monkeypatch):
+def test_a_shared_support_of_wide_data_equals_enumeration(seed, kind, store):
     data, k = samples(kind, seed, p=11), 3 + seed
     include, exclude = ([7], [2]) if seed else ((), ())
     arguments = {"components": 2, "mode": "shared", "scale": not seed, "shrinkage": 0.3 * seed or None}
     arguments |= {"include": include, "exclude": exclude}
     problem = spca.Problem.from_data(store(data), k, **arguments)
-    matrix = dense_twin(data, monkeypatch, k, **arguments).matrix
+    matrix = dense_twin(data, k, **arguments).matrix
     optimum = shared_optimum(matrix, k, 2, include, exclude)
     for settings in ({}, {"method": "bnb", "options": {"warm_start": False}}):
         assert_sound(spca.solve(problem, **settings), matrix, optimum, include, exclude, exact=True)
@@ -275,13 +268,13 @@ def test_a_shared_support_of_wide_data_resumes_from_a_checkpoint(tmp_path):
     ("n", "k", "more"),
     [(6, 10, {"exclude": [1]}), (6, 11, {"shrinkage": 0.3}), (11, 4, {"scale": True, "shrinkage": 0.8})],
 )
-def test_the_shared_cheap_bound_is_as_tight_on_factors(n, k, more, kind, store, monkeypatch):
-    monkeypatch.setattr("spca_models.problem.samples.is_wide", lambda _: covariance.MOST_NARROW == 0)
-    monkeypatch.setattr(bounds, "_FACTOR_ROWS_PER_PASS", 5)
+def test_the_shared_cheap_bound_is_as_tight_on_factors(n, k, more, kind, store, monkeypatch, effort):
+    monkeypatch.setattr("spca_models.problem.samples.is_wide", lambda _: current_effort().most_narrow == 0)
+    effort(factor_rows_per_pass=5)
     data, arguments = samples(kind, 0, n, p=12), {"components": 2, "mode": "shared", **more}
     problem, twin = (
         spca.Problem.from_data(store(data), k, **arguments),
-        dense_twin(data, monkeypatch, k, **arguments),
+        dense_twin(data, k, **arguments),
     )
     assert isinstance(problem.entries, Factored)
     optimum = shared_optimum(twin.matrix, k, 2, (), more.get("exclude", ()))
@@ -304,16 +297,16 @@ def test_units_change_nothing(kind):
         {"nonnegative": True},
     ],
 )
-def test_other_methods_form_the_matrix(settings, monkeypatch):
+def test_other_methods_form_the_matrix(settings):
     data = samples("planted", 0, p=9)
     found = spca.solve(spca.Problem.from_data(data, 3), **settings)
-    assert found.value == pytest.approx(spca.solve(dense_twin(data, monkeypatch, 3), **settings).value)
+    assert found.value == pytest.approx(spca.solve(dense_twin(data, 3), **settings).value)
 
 
 @pytest.mark.usefixtures("small_is_large", "never_formed")
-def test_the_path_and_the_ranking_take_factors(monkeypatch):
+def test_the_path_and_the_ranking_take_factors():
     data = samples("noise", 0)
-    problem, twin = spca.Problem.from_data(data, 4), dense_twin(data, monkeypatch, 4)
+    problem, twin = spca.Problem.from_data(data, 4), dense_twin(data, 4)
     found, expected = spca.path(problem), spca.path(twin)
     assert found.dense_value == pytest.approx(expected.dense_value)
     for ours, theirs in [(found, expected), (spca.best_supports(problem), spca.best_supports(twin))]:
@@ -360,8 +353,8 @@ def test_each_tile_is_read_once_across_stops_sizes_and_exclusions(monkeypatch):
 
 
 @pytest.mark.parametrize("most_narrow", [0, 2000])
-def test_variances_at_the_ends_of_the_floats(most_narrow, monkeypatch):
-    monkeypatch.setattr(covariance, "MOST_NARROW", most_narrow)
+def test_variances_at_the_ends_of_the_floats(most_narrow, effort):
+    effort(most_narrow=most_narrow)
     data = samples("noise", 0)
     with pytest.raises(spca.InputError, match="too small"):
         spca.Problem.from_data(data * 1e-165, 2)

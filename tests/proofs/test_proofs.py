@@ -15,13 +15,10 @@ import spca_models as spca
 from matrices import FAMILIES, enumerate_optimum, make_matrix, random_cases, random_choices
 from spca_models import Run, datasets
 from spca_models.cli import main
-from spca_models.matrices import covariance
 from spca_models.proofs import checker
 from spca_models.proofs.checker import DISCS, DROP, NORM, SPECTRAL, START, TAKE
 from spca_models.runtime.archive import read_archive, write_archive
 from spca_models.testing.matrices import overcorrelated
-from spca_plugins import neighbours
-from spca_plugins.search import wide_node
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 KINDS = ["tree", "dual", "direct", "branched"]
@@ -153,16 +150,9 @@ def test_samples_of_any_size(file):
 @pytest.mark.parametrize("form", [np.array, sparse.csc_array])
 @pytest.mark.parametrize(("scale", "shrinkage"), [(False, None), (True, None), (True, 0.2)])
 def test_wide_samples(file, monkeypatch, effort, form, scale, shrinkage):
-    effort(largest_block=16)
-    for module, name, small in [
-        (covariance, "MOST_NARROW", 10),
-        (wide_node, "LEAST_HEAVY", 4),
-        (neighbours, "LEAST_LENGTH", 6),
-        (checker, "MOST_NARROW", 10),
-        (checker, "CELLS_PER_BLOCK", 500),
-        (checker, "TERMS_PER_SUM", 7),
-    ]:
-        monkeypatch.setattr(module, name, small)
+    effort(largest_block=16, most_narrow=10, least_heavy=4, least_list_length=6)
+    for name, small in [("MOST_NARROW", 10), ("CELLS_PER_BLOCK", 500), ("TERMS_PER_SUM", 7)]:
+        monkeypatch.setattr(checker, name, small)
     data = form(awkward_samples(20, 70, density=0.4))
     for k, settings in [(4, {}), (3, COLD), (4, {"time_limit": 0}), (70, {})]:
         problem = spca.Problem.from_data(data, k, scale=scale, shrinkage=shrinkage, include=[4], exclude=[0])

@@ -96,8 +96,8 @@ def test_the_relaxation_beats_the_cheap_bounds(solver):
     assert result.upper_bound < 0.97 * spca.sparse_svd(NOISE, 4, method="local-search").upper_bound
 
 
-def test_auto_goes_on_searching_after_the_relaxation(monkeypatch):
-    monkeypatch.setattr(methods, "_NODES_BEFORE_RELAXATION", 1)
+def test_auto_goes_on_searching_after_the_relaxation(effort):
+    effort(svd_nodes_before_relaxation=1)
     result = spca.sparse_svd(NOISE, 3)
     assert result.solver == "clarabel"
     assert_sound(result, NOISE, (3, 3), exact=True)

@@ -9,12 +9,13 @@ import numpy as np
 from spca_callbacks.arrays import EPSILON, FREE, IN, Floats, Indices
 from spca_models import Problem, Run
 from spca_models.matrices.factored import Factored
+from spca_models.runtime.effort import effort
 from spca_models.search import Subtree
 from spca_models.search.spread_search import spread_search
 from spca_plugins.coupled.moves import WORK_UNIT
 from spca_plugins.coupled.pool import Atoms, Pool
 from spca_plugins.coupled.pricing import Pricing, Question, Span, entry_rounding
-from spca_plugins.neighbours import TILE, has_lists, neighbours
+from spca_plugins.neighbours import has_lists, neighbours
 from spca_plugins.search.schur_test import SchurTest
 
 _SLICE = 2_000_000
@@ -92,14 +93,14 @@ class Ceiling:
             else:
                 # In strips, so that it takes the room of one matrix only.
                 matrix = priced = loads @ loads.T
-                for start in range(0, whole.p, TILE):
-                    strip = priced[start : start + TILE]
-                    np.subtract(weight * whole.entries[start : start + TILE], strip, out=strip)
+                for start in range(0, whole.p, effort().tile):
+                    strip = priced[start : start + effort().tile]
+                    np.subtract(weight * whole.entries[start : start + effort().tile], strip, out=strip)
                     if start:
                         yield strip.size // 4
             self._last = question[:2], whole.derived(matrix=matrix, ks=[self._pool.k], mode="deflation"), unit
             while has_lists(whole) and not _has_neighbours(self._last[1]):
-                yield 8 * TILE**2 // 2
+                yield 8 * effort().tile ** 2 // 2
         return self._last[1:]
 
 

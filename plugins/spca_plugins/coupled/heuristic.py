@@ -12,6 +12,7 @@ from spca_models import Method, Problem, Run
 from spca_models.matrices.factored import Factored
 from spca_models.matrices.validation import whole_number
 from spca_models.problem.loadings import leading_vectors
+from spca_models.runtime.effort import effort
 from spca_models.search import TreeProof, Turn, take_turns
 from spca_plugins.coupled.deflation import completed
 from spca_plugins.coupled.moves import WORK_UNIT, Block, Climber, nearby
@@ -20,10 +21,8 @@ from spca_plugins.heuristics.truncated_power import heaviest_rows
 from spca_plugins.neighbours import has_lists
 
 _FIRST_LEADS, _DISJOINT_LEADS = 3_000_000, 2_000_000
-_DISJOINT_PATIENCE = 500_000_000
 _WORK_OF_BATCH_STEP = 25_000
 
-_DISJOINT_CANDIDATES = 600
 _STARTS_A_CLIMB = 6
 # ADMM solves a system with a row for each pair of components at every step.
 _MOST_COMPONENTS_SPLIT = 30
@@ -41,7 +40,7 @@ class CoupledLocalSearch(Method):
         whole_number("Option 'restarts'", self.restarts, least=0)
 
     def solve(self, problem: Problem, run: Run) -> None:
-        for _ in self.steps(problem, run, _DISJOINT_PATIENCE):
+        for _ in self.steps(problem, run, effort().disjoint_patience):
             pass
 
     def steps(self, problem: Problem, run: Run, patience: float = math.inf) -> Iterator[int]:
@@ -176,7 +175,7 @@ class _Starts:
         problem = self._problem.derived(mode="disjoint", own_goal=None)
         if not isinstance(problem.entries, Factored):
             return np.arange(problem.p), problem
-        size, state = max(_DISJOINT_CANDIDATES // 2, problem.capacity), problem.state
+        size, state = max(effort().disjoint_candidates // 2, problem.capacity), problem.state
         heaviest = self._ranking[state[self._ranking] != OUT][:size]
         variables = np.union1d(nearby(problem, self._best, size), heaviest)
         block = problem.entries[variables[:, None], variables]

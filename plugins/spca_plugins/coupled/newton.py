@@ -9,14 +9,10 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from spca_callbacks.arrays import Floats, Indices
+from spca_models.runtime.effort import effort
 from spca_plugins.coupled.pool import Pool
 from spca_plugins.coupled.pricing import Prices, Pricing
 
-# Beyond this many unknowns a step takes too long, and the prices stay as they are.
-MOST_UNKNOWNS = 2000
-_MOST_STEPS = 60
-# The terms of the Hessian that are held at once.
-_MOST_TERMS = 4_000_000
 # The smoothing, as a share of the distance to the target.
 _FIRST_SMOOTHING, _LAST_SMOOTHING, _COOLING = 0.2, 0.03, 3.0
 _LEAST_WEIGHT = 1e-4
@@ -72,7 +68,7 @@ class _Part:
         slopes = (
             np.maximum(weights[:, :, None], weights[:, None, :]) * -np.expm1(-apart / temperature) / apart
         )
-        size = max(_MOST_TERMS // flat.shape[1] ** 2, 1)
+        size = max(effort().most_hessian_terms // flat.shape[1] ** 2, 1)
         for start in range(0, atoms, size):
             batch = slice(start, start + size)
             terms = _curvatures(vectors[batch], along[batch], weights[batch], slopes[batch])
@@ -94,7 +90,7 @@ class PriceFit:
         self._components = sum(part.count for part in self._parts)
         self._step_work = 15_000 * len(pools) + sum(30 * pool.atoms.supports.size * pool.k for pool in pools)
         start, self._damping = prices.loads[self._members], 0.3
-        self._can_fit = start.size <= MOST_UNKNOWNS
+        self._can_fit = start.size <= effort().most_newton_unknowns
         if not self._can_fit:
             self._point = self._at(start)
             return
@@ -113,7 +109,7 @@ class PriceFit:
         `doubt` is about how far the start is from the least bound.
         """
         blur = max(_FIRST_SMOOTHING * doubt, _LAST_SMOOTHING * max(self._point.estimate - target, resolution))
-        for _ in range(_MOST_STEPS if self._can_fit else 0):
+        for _ in range(effort().most_newton_steps if self._can_fit else 0):
             gain = yield from self._step(blur / self._components)
             estimate = self._point.estimate
             if self._damping > _MOST_DAMPING or estimate < 0.98 * target:

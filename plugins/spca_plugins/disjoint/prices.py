@@ -6,12 +6,12 @@ import numpy as np
 from scipy.optimize import linprog
 
 from spca_callbacks.arrays import Floats
+from spca_models.runtime.effort import effort
 from spca_plugins.disjoint.candidates import Candidates
 
 # Unconfined prices swing wildly while few supports are known.
 _STEP = 0.04
 _TOLERANCE = 1e-7
-_MOST_ROUNDS = 300
 
 
 class Market:
@@ -33,7 +33,7 @@ class Market:
     def settle(self, enough: float) -> Iterator[int]:
         """Move the prices until the estimate stops falling or is below `enough`. Yields each round's work."""
         self._climb(self.prices)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(effort().most_price_rounds):
             if (trial := self._best_nearby()) is None:
                 return
             promised = self.estimate(trial)

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spca_callbacks.arrays import FREE, Floats, Indices, States
+from spca_models.runtime.effort import effort
 from spca_plugins.first_order.projections import capped_simplex, fantope_factor, ritz_pairs
 from spca_plugins.first_order.row_cones import LEVEL, SHARE, Singles, fill_target, update_rows
 
@@ -20,7 +21,6 @@ _Z_STEP_PER_PLACE, _Z_STEP_IF_CAPPED = 3.0, 1.5
 _A_STEP, _CUT_STEP, _CAP_STEP = 2.0, 0.5, 2.0
 # These keep 32-bit entries from decaying into the subnormal range, where arithmetic is slow.
 _LEAST_FLOOR, _LEAST_LOADING = 1e-8, 1e-9
-_LEAST_SIZE_FOR_THREADS = 400
 _ESTIMATE_BLOCKS = 7
 
 
@@ -106,7 +106,7 @@ class Splitting:
         self._variances = matrix.diagonal() + psd_shift
         self._row_squares = np.maximum(np.einsum("ij,ij->i", matrix, matrix), 1e-12)
         self._target = np.empty_like(self._matrix)
-        self._threads = threads if size >= _LEAST_SIZE_FOR_THREADS else 1
+        self._threads = threads if size >= effort().least_split_on_threads else 1
         self._pool = ThreadPoolExecutor(self._threads - 1, "spca") if self._threads > 1 else None
         self._rng = np.random.default_rng(0)
         self.iterate = iterate

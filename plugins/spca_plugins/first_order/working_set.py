@@ -8,6 +8,7 @@ import numpy as np
 from spca_callbacks.arrays import FREE, OUT, Floats, Indices, States
 from spca_models import Problem, Run
 from spca_models.runtime import memory
+from spca_models.runtime.effort import effort
 from spca_models.runtime.overrun import dense_step
 from spca_plugins.first_order.certificate import Assessment
 from spca_plugins.first_order.engine import ITERATIONS_PER_CHECK, StrongRelaxation, WarmStart
@@ -16,7 +17,6 @@ from spca_plugins.first_order.rounding import Rounding
 
 # The floor is this share of the best value, divided by k. A high one gives a small set, and a looser bound.
 _FIRST_FLOOR, _FLOOR_STEP = 0.9, 0.93
-_MOST_MEMBERS = 2400
 # The set grows, or the floor falls, when that would gain this share of the open gap.
 _WORTH_GROWING, _WORTH_LOWERING = 0.1, 0.15
 # Branching closes no gap wider than this, so beyond it the floor falls as readily as here.
@@ -116,7 +116,7 @@ class WorkingSet:
             insists or (found.bound > target and excess > _WORTH_GROWING * max(found.inner - target, 0.0))
         ):
             return False
-        room = max(min(len(self.members), _MOST_MEMBERS - len(self.members)), 0)
+        room = max(min(len(self.members), effort().largest_working_set - len(self.members)), 0)
         wanted = room if insists else np.count_nonzero(~(found.demands < _NEARLY_PAID))
         joining = np.argsort(-found.demands, kind="stable")[: min(room, wanted)]
         if not len(joining) or not memory.fits(needed_bytes(len(self.members) + len(joining))):
@@ -128,7 +128,7 @@ class WorkingSet:
         """Lower it if that pays, and say whether it did."""
         gain, target = (1 - _FLOOR_STEP) * relaxation.floor_cost / 2, self._run.target
         gap = min(relaxation.bound - target, _WIDEST_GAP * target)
-        if not gain > _WORTH_LOWERING * gap > 0 or len(self.members) > 0.8 * _MOST_MEMBERS:
+        if not gain > _WORTH_LOWERING * gap > 0 or len(self.members) > 0.8 * effort().largest_working_set:
             return False
         self.floor *= _FLOOR_STEP
         return True

@@ -14,11 +14,11 @@ from spca_callbacks.kernels.jit import kernel
 from spca_callbacks.kernels.knapsack import COST, PLACES, Limits, knapsack_sum
 from spca_callbacks.kernels.schur import HOPELESS_GROWTH, LEAST_WEIGHT, MOST_SWEEPS
 from spca_models import Problem
+from spca_models.runtime.effort import effort
 from spca_models.search import Outcome, Subtree
 from spca_plugins import neighbours
 from spca_plugins.search.wide_node import eliminate_fixed, weights_of
 
-HEAVY = 64
 # None is 1, so that every group needs some room.
 _SHARES_OF_COST = (0.0, 0.25, 0.5, 0.75, 0.9, 0.99)
 _SAMPLED_ROWS = 16
@@ -60,7 +60,7 @@ def group_lists(
     needs, inner = blend @ both, np.zeros(count)
     lists = neighbours.Neighbours.empty(count, neighbours.list_length(problem.k))
     # A tile holds whole groups.
-    edges = np.append(np.unique(starts // neighbours.TILE, return_index=True)[1], count)
+    edges = np.append(np.unique(starts // effort().tile, return_index=True)[1], count)
     tiles = [np.flatnonzero((owners >= low) & (owners < high)) for low, high in pairwise(edges)]
     for index, down in enumerate(tiles):
         for across in tiles[index:]:
@@ -138,7 +138,8 @@ class WideBudgetNode:
         floors = lists.floors[self._groups]
         for_need = scaled / (np.sqrt(self._needs) if squared else self._needs)
         scores = for_need * (floors.max() + couplings * couplings.max())
-        heavy = np.argpartition(scores, -min(HEAVY, len(scores)))[-HEAVY:]
+        count = min(effort().heavy_groups, len(scores))
+        heavy = np.argpartition(scores, -count)[-count:]
         for_need[heavy] = 0.0
         prices = floors * for_need.max() + couplings * (couplings * for_need).max()
         sums, power = np.empty(len(scaled)), 1 + squared

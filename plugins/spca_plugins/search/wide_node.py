@@ -15,10 +15,10 @@ from spca_callbacks.kernels.schur import HOPELESS_GROWTH, LEAST_WEIGHT, MOST_SWE
 from spca_callbacks.kernels.top_sums import top_sum
 from spca_models import Problem
 from spca_models.proofs.evidence import DISCS, DROP, NORM, START, TAKE, Journal
+from spca_models.runtime.effort import effort
 from spca_models.search import Outcome, Subtree
 from spca_plugins.neighbours import neighbours
 
-LEAST_HEAVY = 64
 _WORK_PER_ENTRY = 15
 _WORK_PER_STEP = 200_000
 
@@ -94,7 +94,7 @@ class WideNode:
 
     def _choose_heavy(self, weights: Floats) -> None:
         free = self._subtree.free
-        count = min(LEAST_HEAVY + 2 * self._places, len(free))
+        count = min(effort().least_heavy + 2 * self._places, len(free))
         # A column matters by its weight, and by how large its entries can be.
         scores = weights * self._inverse * (self._lists.floors[free] + self._coupling * self._coupling.max())
         heavy = np.sort(np.argpartition(scores, -count)[-count:])
