@@ -14,11 +14,20 @@ if TYPE_CHECKING:
     from spca_models.engine.method import Method
     from spca_models.engine.registry import register
     from spca_models.engine.run import Progress, Run
+    from spca_models.engine.settings import Settings
     from spca_models.engine.solve import solve
-    from spca_models.errors import CertificateError, InfeasibleError, InputError, SolverError, SpcaError
+    from spca_models.errors import (
+        CertificateError,
+        InfeasibleError,
+        InputError,
+        SolverError,
+        SpcaError,
+        UnsupportedError,
+    )
     from spca_models.estimator import SparsePCA, SparsePCACV
     from spca_models.formulations.machinery.built import Built, build
     from spca_models.kept import AddedCut, KeptModel
+    from spca_models.matrices.validation import whole_number
     from spca_models.modeling.any_model import ModelResult, solve_model
     from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
     from spca_models.problem import Problem
@@ -63,6 +72,7 @@ __all__ = [
     "Progress",
     "Result",
     "Run",
+    "Settings",
     "Solver",
     "SolverError",
     "SolverLog",
@@ -73,6 +83,7 @@ __all__ = [
     "SubsetGoal",
     "SvdResult",
     "Termination",
+    "UnsupportedError",
     "Verified",
     "best_supports",
     "build",
@@ -88,6 +99,7 @@ __all__ = [
     "sparse_svd",
     "stability",
     "verify",
+    "whole_number",
 ]
 
 _HOMES = {
@@ -95,11 +107,13 @@ _HOMES = {
     "engine.method": "Method",
     "engine.registry": "register",
     "engine.run": "Progress Run",
+    "engine.settings": "Settings",
     "engine.solve": "solve",
-    "errors": "CertificateError InfeasibleError InputError SolverError SpcaError",
+    "errors": "CertificateError InfeasibleError InputError SolverError SpcaError UnsupportedError",
     "estimator": "SparsePCA SparsePCACV",
     "formulations.machinery.built": "Built build",
     "kept": "AddedCut KeptModel",
+    "matrices.validation": "whole_number",
     "modeling.any_model": "ModelResult solve_model",
     "modeling.solver": "Availability Capability Limits Solver Termination",
     "problem": "Problem",

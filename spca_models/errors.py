@@ -19,6 +19,10 @@ class InputError(SpcaError, ValueError):
         return text if len(text) <= 2 * kept + 5 else f"{text[:kept]} ... {text[-kept:]}"
 
 
+class UnsupportedError(InputError):
+    """For a method's `check` to say what it cannot do. The user is then also told which methods can."""
+
+
 class NoSolutionError(InputError):
     """The search found no solution of a goal that may have none."""
 

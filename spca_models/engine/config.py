@@ -21,6 +21,7 @@ from spca_models.engine.lookup import (
     supported_goals,
     takes_solver,
 )
+from spca_models.engine.method import lacking_solver
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError, SolverError, unknown_name
 from spca_models.input.choices import Missing, line_spans
@@ -171,9 +172,7 @@ class Config:
         if not (unused := [key for key in SOLVER_SETTINGS if kept.pop(key, None)]):
             return
         if "method" not in given:
-            raise InputError(
-                f"Method {method!r} uses no solver. Remove {listed(unused)}, or choose a Pyomo method."
-            )
+            raise InputError(f"{lacking_solver(method, unused)} Remove that, or choose a Pyomo method.")
         notes.append(f"{self.source}: left out {listed(unused)}, since {method} uses no solver.")
 
     def _drop_native_options(self, kept: dict[str, Any], solver: str, notes: list[str]) -> None:

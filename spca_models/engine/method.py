@@ -1,13 +1,13 @@
 """The base class of every way to solve a problem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, cast, dataclass_transform
 
 from spca_models.engine.run import Run
 from spca_models.engine.settings import Settings
-from spca_models.errors import InputError
+from spca_models.errors import UnsupportedError
 from spca_models.problem import Problem
 from spca_models.problem.spellings import Spelling, declared, reconcile
 
@@ -32,8 +32,8 @@ FEATURES = {
 }
 
 
-class UnsupportedError(InputError):
-    """For a method's `check` to say what it cannot do. The user is then also told which methods can."""
+def lacking_solver(name: str, unused: Sequence[str]) -> str:
+    return f"Method {name!r} uses no solver, so it cannot honour {' or '.join(unused)}."
 
 
 @dataclass_transform(kw_only_default=True)
@@ -66,9 +66,7 @@ class Method(ABC):
     def check(self, name: str, problem: Problem, settings: Settings) -> None:
         """Refuse, before any work, what the method cannot do. `name` is what the user calls the method."""
         if (unused := settings.for_models) and not self.takes_solver:
-            raise UnsupportedError(
-                f"Method {name!r} uses no solver, so it cannot honour {' or '.join(unused)}."
-            )
+            raise UnsupportedError(lacking_solver(name, unused))
 
     def needing_a_model(self, problem: Problem, settings: Settings) -> list[str]:
         """What in this request only a Pyomo model can honour, which rules out a proof, a checkpoint and a client."""

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from spca_models.engine import options, registry
-from spca_models.engine.method import FEATURES, Method, UnsupportedError, features_of
+from spca_models.engine.method import FEATURES, Method, features_of
 from spca_models.engine.settings import Settings
-from spca_models.errors import InputError
+from spca_models.errors import InputError, UnsupportedError
 from spca_models.modeling.settings import Options
 from spca_models.problem import Problem
 from spca_models.problem.goal import Goal, goal_named

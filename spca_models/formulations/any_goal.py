@@ -8,8 +8,7 @@ import numpy as np
 from spca_callbacks import Callback, Cut, LazyCuts, Point, SupportCallback
 from spca_callbacks.arrays import FREE, IN
 from spca_callbacks.pyomo_types import Model
-from spca_models.engine.method import UnsupportedError
-from spca_models.errors import CertificateError
+from spca_models.errors import CertificateError, UnsupportedError
 from spca_models.formulations.machinery.base import Formulation
 from spca_models.formulations.machinery.parts import variance_model
 from spca_models.problem import Problem, nodes

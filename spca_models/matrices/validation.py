@@ -33,6 +33,7 @@ def is_real(value: object) -> TypeGuard[float]:
 
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    """`value` as an int. If it is no whole number from `least` to `most`, an `InputError` that calls it `name`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {shown(value)}.")
     if most is not None and int(value) > most:

@@ -5,7 +5,7 @@ Every search maximises. Work is counted, not timed, so that a run can be repeate
 
 from spca_models.search.best_first import BestFirst, Tree, TreeNode
 from spca_models.search.level_proof import LevelProof
-from spca_models.search.levels import Descent, LevelSearch, LevelTest, Outcome, Subtree
+from spca_models.search.levels import Descent, LevelSearch, LevelTest, MakeTest, Outcome, Subtree
 from spca_models.search.tree_proof import TreeProof
 from spca_models.search.turns import Turn, take_turns
 
@@ -15,6 +15,7 @@ __all__ = [
     "LevelProof",
     "LevelSearch",
     "LevelTest",
+    "MakeTest",
     "Outcome",
     "Subtree",
     "Tree",

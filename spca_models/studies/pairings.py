@@ -18,6 +18,7 @@ from spca_models.engine.lookup import (
     supported_goals,
     takes_solver,
 )
+from spca_models.engine.method import lacking_solver
 from spca_models.engine.settings import Settings
 from spca_models.engine.solve import solve
 from spca_models.errors import InputError, SolverError, unknown_name
@@ -74,7 +75,7 @@ def _named_pairing(name: str, arguments: Options, goals: Sequence[Goal]) -> Pair
         method, kind = method_class(method)
         solver = solver or getattr(kind, "default_solver", None)
         if not kind.takes_solver and (unused := [key for key in SOLVER_SETTINGS if arguments.get(key)]):
-            raise InputError(f"Method {method!r} uses no solver, so it cannot honour {' or '.join(unused)}.")
+            raise InputError(lacking_solver(method, unused))
         options = {key: item for key, item in (arguments.get("options") or {}).items() if key != "deflation"}
         for goal in goals:
             try:

@@ -8,9 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from spca_callbacks.arrays import IN, OUT, Floats, Indices
-from spca_models import Method, Problem, Run
+from spca_models import Method, Problem, Run, whole_number
 from spca_models.matrices.factored import Factored
-from spca_models.matrices.validation import whole_number
 from spca_models.problem.loadings import leading_vectors
 from spca_models.runtime.effort import effort
 from spca_models.search import TreeProof, Turn, take_turns

@@ -6,8 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from spca_callbacks.arrays import OUT, Floats, Indices
-from spca_models import Method, Problem, Run
-from spca_models.matrices.validation import whole_number
+from spca_models import Method, Problem, Run, whole_number
 from spca_plugins.disjoint.moves import improved, worth_to
 from spca_plugins.heuristics.truncated_power import power_supports
 

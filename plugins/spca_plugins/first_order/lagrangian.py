@@ -6,8 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from spca_callbacks.arrays import OUT
-from spca_models import Method, Problem, Run
-from spca_models.matrices.validation import whole_number
+from spca_models import Method, Problem, Run, whole_number
 from spca_models.runtime.overrun import dense_step
 from spca_plugins.first_order.options import require_tolerance
 from spca_plugins.first_order.rounding import Rounding

@@ -5,9 +5,7 @@ from collections.abc import Generator, Iterator
 from functools import partial
 from typing import ClassVar
 
-from spca_models import Method, Problem, Run
-from spca_models.engine.settings import Settings
-from spca_models.matrices.validation import whole_number
+from spca_models import Method, Problem, Run, Settings, whole_number
 from spca_models.proofs.evidence import Evidence
 from spca_models.runtime.memory import require_room
 from spca_models.runtime.overrun import dense_step

@@ -1,6 +1,6 @@
 """Checks on the options that both methods take."""
 
-from spca_models.errors import InputError
+from spca_models import InputError
 
 
 def require_tolerance(tolerance: float) -> None:

@@ -6,9 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from spca_callbacks.arrays import FREE, IN, Floats, Indices
-from spca_models import InputError, Method, Problem, Run
-from spca_models.engine.settings import Settings
-from spca_models.matrices.validation import whole_number
+from spca_models import InputError, Method, Problem, Run, Settings, whole_number
 from spca_plugins.heuristics.greedy import fill_greedily
 from spca_plugins.heuristics.truncated_power import power_supports
 from spca_plugins.heuristics.vectors import spectrum

@@ -6,9 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from spca_callbacks.arrays import FREE, IN, Floats, Indices
-from spca_models import Method, Problem, Run
+from spca_models import Method, Problem, Run, whole_number
 from spca_models.matrices.factored import Entries
-from spca_models.matrices.validation import whole_number
 from spca_plugins.heuristics.vectors import spectrum
 
 # Scores closer than this are tied. The problem is scaled, so they are of order 1.

@@ -2,9 +2,7 @@
 
 from typing import ClassVar
 
-from spca_models import Method, Problem, Run
-from spca_models.engine.method import UnsupportedError
-from spca_models.engine.settings import Settings
+from spca_models import Method, Problem, Run, Settings, UnsupportedError
 
 
 class Sorting(Method):

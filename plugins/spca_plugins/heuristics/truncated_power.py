@@ -5,9 +5,8 @@ from typing import ClassVar
 import numpy as np
 
 from spca_callbacks.arrays import IN, OUT, Floats, Indices
-from spca_models import Method, Problem, Run
+from spca_models import Method, Problem, Run, whole_number
 from spca_models.matrices.factored import Factored
-from spca_models.matrices.validation import whole_number
 from spca_plugins.heuristics.within_budget import Packing
 from spca_plugins.neighbours import has_lists, neighbours
 

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from spca_callbacks.arrays import Indices
 from spca_models import Problem, Run
-from spca_models.search.levels import MakeTest
+from spca_models.search import MakeTest
 from spca_plugins.nonnegative.heuristic import NonnegativeLocalSearch, improved_support
 from spca_plugins.nonnegative.search import SplittingTest
 from spca_plugins.search.bnb import BranchAndBound

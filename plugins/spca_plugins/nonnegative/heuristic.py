@@ -5,8 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from spca_callbacks.arrays import FREE, OUT, Floats, Indices
-from spca_models import Method, Problem, Run
-from spca_models.matrices.validation import whole_number
+from spca_models import Method, Problem, Run, whole_number
 from spca_models.problem.loadings import climb, variances
 
 _LEAST_GAIN = 1e-9

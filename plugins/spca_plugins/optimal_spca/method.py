@@ -8,9 +8,8 @@ import numpy as np
 
 from spca_callbacks.arrays import OUT
 from spca_callbacks.kernels.discs import magnitude_order, variance_order
-from spca_models import Method, Problem, Run
+from spca_models import Method, Problem, Run, whole_number
 from spca_models.engine.run import TIE
-from spca_models.matrices.validation import whole_number
 from spca_models.runtime.overrun import dense_step
 from spca_plugins.heuristics.vectors import leading_eigenvector
 from spca_plugins.optimal_spca.lower import truncated_power

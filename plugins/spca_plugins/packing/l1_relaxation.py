@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spca_callbacks.arrays import OUT, Floats, Indices
-from spca_models import InputError, Method, Problem, Run
-from spca_models.engine.settings import Settings
+from spca_models import InputError, Method, Problem, Run, Settings
 from spca_models.runtime.overrun import dense_step
 from spca_plugins.first_order.rounding import Rounding
 from spca_plugins.packing.functions import EntrywiseL1

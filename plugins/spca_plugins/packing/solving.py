@@ -8,8 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from spca_callbacks.arrays import Floats
-from spca_models import Progress
-from spca_models.engine.settings import Settings
+from spca_models import Progress, Settings
 from spca_models.modeling.settings import DEFAULT_TIME_LIMIT
 from spca_models.result import Status
 from spca_models.runtime.blas import blas_threads

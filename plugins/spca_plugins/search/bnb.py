@@ -8,12 +8,10 @@ from typing import ClassVar
 import numpy as np
 
 from spca_callbacks.arrays import Indices
-from spca_models import InputError, Method, Problem, Run
-from spca_models.engine.settings import Settings
+from spca_models import InputError, Method, Problem, Run, Settings
 from spca_models.problem.bounds import cheap_bound
 from spca_models.problem.nodes import NodeBound
-from spca_models.search import LevelProof
-from spca_models.search.levels import MakeTest
+from spca_models.search import LevelProof, MakeTest
 from spca_plugins.heuristics.greedy import fill_greedily
 from spca_plugins.heuristics.local_search import swap_to_local_optimum
 from spca_plugins.heuristics.truncated_power import power_supports

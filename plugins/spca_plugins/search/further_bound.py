@@ -4,8 +4,7 @@ import numpy as np
 
 from spca_models import Problem
 from spca_models.problem import nodes
-from spca_models.search import Descent, LevelTest, Outcome, Subtree
-from spca_models.search.levels import MakeTest
+from spca_models.search import Descent, LevelTest, MakeTest, Outcome, Subtree
 
 _WORK_PER_CALL = 50_000
 

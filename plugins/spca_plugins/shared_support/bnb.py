@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from spca_callbacks.arrays import Indices
 from spca_models import Problem, Run
-from spca_models.search.levels import MakeTest
+from spca_models.search import MakeTest
 from spca_plugins.search.bnb import BranchAndBound
 from spca_plugins.shared_support.heuristics import fill, power_supports, swap
 from spca_plugins.shared_support.search import SubspaceTest

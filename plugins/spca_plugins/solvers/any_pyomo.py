@@ -8,8 +8,7 @@ import numpy as np
 
 from spca_callbacks import Session
 from spca_callbacks.arrays import Floats
-from spca_models.errors import SolverError
-from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
+from spca_models import Availability, Capability, Limits, Solver, SolverError, Termination
 from spca_models.runtime.printing import printing_to
 from spca_plugins.solvers.linear import Translator
 from spca_plugins.solvers.programs.cbc import Cbc

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from spca_callbacks import Session
-from spca_models.errors import InputError, SolverError
-from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
+from spca_models import Availability, Capability, InputError, Limits, Solver, SolverError, Termination
 from spca_plugins.solvers.linear import LinearForm, Translator
 from spca_plugins.solvers.optional import installed
 

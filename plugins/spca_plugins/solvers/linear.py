@@ -10,7 +10,7 @@ from spca_callbacks.affine import affine_map
 from spca_callbacks.arrays import Floats, Sparse
 from spca_callbacks.columns import Columns
 from spca_callbacks.pyomo_types import Expression
-from spca_models.errors import SolverError
+from spca_models import SolverError
 
 _ROWS_BETWEEN_POLLS = 200
 _TINY = 1e-9

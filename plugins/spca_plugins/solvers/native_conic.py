@@ -13,7 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from spca_callbacks.arrays import Floats
-from spca_models.errors import InputError, unknown_name
+from spca_models import InputError
+from spca_models.errors import unknown_name
 from spca_models.runtime.printing import printing_to
 
 

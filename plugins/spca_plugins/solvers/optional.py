@@ -2,7 +2,7 @@
 
 from importlib import metadata
 
-from spca_models.modeling.solver import Availability
+from spca_models import Availability
 
 
 def installed(distribution: str, extra: str, instead: str = "scip") -> Availability:

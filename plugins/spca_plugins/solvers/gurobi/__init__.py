@@ -5,7 +5,7 @@ from typing import ClassVar
 from spca_callbacks import Session
 from spca_callbacks.cones import Cones, squares_a_factor
 from spca_callbacks.pyomo_types import Model
-from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
+from spca_models import Availability, Capability, Limits, Solver, Termination
 from spca_plugins.solvers.optional import installed
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from gurobipy import GRB, GurobiError
 
 from spca_callbacks import Session
-from spca_models.errors import InputError, SolverError, unknown_name
-from spca_models.modeling.solver import Limits, Termination
+from spca_models import InputError, Limits, SolverError, Termination
+from spca_models.errors import unknown_name
 from spca_plugins.solvers.gurobi.bridge import translate
 from spca_plugins.solvers.gurobi.callback import Callback, as_constraint, finite_or_infinite
 

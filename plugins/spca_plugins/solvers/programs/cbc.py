@@ -12,8 +12,7 @@ from typing import ClassVar
 import numpy as np
 
 from spca_callbacks.arrays import Floats
-from spca_models.errors import InputError
-from spca_models.modeling.solver import Termination
+from spca_models import InputError, Termination
 from spca_plugins.solvers.programs.program import MODEL_FILE, Answer, Program
 
 # cbc takes the start of an option's name, in any case. These options bear on the bound; each has its shortest form.

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from spca_callbacks.arrays import Floats
-from spca_models.modeling.solver import Termination
+from spca_models import Termination
 from spca_plugins.solvers.programs.program import MODEL_FILE, Answer, Program
 
 # glpsol has no flag for its tolerances, of 1e-7 on rows, on reduced costs and on the objective of a node.

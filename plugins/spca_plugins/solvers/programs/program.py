@@ -14,8 +14,7 @@ import numpy as np
 
 from spca_callbacks import Session
 from spca_callbacks.arrays import Floats, Indices
-from spca_models.errors import SolverError
-from spca_models.modeling.solver import Limits, Termination
+from spca_models import Limits, SolverError, Termination
 from spca_models.runtime.children import supervised
 from spca_plugins.solvers.linear import LinearForm
 

@@ -8,8 +8,8 @@ from typing import ClassVar
 import pyscipopt
 
 from spca_callbacks import Session
-from spca_models.errors import InputError, unknown_name
-from spca_models.modeling.solver import Availability, Capability, Limits, Solver, Termination
+from spca_models import Availability, Capability, InputError, Limits, Solver, Termination
+from spca_models.errors import unknown_name
 from spca_plugins.solvers.scip.handlers import include_handlers
 from spca_plugins.solvers.scip.tree import Tree
 
