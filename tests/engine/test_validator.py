@@ -11,6 +11,7 @@ import spca_models as spca
 from spca_models.engine import registry
 from spca_models.engine.method import FEATURES, features_of
 from spca_models.problem.goal import all_goals
+from subset_goals import Weight, covariance
 
 MATRIX = np.eye(4) + np.outer([1.0, 0.8, 0.5, 0.2], [1.0, 0.8, 0.5, 0.2])
 BUDGET = {"costs": [1, 1, 2, 2], "budget": 4}
@@ -106,3 +107,11 @@ def test_the_manuals_table_has_every_goal():
     assert list(rows)[2:] == [*(f"`{goal}`" for goal in all_goals()), "Your own"]
     proof = list(FEATURES).index("proof")
     assert (rows["`single`"][proof], rows["`shared`"][proof]) == ("`auto`, `bnb`, `first-order`", "no")
+
+
+@pytest.mark.parametrize("order", ["depth", lambda node, bound: bound])
+def test_auto_refuses_an_order_that_its_model_would_ignore(order):
+    problem = spca.Problem(covariance(0), 3, goal=Weight())
+    with pytest.raises(spca.InputError, match="'order' is for the search, which cannot honour constraints"):
+        spca.solve(problem, options={"order": order}, constraints=lambda m: m.z[0] <= m.z[1])
+    assert spca.solve(problem, options={"order": order}).status == "optimal"

@@ -2,8 +2,7 @@
 
 from typing import ClassVar
 
-from spca_models import Problem, Run
-from spca_models.engine.settings import Settings
+from spca_models import Problem, Run, Settings
 from spca_plugins.any_goal.bnb import AnyGoalBranchAndBound
 from spca_plugins.any_goal.tree import Order
 from spca_plugins.auto.base import DefaultMethod
@@ -20,6 +19,8 @@ class AnyGoalAuto(DefaultMethod):
     def check(self, name: str, problem: Problem, settings: Settings) -> None:
         AnyGoalBranchAndBound().check(name, problem, Settings())
         super().check(name, problem, settings)
+        if self.order != AnyGoalAuto.order:
+            self.require_search("order", problem, settings)
 
     def solve_without_solver(self, problem: Problem, run: Run) -> None:
         AnyGoalBranchAndBound(warm_start=self.warm_start, order=self.order).solve(problem, run)

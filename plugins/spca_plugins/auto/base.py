@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import ClassVar
 
-from spca_models import Method, Problem, Run
+from spca_models import InputError, Method, Problem, Run, Settings
 from spca_models.engine.lookup import load_method
-from spca_models.engine.settings import Settings
 from spca_models.engine.validator import unhonoured
 from spca_models.runtime.clock import OutOfTime
 from spca_models.runtime.overrun import has_time_for
@@ -47,6 +46,13 @@ class DefaultMethod(Method):
 
     def needing_a_model(self, problem: Problem, settings: Settings) -> list[str]:
         return [*settings.for_models, *unhonoured(self.search_class, problem)]
+
+    def require_search(self, option: str, problem: Problem, settings: Settings) -> None:
+        """Refuse an option that a model would ignore."""
+        if needs := self.needing_a_model(problem, settings):
+            raise InputError(
+                f"The option {option!r} is for the search, which cannot honour {' or '.join(needs)}."
+            )
 
     @abstractmethod
     def solve_without_solver(self, problem: Problem, run: Run) -> None: ...

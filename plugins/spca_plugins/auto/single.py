@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import ClassVar
 
-from spca_models import InputError, Problem, Run
-from spca_models.engine.settings import Settings
+from spca_models import Problem, Run, Settings
 from spca_models.engine.validator import unhonoured
 from spca_models.problem.nodes import NodeBound
 from spca_models.runtime import memory
@@ -41,10 +40,7 @@ class Auto(DefaultMethod):
     def check(self, name: str, problem: Problem, settings: Settings) -> None:
         super().check(name, problem, settings)
         if self.bound is not None:
-            if needs := self.needing_a_model(problem, settings):
-                raise InputError(
-                    f"The option 'bound' is for the search, which cannot honour {' or '.join(needs)}."
-                )
+            self.require_search("bound", problem, settings)
             self.search_class(bound=self.bound).check(name, problem, settings)
 
     def search(self, problem: Problem, run: Run) -> Turn:
