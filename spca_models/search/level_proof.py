@@ -44,7 +44,10 @@ class LevelProof:
         self._problem = problem or run.problem
         run.stats["nodes"] = 0
         # A checkpoint that can give a proof stays able to, even if this run wants none.
-        self._keeps_journals = run.settings.proof is not None or bool(run.resumed and run.resumed.journal)
+        # Outside code that is new to it may clear subtrees without recording the steps.
+        self._keeps_journals = run.settings.proof is not None or bool(
+            run.resumed and run.resumed.journal and {*run.outside_code} <= {*run.resumed.outside_code}
+        )
         self._crew = Crew(run, (make_test, self._problem), (test := self._new_test()).is_compiled)
         if (saved := resuming.resumable(run, is_tree=False)) is None:
             search = LevelSearch(test, run.target)

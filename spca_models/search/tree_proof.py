@@ -73,7 +73,8 @@ class TreeProof(Generic[Node]):
             settled, *bounds = saved.bounds.tolist()
             nodes = [tree.unpacked(bound, *each) for bound, each in zip(bounds, saved.subtrees, strict=True)]
             self.search = BestFirst(tree, lambda: run.target, nodes)
-            self.search.settled = settled
+            # Nodes that a higher target has just settled must stay in the bound.
+            self.search.settled = max(self.search.settled, settled)
         self._work = self._heaviest = 0
 
     def __enter__(self) -> Self:

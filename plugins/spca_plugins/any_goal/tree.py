@@ -1,6 +1,7 @@
 """The tree that takes a variable in or leaves it out, with a goal's own bound at each node."""
 
 import math
+import pickle
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Literal
@@ -21,6 +22,14 @@ class Supports(TreeNode):
     fixed: Indices
     free: Indices
     state: object = None
+
+    def __getstate__(self) -> dict[str, object]:
+        """A state that cannot travel to or from a worker stays behind, since it only saves work."""
+        try:
+            pickle.dumps(self.state)
+        except Exception:
+            return vars(self) | {"state": None}
+        return vars(self)
 
 
 def root_of(run: Run) -> Subtree:
@@ -54,10 +63,10 @@ class SupportTree(Tree[Supports]):
         if len(answer.include) or len(answer.exclude):
             # What the answer rules out may be worth up to the cutoff, which this child keeps in the tree's bound.
             children.append(Supports(target, fixed, free))
-            if (kept := nodes.after(asked, answer)) is None:
+            if (kept := nodes.after(asked, answer)) is None or len(kept[0]) > problem.k:
                 return children
             fixed, free = kept
-            if len(fixed) >= problem.k or not len(free):
+            if len(fixed) == problem.k or not len(free):
                 return [*children, Supports(node.bound, fixed, free, answer.state)]
         if answer.branch is None or answer.branch not in free:
             taken, free = free[:1], free[1:]
