@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from spca_models.engine.registry import register
     from spca_models.engine.run import Progress, Run
     from spca_models.engine.settings import Settings
-    from spca_models.engine.solve import solve
+    from spca_models.engine.solve import select, solve
     from spca_models.errors import (
         CertificateError,
         InfeasibleError,
@@ -94,6 +94,7 @@ __all__ = [
     "permutation_test",
     "read_table",
     "register",
+    "select",
     "solve",
     "solve_model",
     "sparse_svd",
@@ -108,7 +109,7 @@ _HOMES = {
     "engine.registry": "register",
     "engine.run": "Progress Run",
     "engine.settings": "Settings",
-    "engine.solve": "solve",
+    "engine.solve": "select solve",
     "errors": "CertificateError InfeasibleError InputError SolverError SpcaError UnsupportedError",
     "estimator": "SparsePCA SparsePCACV",
     "formulations.machinery.built": "Built build",

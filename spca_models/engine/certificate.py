@@ -88,7 +88,13 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         mode=problem.mode,
         nonnegative=problem.nonnegative,
         components=components,
-        total_variance=float(problem.entries.trace()),
+        total_variance=float(
+            (
+                problem.targets.covariance
+                if problem.explain == "targets" and problem.targets
+                else problem.entries
+            ).trace()
+        ),
         method=method,
         solver=run.solver,
         seconds=seconds,

@@ -24,11 +24,12 @@ FORMAT_VERSION = 3
 SECONDS_BETWEEN_SAVES = 1.0
 # A large file is saved less often, so that saving takes at most this share of the time.
 _MOST_TIME_SHARE = 0.05
-_UNLIMITED = dict.fromkeys(("budget", "costs", "groups", "goal", "goal_digest"))
+_UNLIMITED = dict.fromkeys(("budget", "costs", "groups", "goal", "goal_digest", "targets"))
 _DIGESTED = {
     "matrix": "another matrix",
     "costs": "other costs",
     "groups": "other groups",
+    "targets": "other targets",
     "goal_digest": "a goal with other code or data; caches and counters belong in its attribute `memo`",
 }
 _FIRST_GOALS = ("single", "shared")
@@ -153,6 +154,7 @@ def _question(problem: Problem) -> dict[str, Any]:
         "exclude": problem.exclude,
         **(budget_identity(problem) if problem.has_budget_or_groups else {}),
         **({} if goal.name in _FIRST_GOALS else {"goal": goal.name}),
+        **({"targets": _targets_digest(problem)} if goal.regresses and problem.targets else {}),
         **({} if goal.is_built_in else {"goal_digest": fingerprint(described(goal))}),
     }
 
@@ -165,7 +167,15 @@ def budget_identity(problem: Problem) -> dict[str, float | str | None]:
     }
 
 
+def _targets_digest(problem: Problem) -> str:
+    assert problem.targets is not None
+    given = problem.samples.targets if problem.samples else None
+    return digest([problem.targets.cross] if given is None else [np.nan_to_num(given.values, nan=np.inf)])
+
+
 def matrix_digest(problem: Problem) -> str:
+    if problem.residual is not None:
+        return digest([problem.residual.taken])
     if "digest" in problem.memo:
         return problem.memo["digest"]
     entries = problem.entries

@@ -31,7 +31,8 @@ def deflate(
     time_limit, upkeep = clock.time_limit, 0.0
     steps: list[Result] = []
     rest = problem.derived(notes=[])
-    noise = np.zeros((0, 0) if isinstance(problem.entries, Factored) else problem.entries.shape)
+    is_dense = isinstance(problem.entries, np.ndarray) and not problem.goal.regresses
+    noise = np.zeros((problem.p, problem.p) if is_dense else (0, 0))
     for index, k in enumerate(problem.ks):
         # A step may use its share of the time that is left, so that a hard one does not starve the later ones.
         left = problem.components - index
@@ -69,6 +70,8 @@ def _without(problem: Problem, x: Floats, noise: Floats) -> Problem:
 
     `noise` gathers each entry's rounding error over the steps.
     """
+    if problem.goal.regresses:
+        return problem.derived(residual=problem.regression.without(x))
     if isinstance(problem.entries, Factored):
         factors = problem.entries.without(x, schur=problem.deflation == "schur")
         return problem.derived(matrix=factors, slack=factors.slack)

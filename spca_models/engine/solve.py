@@ -26,6 +26,7 @@ from spca_models.modeling.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Optio
 from spca_models.problem import Problem, Variables
 from spca_models.problem.budgets import Costs, Labels
 from spca_models.problem.goal import Goal
+from spca_models.problem.regression import NEGLIGIBLE
 from spca_models.problem.scaling import unscaled
 from spca_models.problem.shape import Deflation, Mode
 from spca_models.result import Result
@@ -45,6 +46,7 @@ def solve(
     deflation: Deflation | None = None,
     nonnegative: bool | None = None,
     goal: Goal | str | None = None,
+    explain: Variables = None,
     method: str | type[Method] = "auto",
     solver: str | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -80,6 +82,7 @@ def solve(
         problem: A `Problem`, or its matrix, with `k`, `feature_names`, `include`, `exclude`, `costs`, `budget`
             and `groups`.
         goal: An instance of your own `Goal`, to maximise that in place of the variance.
+        explain: "all", for components whose scores explain most of all the variables. See `Problem`.
         method: A name from ``spca methods``, or a `Method` class. `options` go to it.
         solver: For a Pyomo method, a name from ``spca solvers``; most default to "scip".
         time_limit: Seconds, or None. Compiling and loading kernels does not count.
@@ -120,7 +123,12 @@ def solve(
     options = dict(options or {})
     deflation = options.pop("deflation", deflation)
     shape = given_arguments(
-        components=components, mode=mode, deflation=deflation, nonnegative=nonnegative, goal=goal
+        components=components,
+        mode=mode,
+        deflation=deflation,
+        nonnegative=nonnegative,
+        goal=goal,
+        explain=explain,
     )
     name, kind = method_class(method)
     clock = Clock(settings.time_limit)
@@ -128,6 +136,8 @@ def solve(
         choices = given_arguments(feature_names=feature_names, include=include, exclude=exclude)
         choices |= given_arguments(costs=costs, budget=budget, groups=groups)
         problem = as_problem(problem, k, shape, choices)
+        if problem.goal.regresses:
+            problem = _for_regression(problem, settings)
         with clock.running():
             chosen = accepted(name, kind, options, problem, settings)
         saved = None
@@ -152,6 +162,26 @@ def solve(
         return (
             deflate(problem, solve_step, clock, first) if problem.is_stepwise else solve_step(problem, first)
         )
+
+
+def select(problem: Problem | ArrayLike, k: int | None = None, **arguments: Any) -> Result:
+    """Find the principal variables: the k on which a regression explains most of all the variables.
+
+    If the problem has targets, it is those that they explain. It takes the arguments of `solve`.
+    """
+    return solve(problem, k, goal="principal_variables", **arguments)
+
+
+def _for_regression(problem: Problem, settings: Settings) -> Problem:
+    regression = problem.regression
+    settings.absolute_gap = max(settings.absolute_gap, NEGLIGIBLE * regression.whole * regression.unit)
+    if regression.shrinkage < 1e-6:
+        return problem
+    note = (
+        "The matrix is indefinite, and a regression needs a semidefinite one. So every covariance was shrunk by "
+        f"{100 * regression.shrinkage:.2g}%, and the value and the bound are for that matrix."
+    )
+    return problem.derived(notes=[*problem.notes, note])
 
 
 def _run_method(method: Method | None, name: str, run: Run, starts: list[list[int]]) -> None:

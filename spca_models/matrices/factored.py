@@ -135,18 +135,18 @@ class Factored:
         return Factored(kept.dense, joined, kept.less, kept.variances + ridge)
 
     def squared_norm(self) -> float:
-        if self._has_small_gram:
+        if self.has_small_gram:
             return float(((self.dense.T @ self.dense) ** 2).sum())
         step = max(4_000_000 // len(self), 1)
         return sum(float((self[start : start + step, :] ** 2).sum()) for start in range(0, len(self), step))
 
     @property
-    def _has_small_gram(self) -> bool:
+    def has_small_gram(self) -> bool:
         return self.sparse is None and not self.less.size and self.dense.shape[1] <= _LARGEST_GRAM
 
     def eigenvalue_bound(self, allowed: Indices, ceiling: float) -> float:
         """The largest eigenvalue on these variables, or infinity where it is costly or exceeds `ceiling`."""
-        if not self._has_small_gram or not ceiling > 0:
+        if not self.has_small_gram or not ceiling > 0:
             return math.inf
         factor = self.dense if len(allowed) == len(self) else self.dense[allowed]
         if not self.variances[allowed].any():
@@ -183,7 +183,7 @@ class Factored:
         return count * ridge + dense_step(width, _signed_gram_bound, parts, count)
 
     def leading_eigenvalues(self, allowed: Indices, count: int) -> Floats:
-        if self._has_small_gram and count <= self.dense.shape[1]:
+        if self.has_small_gram and count <= self.dense.shape[1]:
             factor = self.dense if len(allowed) == len(self) else self.dense[allowed]
             return np.asarray(np.linalg.eigvalsh(factor.T @ factor)[-count:], np.float64)
         part = self.rescaled(np.isin(np.arange(len(self)), allowed).astype(float))

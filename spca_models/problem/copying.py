@@ -8,21 +8,28 @@ from spca_models.matrices.validation import require_semidefinite
 from spca_models.problem.goal import SubsetGoal
 from spca_models.problem.samples import Samples
 from spca_models.problem.shape import SHAPE_ARGUMENTS, check_shape, goal_attributes, sparsities
+from spca_models.problem.targets import ALL
 
 if TYPE_CHECKING:
     from spca_models.problem.problem import Problem
 
 P = TypeVar("P", bound="Problem")
-_SHAPE = ("k", "goal", *SHAPE_ARGUMENTS)
+_SHAPE = ("k", "goal", "explain", *SHAPE_ARGUMENTS)
 
 
 def reshaped(self: P, **changes: Any) -> P:
-    """The same matrix with another `k`, `components`, `mode`, `deflation`, `nonnegative` or `goal`."""
+    """The same matrix with another `k`, `components`, `mode`, `deflation`, `nonnegative`, `goal` or `explain`."""
     if strangers := changes.keys() - _SHAPE:
         raise unknown_name("argument of reshaped:", min(strangers), _SHAPE)
     k = changes.pop("k", self.k if len(set(self.ks)) == 1 else self.ks)
     count = changes.pop("components", self.components if isinstance(k, Integral) else None)
     by_goal = goal_attributes(changes.pop("goal", None))
+    if (explain := changes.pop("explain", None)) is not None:
+        if not (isinstance(explain, str) and explain == ALL and self.targets is None):
+            raise InputError("A Problem has its own targets. Pass explain when you build it.")
+        by_goal["explain"] = ALL
+    if by_goal.get("explain") and self.targets is not None:
+        by_goal["explain"] = "targets"
     check_shape(**changes)
     changed = self.derived(ks=sparsities(k, count), **changes | by_goal)
     changed.nonnegative = bool(changed.nonnegative)
@@ -34,7 +41,7 @@ def derived(self: P, **attributes: object) -> P:
     """A copy for a method's subproblems. Only the attributes' names are checked. A new `matrix` needs its `slack`."""
     changed, own = object.__new__(type(self)), vars(self)
     if "matrix" in attributes:
-        attributes.update(entries=attributes.pop("matrix"), memo={}, samples=None)
+        attributes.update(entries=attributes.pop("matrix"), memo={}, samples=None, residual=None)
     for name in attributes:
         if name not in own and not _is_default(type(self), name):
             raise _not_an_attribute(self, name)

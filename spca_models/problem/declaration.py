@@ -40,6 +40,8 @@ class Declaration(str):
     """Whether a solution is one support that a further variable never harms, as `best_supports` needs."""
     explains_variance: ClassVar[bool] = _ability("variance")
     """Whether the objective is the variance explained, for which the core knows a scale and bounds."""
+    regresses: ClassVar[bool] = _ability("regression")
+    """Whether the objective is the variance that a regression explains, as `problem.regression` gives it."""
     groups_overlap: ClassVar[bool] = _ability("overlap")
     """Whether a variable may be in several supports of one solution."""
     constrains_scores: ClassVar[bool] = _ability("score constraints")

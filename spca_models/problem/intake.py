@@ -16,6 +16,7 @@ from spca_models.matrices.frames import Tabular, column_labels, row_place
 from spca_models.matrices.gaps import gap_marks, has_gaps, with_gaps_at
 from spca_models.matrices.weights import as_weights
 from spca_models.problem.samples import Estimate, Samples
+from spca_models.problem.targets import require_known, split_targets
 from spca_models.runtime.memory import needed_bytes, require_room
 from spca_models.wording import quoted
 
@@ -66,6 +67,7 @@ def estimate_of(
     shrinkage: str | float | None,
     treatment: str | None,
     rehearse: Callable[[list[str]], None],
+    explain: Tabular = None,
 ) -> tuple[Estimate, list[str]]:
     """With the names of the variables. `rehearse` gets them before a pass over data that is not in memory."""
     missing = checked_treatment(treatment)
@@ -73,12 +75,20 @@ def estimate_of(
         from spca_models.input.tall.samples import fixed_shrinkage, read_samples, require_one_pass
 
         require_one_pass(missing, weights)
+        if explain is not None:
+            raise InputError(
+                "Targets need the samples in memory, and this data is read in one pass. Load it first."
+            )
         weight = fixed_shrinkage(shrinkage)
         samples = read_samples(data, reusable(feature_names), rehearse, missing)
         estimate = Estimate.of(*samples.covariance(scale), samples.names, scale, weight)
         if missing is not None:
             estimate.origin["reading"] = {"missing": missing}
         return replace(estimate, notes=samples.notes + estimate.notes), samples.names
+    targets, about_targets = None, list[str]()
+    if explain is not None:
+        data, targets = split_targets(data, explain, about_targets)
+        require_known(targets, data, missing, about_targets)
     table, labels = validation.as_samples(data), column_labels(data)
     if isinstance(weights, str):
         table, labels, weights = _split_off(table, labels, weights)
@@ -92,11 +102,11 @@ def estimate_of(
     )
     weights = None if weights is None else as_weights(weights, data, table.shape[0])
     notes = _gap_notes(data, table, names, weights, missing)
-    estimate = Samples(table, weights, scale, shrinkage, missing).estimate(names)
+    estimate = Samples(table, weights, scale, shrinkage, missing, targets).estimate(names)
     if notes and missing is not Missing.PAIRWISE:
         estimate.origin["reading"] = {"missing": missing}
     outliers = estimate.outliers.named(lambda row: row_place(data, row))
-    return replace(estimate, notes=notes + estimate.notes, outliers=outliers), names
+    return replace(estimate, notes=notes + about_targets + estimate.notes, outliers=outliers), names
 
 
 def _split_off(table: Matrix, labels: list[object] | None, name: str) -> tuple[Matrix, list[object], Floats]:

@@ -91,6 +91,8 @@ def check(self: "Problem") -> None:
         raise InputError(
             f"The goal {self.own_goal.name!r} says what is allowed. Leave out mode and nonnegative."
         )
+    if self.own_goal is not None and self.explain:
+        raise InputError(f"The goal {self.own_goal.name!r} says what is maximised. Leave out explain.")
     self.goal.check(self)
     if self.has_budget_or_groups:
         budgets.check_room(self)

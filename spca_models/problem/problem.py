@@ -14,11 +14,13 @@ from spca_models.matrices.covariance import Standardizer, to_correlation
 from spca_models.matrices.factored import Entries, Factored
 from spca_models.matrices.outliers import Outliers
 from spca_models.problem import budgets, copying, intake, limits
-from spca_models.problem.goal import Goal, SubsetGoal, goal_for, is_stepwise
+from spca_models.problem.goal import Goal, SubsetGoal, goal_for, goal_named, is_stepwise
 from spca_models.problem.limits import Variables as Variables
 from spca_models.problem.loadings import checked_loadings
+from spca_models.problem.regression import Regression
 from spca_models.problem.samples import Estimate, Samples
 from spca_models.problem.shape import Deflation, Mode, check_shape, goal_attributes, sparsities
+from spca_models.problem.targets import ALL, Targets
 from spca_models.runtime.overrun import dense_step
 
 _ONCE_PRIVATE = ("_origin", "_memo", "_slack")
@@ -33,6 +35,9 @@ class Problem:
     "shared" (on one support), "disjoint" (no variable in common), "orthogonal" (orthogonal loadings, on any
     variables) or "uncorrelated" (likewise, with uncorrelated scores). A `goal` of your own replaces the variance.
 
+    By default a component explains the variance within its own variables. With `explain="all"`, its score explains
+    most of all the variables by regression. `explain` may instead name some variables, which then cannot be chosen.
+
     With `costs`, the chosen variables may cost at most `budget` in all. With `groups`, a label for each variable,
     a variable enters only with its whole group; k still counts variables. Both are sequences in the order of the
     variables, mappings or Series by name, or the paths of two-column text files. In a deflation they hold for each
@@ -46,6 +51,13 @@ class Problem:
     samples: Samples | None = None
     """The samples themselves, if they were in memory. They are not copied, and a pickle leaves them out."""
     own_goal: Goal | None = None
+    explain: str | None = None
+    """None, "all" or "targets": what the components are to explain by regression."""
+    targets: Targets | None = None
+    selects = False
+    """Whether the goal is principal variables, and not components."""
+    residual: Regression | None = None
+    """It stands in for `regression` in a later step of a deflation, and in a scaled problem."""
     is_covariance = True
     """False if the matrix was given for a `SubsetGoal`, and so is known only to be symmetric and finite."""
     is_unaided = False
@@ -67,6 +79,7 @@ class Problem:
         deflation: Deflation = "projection",
         nonnegative: bool = False,
         goal: Goal | str | None = None,
+        explain: Variables = None,
         feature_names: Iterable[object] | None = None,
         include: Variables = None,
         exclude: Variables = None,
@@ -102,10 +115,21 @@ class Problem:
                 self.slack = validation.require_semidefinite(self.entries, self.feature_names, self.notes)
         self.include = self.indices(include, "include")
         self.exclude = self.indices(exclude, "exclude")
+        if self.targets is not None or (isinstance(explain, str) and explain == ALL):
+            self.explain = ALL if self.targets is None else "targets"
+        elif explain is not None:
+            self._explain_own(self.indices(explain, "explain"))
         self.costs, self.budget = budgets.checked_budget(self, costs, budget)
         self.groups = budgets.group_codes(self, groups)
         self.check()
         self.include, self.exclude = self.whole_groups(self.include), self.whole_groups(self.exclude)
+
+    def _explain_own(self, columns: list[int]) -> None:
+        if not columns or set(columns) & set(self.include):
+            raise InputError("explain must list at least one variable, and none that include lists.")
+        cross, names = self.entries[np.array(columns)].T, [self.feature_names[i] for i in columns]
+        self.explain, self.targets = "targets", Targets(names, cross, cross[columns])
+        self.exclude = sorted({*self.exclude, *columns})
 
     @classmethod
     def from_matrix(
@@ -143,6 +167,7 @@ class Problem:
         shrinkage: str | float | None = None,
         missing: str | None = None,
         weights: ArrayLike | str | None = None,
+        explain: ArrayLike | str | None = None,
         feature_names: Iterable[object] | None = None,
         **arguments: Any,
     ) -> Self:
@@ -154,9 +179,14 @@ class Problem:
         A gap is an error unless `missing` is "pairwise" (each pair of variables uses the rows that have both),
         "mean" or "drop-rows". `weights` has a number for each row, or is the name of a frame's column, which is
         then no variable. A row of weight 3 counts as three rows.
+
+        `explain` is "all", or the targets to explain: a number or a label for each row, a table of numbers, or the
+        names of a frame's columns, which are then no variables. Two pandas objects are matched by their index.
         """
         # An iterator would be used up by the rehearsal.
         k, arguments = intake.reusable(k), {name: intake.reusable(value) for name, value in arguments.items()}
+        is_all = explain is None or (isinstance(explain, str) and explain == ALL)
+        arguments["explain"] = explain if is_all else None
         estimate, names = intake.estimate_of(
             data,
             feature_names,
@@ -165,6 +195,7 @@ class Problem:
             shrinkage,
             missing,
             lambda names: rehearse(names, k, arguments),
+            None if is_all else explain,
         )
         problem = cls(estimate, k, feature_names=names, **arguments)
         if isinstance(data, str | os.PathLike):
@@ -213,7 +244,21 @@ class Problem:
     @property
     def goal(self) -> Goal:
         """What a method has to solve."""
+        if self.own_goal is None and (self.selects or self.explain):
+            return goal_named("principal_variables" if self.selects else "explaining_scores")
         return self.own_goal or goal_for(len(self.ks), self.mode, self.nonnegative)
+
+    @property
+    def regression(self) -> Regression:
+        """What regressions on the variables explain: of the targets, or else of all the variables."""
+        if self.residual is not None:
+            return self.residual
+        targets, known = self.memo.get("regression", (None, None))
+        if known is None or targets is not self.targets:
+            is_doubtful = self.origin["kind"] == "matrix" or "pairwise" in self.origin
+            known = Regression.of(self.entries, self.targets, self.slack, is_doubtful)
+            self.memo["regression"] = self.targets, known
+        return known
 
     @property
     def is_stepwise(self) -> bool:

@@ -30,6 +30,7 @@ from spca_models.matrices.validation import (
     semidefinite_slack,
 )
 from spca_models.matrices.weights import LEAST_TOTAL
+from spca_models.problem.targets import Targets, TargetValues
 from spca_models.runtime.digests import digest
 from spca_models.runtime.effort import effort
 from spca_models.runtime.memory import require_room
@@ -51,6 +52,7 @@ class Estimate:
     notes: list[str]
     slack: Floats | None = None
     samples: "Samples | None" = None
+    targets: Targets | None = None
     outliers: Outliers = field(default_factory=Outliers)
     memo: dict[str, object] = field(default_factory=dict)
 
@@ -106,6 +108,7 @@ class Samples:
     scale: bool = False
     shrinkage: str | float | None = None
     missing: str | None = None
+    targets: TargetValues | None = None
 
     @property
     def _has_shares(self) -> bool:
@@ -115,6 +118,8 @@ class Samples:
     def counted_weights(self) -> Floats:
         """Each row's weight, which is 0 if the row is dropped for its gaps."""
         weights = np.ones(self.values.shape[0]) if self.weights is None else self.weights
+        if self.targets is not None:
+            weights = weights * self.targets.are_known
         if self.missing == Missing.DROP_ROWS:
             return np.where(np.isnan(np.ravel(abs(self.values).sum(axis=1))), 0.0, weights)
         return weights
@@ -145,6 +150,10 @@ class Samples:
             0.0 if asked is None else shrinkage_weight(asked, covariance, table, standardizer, weights)
         )
         estimate = replace(Estimate.of(covariance, standardizer, names, self.scale, shrinkage), samples=self)
+        if self.targets is not None:
+            found = self.targets.at(rows).estimate(table, names, standardizer, self.scale, weights)
+            # Shrinking the covariances with the targets too makes a ridge regression.
+            estimate = replace(estimate, targets=replace(found, cross=(1 - shrinkage) * found.cross))
         marks = ["weighted"] * (weights is not None) + ["pairwise"] * is_pairwise
         estimate.notes[:0] = notes
         estimate.origin.update(dict.fromkeys(marks, True))
@@ -165,6 +174,8 @@ class Samples:
         """The rows that have some weight and are not dropped for their gaps; their weights; and their positions."""
         table = as_samples(self.values)
         counts = np.ones(table.shape[0], dtype=bool) if self.weights is None else self.weights > 0
+        if self.targets is not None:
+            counts &= self.targets.are_known
         if self.missing == Missing.DROP_ROWS:
             counts &= gap_counts(table)[0] == 0
         if not len(rows := np.flatnonzero(counts)):

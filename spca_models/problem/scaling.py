@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,6 +41,11 @@ class Scaled:
 
 def scale(problem: Problem) -> Scaled:
     """Make the largest variance 1, zero the variables that cannot be chosen, and cap k. Indices stay."""
+    if problem.goal.regresses:
+        regression = problem.regression
+        return Scaled(
+            unscaled(problem).problem.derived(residual=replace(regression, unit=1.0)), regression.unit, 0.0
+        )
     if not problem.goal.explains_variance:
         return unscaled(problem)
     state = problem.state

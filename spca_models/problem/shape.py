@@ -7,7 +7,8 @@ import numpy as np
 
 from spca_models.errors import InputError, unknown_name
 from spca_models.matrices.validation import limited_list, whole_number
-from spca_models.problem.goal import DEFLATION, Goal, all_goals, goal_for, goal_named, modes
+from spca_models.problem.goal import DEFLATION, Goal, SubsetGoal, all_goals, goal_for, goal_named, modes
+from spca_models.problem.targets import ALL
 
 # "deflation", or the name of a joint goal.
 Mode = str
@@ -36,12 +37,15 @@ def goal_attributes(goal: object) -> dict[str, object]:
             f"goal must be an instance of a subclass of Goal, as in goal=MyGoal(), not {goal!r}."
         )
     if isinstance(goal, Goal) and goal.name not in all_goals():
-        return {"own_goal": goal}
+        return {"own_goal": goal, "selects": False}
     built_in = goal_named(str(goal))
     if isinstance(goal, Goal) and type(goal) is not type(built_in):
         raise InputError(f"The name {goal.name!r} belongs to a built-in goal. Give yours another.")
+    if built_in.regresses:
+        return {"own_goal": None, "selects": isinstance(built_in, SubsetGoal), "explain": ALL}
     mode = built_in.name if built_in.is_joint else DEFLATION
-    return {"own_goal": None, "mode": mode, "nonnegative": built_in != goal_for(2, mode, nonnegative=False)}
+    nonnegative = built_in != goal_for(2, mode, nonnegative=False)
+    return {"own_goal": None, "selects": False, "explain": None, "mode": mode, "nonnegative": nonnegative}
 
 
 def sparsities(k: int | Iterable[int], components: int | None) -> list[int]:

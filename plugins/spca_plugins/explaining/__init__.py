@@ -1,0 +1,1 @@
+"""The methods for the goals that explain all the variables, or given targets, by regression."""
