@@ -23,22 +23,22 @@ def genes() -> None:
     print_header("NCI60", "k", *_COLUMNS)
     for scale in (True, False):
         for k in (10, 20):
-            print_row("scaled" if scale else "not scaled", k, *_apart(_from_data, nci60, k, scale))
-    print_row("correlation matrix", 20, *_apart(_from_matrix, _nci60_matrix, 20))
+            print_row("scaled" if scale else "not scaled", k, *apart(_from_data, nci60, k, scale))
+    print_row("correlation matrix", 20, *apart(_from_matrix, _nci60_matrix, 20))
 
 
 def wide() -> None:
     print_header("variables", "loading", *_COLUMNS)
     for variables, loading in [(5_000, 1), (10_000, 1), (20_000, 1), (50_000, 1), (50_000, 0.7)]:
         print_row(
-            f"{variables:,}", loading, *_apart(_from_data, partial(planted, variables, loading), 10, True)
+            f"{variables:,}", loading, *apart(_from_data, partial(planted, variables, loading), 10, True)
         )
 
 
 def noise() -> None:
     print_header("seed", *_COLUMNS)
     for seed in range(5):
-        print_row(seed, *_apart(_from_matrix, partial(noise_matrix, 100, seed), 10))
+        print_row(seed, *apart(_from_matrix, partial(noise_matrix, 100, seed), 10))
 
 
 def cores() -> None:
@@ -50,7 +50,7 @@ def cores() -> None:
         times = []
         for count in (1, 2):
             if kind == "thread":
-                result, seconds, peak = _apart(
+                result, seconds, peak = apart(
                     _measured, partial(spca.solve, matrix, k, threads=count, time_limit=300)
                 )
             else:
@@ -63,7 +63,7 @@ def cores() -> None:
                     client.run(_warm_up)
                     _warm_up()
                     result, seconds = timed(partial(spca.solve, matrix, k, client=client, time_limit=300))
-                    peak = f"{max(client.run(_peak_memory).values())} a worker"
+                    peak = f"{max(client.run(peak_memory).values())} a worker"
             times.append(seconds)
             cells = (
                 result.status,
@@ -138,7 +138,7 @@ def _cells(solve: Callable[[], spca.Result]) -> list[object]:
 
 def _measured(solve: Callable[[], spca.Result]) -> tuple[spca.Result, float, str]:
     _warm_up()
-    return *timed(solve), _peak_memory()
+    return *timed(solve), peak_memory()
 
 
 def _warm_up() -> None:
@@ -146,11 +146,11 @@ def _warm_up() -> None:
     spca.solve(noise_matrix(40), 8)
 
 
-def _peak_memory() -> str:
+def peak_memory() -> str:
     return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB"
 
 
-def _apart(function: Callable[..., Any], *arguments: Any) -> Any:
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 

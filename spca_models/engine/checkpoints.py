@@ -58,6 +58,8 @@ class SearchState:
     nodes: int
     subtrees: Sequence[tuple[Indices, Indices]]
     bounds: Floats | None = None
+    tree: str | None = None
+    """The name of the class that packed the open nodes, which alone can read them."""
     outside_code: Sequence[str] = ()
     journal: Evidence | None = None
     evidence: Evidence | None = None
@@ -191,6 +193,7 @@ def _packed(state: SearchState) -> tuple[dict[str, Any], dict[str, Any]]:
         "level": state.level if math.isfinite(state.level) else None,
         "nodes": state.nodes,
         "supports": len(state.supports),
+        "tree": state.tree,
         "outside_code": list(dict.fromkeys(state.outside_code)),
     }
     arrays = {
@@ -245,6 +248,7 @@ def _unpacked(record: dict[str, Any], arrays: dict[str, Any], problem: Problem) 
         bound=math.inf if record["bound"] is None else float(record["bound"]),
         level=-math.inf if record["level"] is None else float(record["level"]),
         bounds=bounds,
+        tree=record.get("tree"),
         outside_code=[str(name) for name in record.get("outside_code", ())],
         nodes=int(record["nodes"]),
         subtrees=subtrees,

@@ -13,9 +13,7 @@ from spca_models.problem.nodes import Bound, Node, root_bound
 from spca_models.problem.problem import Problem
 from spca_models.problem.regression import RIDGE, Regression, leading_sum
 from spca_models.runtime.clock import OutOfTime
-
-LARGEST_PENCIL = 600
-"""Up to this order, a Cholesky factor errs by less than half of the ridge."""
+from spca_models.runtime.effort import effort
 
 
 class Gains(NamedTuple):
@@ -63,14 +61,14 @@ class ExplainingGoal(Goal):
         bound = regression.unit * regression.whole
         with suppress(OutOfTime):
             bound = regression.unit * regression.ceiling(self.scores(problem))
-            if problem.p <= LARGEST_PENCIL or problem.k <= len(problem.include) + 1:
+            if problem.p <= effort().largest_pencil or problem.k <= len(problem.include) + 1:
                 bound = min(bound, root_bound(problem))
         return bound
 
     def bound(self, problem: Problem, node: Node) -> Bound:
         """The free variables add no more than their best `places` combinations (Arai, Maung and Schweitzer 2015)."""
         regression, (fixed, free), scores = problem.regression, (node.fixed, node.free), self.scores(problem)
-        if len(fixed) + len(free) > LARGEST_PENCIL:
+        if len(fixed) + len(free) > effort().largest_pencil:
             gains, bound = gains_beside(regression, fixed).added[free], math.inf
             own = regression.value(fixed, scores) if len(fixed) else 0.0
         else:

@@ -109,13 +109,11 @@ def judged(problem: "Problem", node: Node, bound: NodeBound) -> Bound:
 
 
 def after(node: Node, answer: Bound) -> tuple[Indices, Indices] | None:
-    """The fixed and the free variables once the answer's `include` and `exclude` hold. None if they clash."""
+    """The fixed and the free variables once the answer's `include` and `exclude` hold. None if they cannot."""
     taken, dropped = (np.isin(node.free, each) for each in (answer.include, answer.exclude))
-    return (
-        None
-        if (taken & dropped).any()
-        else (np.append(node.fixed, node.free[taken]), node.free[~taken & ~dropped])
-    )
+    if (taken & dropped).any() or taken.sum() > node.places:
+        return None
+    return np.append(node.fixed, node.free[taken]), node.free[~taken & ~dropped]
 
 
 def root_bound(problem: "Problem") -> float:

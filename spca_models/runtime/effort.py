@@ -22,6 +22,8 @@ class Effort:
     """Beyond this many, a best-first search goes depth first."""
     wait_for_relaxations: float = 1.0
     """`auto` starts its relaxations after this multiple of the usual work."""
+    largest_pencil: int = 600
+    """A regression holds dense blocks of up to this order, at which a Cholesky factor errs by under half its ridge."""
     largest_block: int = 700
     """In a matrix with neighbour lists, a node with more free variables than this is judged from those."""
 

@@ -110,6 +110,9 @@ class Threads(Workers):
         self._flag[0] = 1
         self._held.close()
 
+    def _shut_down(self, pool: Executor) -> None:
+        pool.shutdown(cancel_futures=True)
+
     def _new_pool(self) -> Executor:
         return ThreadPoolExecutor(self.count, "spca", _take_over, (self._context,))
 
@@ -117,7 +120,7 @@ class Threads(Workers):
         if self._pool is None:
             self._held.enter_context(one_blas_thread())
             self._pool = self._new_pool()
-            self._held.callback(self._pool.shutdown, cancel_futures=True)
+            self._held.callback(self._shut_down, self._pool)
         job.future = self._pool.submit(_assigned, job.function, *job.arguments)
 
     def _poll(self, job: Job) -> bool:
@@ -139,6 +142,10 @@ class Processes(Threads):
         import multiprocessing
 
         return sys.platform == "linux" and not multiprocessing.current_process().daemon
+
+    def _shut_down(self, pool: Executor) -> None:
+        """On another thread: a slow task must not delay the result, and Ctrl-C in `shutdown` hangs Python's exit."""
+        wait([in_background(partial(pool.shutdown, cancel_futures=True))[1]], 6 * _POLL_SECONDS)
 
     def _new_pool(self) -> Executor:
         import multiprocessing

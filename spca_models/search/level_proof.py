@@ -42,14 +42,14 @@ class LevelProof:
     ) -> None:
         self._run, self._make_test, self._polished = run, make_test, polished
         self._problem = problem or run.problem
-        run.stats["nodes"] = 0
+        run.stats["nodes"], self._nudge = 0, 0.0
         # A checkpoint that can give a proof stays able to, even if this run wants none.
         # Outside code that is new to it may clear subtrees without recording the steps.
         self._keeps_journals = run.settings.proof is not None or bool(
             run.resumed and run.resumed.journal and {*run.outside_code} <= {*run.resumed.outside_code}
         )
         self._crew = Crew(run, (make_test, self._problem), (test := self._new_test()).is_compiled)
-        if (saved := resuming.resumable(run, is_tree=False)) is None:
+        if (saved := resuming.resumable(run)) is None:
             search = LevelSearch(test, run.target)
         else:
             search = LevelSearch(
@@ -128,8 +128,10 @@ class LevelProof:
                 run.notes += [] if _AT_THE_EDGE in run.notes else [_AT_THE_EDGE]
             else:
                 run.offer(self._polished(reached))
-            # Rounding may call a support just under the level a hit; this step gets past it.
-            search.raise_level(test.proved_by(search.level))
+            # Rounding may call a support just under the level a hit. The step past it doubles each time.
+            is_false = run.value < search.level
+            self._nudge = max(2 * self._nudge, math.ulp(search.level)) if is_false else 0.0
+            search.raise_level(test.proved_by(search.level) + self._nudge)
         run.stats["nodes"] += test.nodes - nodes
         return test.work - work
 

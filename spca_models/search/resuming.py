@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from spca_models.engine.checkpoints import SearchState
 
 
-def resumable(run: Run, is_tree: bool) -> "SearchState | None":
+def resumable(run: Run, tree: str | None = None) -> "SearchState | None":
     """What the checkpoint left open, if this search can go on from there."""
     if (saved := run.resumed) is None:
         return None
@@ -21,7 +21,7 @@ def resumable(run: Run, is_tree: bool) -> "SearchState | None":
         return None
     # The level can be a few rounding margins above the target that it came from.
     room = 1e-3 * (run.target - run.value) if len(run.support) else 0.0
-    if saved.level > run.target + room or is_tree != (saved.bounds is not None):
+    if saved.level > run.target + room or tree != saved.tree:
         cause = "a looser gap" if saved.level > run.target + room else "another kind of search"
         run.notes.append(f"The checkpoint was for {cause}, so only its best support and its bound are kept.")
         return None
@@ -42,6 +42,7 @@ def save(
     subtrees: Sequence[tuple[Indices, Indices]],
     journal: Evidence | None = None,
     bounds: Floats | None = None,
+    tree: str | None = None,
 ) -> None:
     """A save that fails is noted, and tried again later; the search goes on."""
     from spca_models.engine.checkpoints import SearchState
@@ -56,6 +57,7 @@ def save(
         nodes=run.stats["nodes"] + run.stats.get("resumed_nodes", 0),
         subtrees=subtrees,
         bounds=bounds,
+        tree=tree,
         outside_code=run.outside_code,
         journal=journal,
         evidence=None if journal is None else run.evidence,

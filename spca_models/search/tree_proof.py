@@ -65,7 +65,7 @@ class TreeProof(Generic[Node]):
 
     def __init__(self, run: Run, make_tree: Callable[[Run], Tree[Node]]) -> None:
         self._run, self._crew = run, Crew(run, (make_tree, run.apart()), is_compiled=False)
-        tree, saved = make_tree(run), resuming.resumable(run, is_tree=True)
+        saved = resuming.resumable(run, type(tree := make_tree(run)).__name__)
         run.stats["nodes"] = 0
         if saved is None or saved.bounds is None:
             self.search = BestFirst(tree, lambda: run.target)
@@ -144,4 +144,5 @@ class TreeProof(Generic[Node]):
         if saving and run.checkpoint is not None:
             nodes = search.open_nodes()
             bounds = np.array([search.settled, *(node.bound for node in nodes)])
-            resuming.save(run, run.target, [search.tree.packed(node) for node in nodes], bounds=bounds)
+            packed = [search.tree.packed(node) for node in nodes]
+            resuming.save(run, run.target, packed, bounds=bounds, tree=type(search.tree).__name__)

@@ -241,3 +241,14 @@ def test_a_further_bound_prunes_and_is_named_even_after_a_checkpoint(tmp_path):
     assert result.vouched_by == spca.solve(matrix, 8, checkpoint=file).vouched_by == "hasty"
     with pytest.raises(spca.InputError, match="cannot cover the option 'bound'"):
         spca.solve(matrix, 8, options={"bound": hasty}, proof=tmp_path / "proof")
+
+
+def test_a_further_bound_may_include_a_variable_whose_loading_is_zero():
+    def insisting(problem, node):
+        return spca.Bound(math.inf, include=np.intersect1d(node.free, problem.include))
+
+    matrix = np.array([[3.0, -1, -1, 0], [-1, 2, 1.9, 0], [-1, 1.9, 2, 0], [0, 0, 0, 3.5]])
+    result = spca.solve(
+        matrix, 3, nonnegative=True, include=[0], start=[3], options=COLD | {"bound": insisting}
+    )
+    assert result.value == pytest.approx(3.9)

@@ -63,7 +63,7 @@ class SupportTree(Tree[Supports]):
         if len(answer.include) or len(answer.exclude):
             # What the answer rules out may be worth up to the cutoff, which this child keeps in the tree's bound.
             children.append(Supports(target, fixed, free))
-            if (kept := nodes.after(asked, answer)) is None or len(kept[0]) > problem.k:
+            if (kept := nodes.after(asked, answer)) is None:
                 return children
             fixed, free = kept
             if len(fixed) == problem.k or not len(free):

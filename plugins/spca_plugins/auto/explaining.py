@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from spca_models import Problem, Run
-from spca_models.problem.explaining import LARGEST_PENCIL
+from spca_models.runtime.effort import effort
 from spca_plugins.auto.base import DefaultMethod
 from spca_plugins.explaining.bnb import ExplainingBranchAndBound, supports_to_try
 from spca_plugins.explaining.heuristic import ExplainingLocalSearch
@@ -20,7 +20,7 @@ class ExplainingAuto(DefaultMethod):
 
     def solve_without_solver(self, problem: Problem, run: Run) -> None:
         if (
-            problem.p <= LARGEST_PENCIL
+            problem.p <= effort().largest_pencil
             or supports_to_try(problem) <= _MOST_SUPPORTS_UNPRUNED
             or run.settings.extras
         ):

@@ -10,7 +10,6 @@ import numpy as np
 
 from spca_callbacks.arrays import FREE, Indices
 from spca_models import Method, Problem, Run
-from spca_models.problem.explaining import LARGEST_PENCIL
 from spca_models.runtime import memory
 from spca_models.runtime.effort import effort
 from spca_models.search import LevelProof, MakeTest, TreeProof, Turn, take_turns
@@ -66,7 +65,7 @@ def _compiled_test(problem: Problem) -> MakeTest | None:
     from spca_plugins.explaining.subset_test import MOST_PLACES, SubsetTest
 
     if (
-        problem.p > LARGEST_PENCIL
+        problem.p > effort().largest_pencil
         or problem.k > MOST_PLACES
         or not memory.fits(64.0 * problem.k * problem.p**2)
     ):
@@ -84,6 +83,6 @@ def _bound_steps(problem: Problem, run: Run) -> Iterator[int]:
             run.prove(bound)
             yield work
 
-    if problem.selects and problem.p <= LARGEST_PENCIL:
+    if problem.selects and problem.p <= effort().largest_pencil:
         kinds = root_bounds.factorisation, root_bounds.priced_diagonals
         yield from take_turns(*(Turn(proving(kind(problem))) for kind in kinds))

@@ -1,5 +1,7 @@
 """Adds a user's bound to a built-in search, which then goes one node at a time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spca_models import Problem
@@ -36,6 +38,8 @@ class WithFurtherBound(LevelTest):
             offered = np.unique(answer.support)
             if problem.goal.allows(problem, [offered]) and problem.value(offered) > level:
                 return Outcome(offered)
+        # A non-negative vector may be zero on an included variable, though every support lists it.
+        answer = replace(answer, include=np.setdiff1d(answer.include, problem.include))
         if len(answer.include) or len(answer.exclude):
             return Outcome(None, [] if (kept := nodes.after(node, answer)) is None else [Subtree(*kept)])
         found = self._one_step(subtree, level)
