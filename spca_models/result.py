@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 import numpy as np
@@ -13,7 +14,9 @@ from spca_callbacks.pyomo_types import Model
 from spca_models.kept import AddedCut, Duals, KeptModel
 from spca_models.matrices.stored import Record
 from spca_models.problem import Problem, budgets
-from spca_models.problem.goal import Goal, SubsetGoal, goal_for, is_stepwise, modes
+from spca_models.problem.figures import Figures
+from spca_models.problem.goal import Goal, SubsetGoal, goal_for, goal_named, is_stepwise, modes
+from spca_models.problem.reconstruction import Reconstruction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,7 +25,7 @@ if TYPE_CHECKING:
 Status = Literal["optimal", "bounded", "time_limit", "interrupted"]
 
 FORMAT_VERSION = 3
-"""Version 2 adds costs, budget and groups, and 3 subsets and absolute gaps. A result gets the lowest that holds it."""
+"""Version 2 adds costs, budget and groups; 3 subsets, regressions and absolute gaps. The lowest that fits is used."""
 _ABOUT_LOADINGS = ("loadings", "components", "total_variance", "correlations")
 OURSELVES = "spca-models"
 
@@ -76,18 +79,19 @@ class Result:
 
     Attributes:
         status: "optimal" (within the gap), "bounded" (finished with a wider gap), "time_limit" or "interrupted".
-        value: x'Ax, or the objective of a goal of your own, recomputed from the loadings.
+        value: x'Ax, recomputed from the loadings. With `select` or `explain` it is the variance that the regression
+            explains, and with a goal of your own, its objective.
         upper_bound: No support does better. It is never above the trace, Gershgorin or largest-eigenvalue bound.
             For a goal that is minimised it is `value`, and `lower_bound` is what was proved.
         support: The chosen variables, by sorted 0-based index. One that adds nothing has loading 0.
             Groups are listed whole.
         loadings: A p x components array of unit columns, each with its largest entry positive.
         components: A `Component` for each column.
-        total_variance: The trace of A.
+        total_variance: The trace of A or, if there are targets, their variance.
         method: What ran, on which `solver`, and for how many `seconds`.
         stats: Counts such as "nodes" and "cuts"; under "callbacks", each callback's calls, cuts and seconds.
             Models and relaxations add their own "root_bound", "solver_bound" and "solver_history".
-            Disjoint, orthogonal and uncorrelated components add the largest "score_correlation", and the
+            Components with supports of their own add the largest "score_correlation", and the
             "adjusted_variance": the sum of the scores' variances, each with those before it regressed out.
         notes: Remarks on the input and the solve.
         history: [seconds, value, bound] as they changed.
@@ -121,6 +125,8 @@ class Result:
     """The problem that was solved. It is not stored."""
     kept: tuple[KeptModel, ...] = ()
     """With `keep_model`, the solved model, or one for each step of a deflation. They are pickled, but not stored."""
+    figures: Figures | None = None
+    """What `r_squared` and the other figures of the regression come from when there is no `problem`."""
 
     def __post_init__(self) -> None:
         names = self.feature_names
@@ -204,6 +210,8 @@ class Result:
         """What was optimised. Of a goal of your own, a loaded result knows only `name` and `minimize`."""
         if self.problem is not None:
             return self.problem.goal
+        if "explain" in self.stats:
+            return goal_named("explaining_scores" if self.components else "principal_variables")
         if name := self.stats.get("goal"):
             known = {"name": str(name), "minimize": self.sign < 0}
             return type("StoredGoal", (Goal if self.components else SubsetGoal,), known)()
@@ -212,7 +220,8 @@ class Result:
     @property
     def is_stepwise(self) -> bool:
         """Whether the bounds hold for each step of a deflation, and not jointly."""
-        return "goal" not in self.stats and is_stepwise(len(self.components), self.mode)
+        is_ours = "goal" not in self.stats or "explain" in self.stats
+        return is_ours and is_stepwise(len(self.components), self.mode)
 
     @property
     def support_names(self) -> list[str]:
@@ -239,13 +248,64 @@ class Result:
             return None
         return self.value / self.total_variance if self.total_variance > 0 else 0.0
 
+    @cached_property
+    def _regressed(self) -> Reconstruction | Figures:
+        if self.problem is None or not (self.components or self.goal.regresses):
+            return self.figures or Figures()
+        return Reconstruction(self.problem, self.support, self.loadings)
+
+    @property
+    def r_squared(self) -> float | None:
+        """The share of the targets' variance that a regression on the scores explains, from 0 to 1.
+
+        The targets are all the variables, unless `explain` gave others. Principal variables are their own scores.
+        This and the figures below are worked out on first use. They are None for a `SubsetGoal` of your own.
+        """
+        return self._regressed.r_squared
+
+    @property
+    def dense_r_squared(self) -> float | None:
+        """The `r_squared` of as many dense components, which no sparse ones beat. None if it would take long."""
+        return self._regressed.dense_r_squared
+
+    @property
+    def target_names(self) -> list[str] | None:
+        """What the regression explains: all the variables, the given targets, or each class of a label."""
+        return self._regressed.target_names
+
+    @property
+    def variable_r_squared(self) -> Floats | None:
+        """The share of its own variance that is explained, for each of `target_names`. A constant's is 0."""
+        return self._regressed.variable_r_squared
+
+    @property
+    def representatives(self) -> list[int | None] | None:
+        """For each of `target_names`, the index of the chosen variable that correlates most with it, if any does."""
+        return self._regressed.representatives
+
+    @property
+    def coefficients(self) -> Floats | None:
+        """Chosen variables x targets, in the data's units: `X[:, support] @ coefficients + intercepts` is the fit."""
+        return self._regressed.coefficients
+
+    @property
+    def intercepts(self) -> Floats | None:
+        """One for each target. A matrix has no means, so its intercepts are 0."""
+        return self._regressed.intercepts
+
+    def without_problem(self) -> Self:
+        """A copy that holds neither the matrix nor the samples, and keeps the figures of the regression."""
+        return replace(self, problem=None, figures=Figures.of(self._regressed))
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values that `json.dumps` accepts. A number that is not finite becomes None."""
         version, names = _version_for(self), [*_stored_names(bool(self.components)), "gap", "support_names"]
         names += ["explained_variance", "explained_variance_ratio"] if self.components else ["lower_bound"]
         names += [*budgets.ARGUMENTS, "cost"] if version > 1 else []
         subset = {} if self.components else {"minimize": self.sign < 0, "trace": self.total_variance}
-        return plain({"format_version": version, **{name: getattr(self, name) for name in names}, **subset})
+        own = {name: getattr(self, name) for name in [*names, "r_squared"]}
+        figures = Figures.of(self._regressed).stored() if "explain" in self.stats else {}
+        return plain({"format_version": version, **own, **subset, **figures})
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
@@ -273,6 +333,8 @@ class Result:
                 "total_variance": record.number("total_variance", least=0),
             }
         unknown = math.inf if rest.get("floor") is None else -math.inf
+        if (is_whole := "explain" in record.table("stats")) or "r_squared" in stored:
+            rest["figures"] = Figures.read(record, support, is_whole)
         result = cls(
             **stored_outcome(record, is_new),
             **rest,
@@ -341,14 +403,22 @@ def with_bound(
 
 
 def _stored_names(has_loadings: bool) -> list[str]:
-    others = ("problem", "kept", "floor", *budgets.ARGUMENTS, *(() if has_loadings else _ABOUT_LOADINGS))
+    others = (
+        "problem",
+        "kept",
+        "figures",
+        "floor",
+        *budgets.ARGUMENTS,
+        *(() if has_loadings else _ABOUT_LOADINGS),
+    )
     return [item.name for item in fields(Result) if item.name not in others]
 
 
 def _version_for(result: Result) -> int:
     """Before version 3, an optimal value that is not positive had to equal its bound."""
     parts: list[Result | Component] = [result, *result.components]
-    if len(parts) == 1 or any(each.status == "optimal" and each.value <= 0 and each.gap for each in parts):
+    has_absolute_gap = any(each.status == "optimal" and each.value <= 0 and each.gap for each in parts)
+    if len(parts) == 1 or "explain" in result.stats or has_absolute_gap:
         return 3
     return 1 if result.costs is None and result.groups is None else 2
 

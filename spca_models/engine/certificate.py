@@ -13,6 +13,7 @@ from spca_models.matrices.covariance import to_correlation
 from spca_models.problem import Problem
 from spca_models.problem.goal import SubsetGoal
 from spca_models.problem.loadings import score_overlap
+from spca_models.problem.targets import ALL
 from spca_models.result import Component, Result, is_within, status_of
 
 
@@ -74,8 +75,11 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
     if len(supports) > 1 and problem.goal.explains_variance:
         adjusted, run.stats["score_correlation"] = score_overlap(problem.entries, loadings)
         run.stats["adjusted_variance"] = float(adjusted.sum())
-    if problem.own_goal is not None or is_subset:
+    if problem.own_goal is not None or problem.goal.regresses:
         run.stats["goal"] = problem.goal.name
+    if problem.goal.regresses and problem.own_goal is None:
+        run.stats["explain"] = problem.explain or ALL
+    explained = problem.entries if problem.targets is None else problem.targets.covariance
     result = Result(
         status=status,
         value=value,
@@ -88,13 +92,7 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         mode=problem.mode,
         nonnegative=problem.nonnegative,
         components=components,
-        total_variance=float(
-            (
-                problem.targets.covariance
-                if problem.explain == "targets" and problem.targets
-                else problem.entries
-            ).trace()
-        ),
+        total_variance=float(explained.trace()),
         method=method,
         solver=run.solver,
         seconds=seconds,

@@ -107,6 +107,7 @@ def _combined(steps: list[dict[str, Any]]) -> dict[str, Any]:
     combined: dict[str, Any] = {
         name: total for name, total in totals.items() if any(name in each for each in steps)
     }
+    combined |= {name: steps[0][name] for name in ("goal", "explain") if name in steps[0]}
     if vouchers := [stats["vouched_by"] for stats in steps if "vouched_by" in stats]:
         combined["vouched_by"] = joined_vouchers(vouchers)
     if any("solver_history" in stats for stats in steps):
