@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
@@ -251,7 +251,8 @@ class Result:
     @cached_property
     def _regressed(self) -> Reconstruction | Figures:
         if self.problem is None or not (self.components or self.goal.regresses):
-            return self.figures or Figures()
+            is_share = self.goal.regresses and self.total_variance > 0
+            return self.figures or Figures(min(self.value / self.total_variance, 1.0) if is_share else None)
         return Reconstruction(self.problem, self.support, self.loadings)
 
     @property
@@ -351,14 +352,21 @@ class Result:
         _check_budget(result, record)
         return result
 
-    def save(self, file: str | os.PathLike[str], *, color_by: "ArrayLike | None" = None) -> None:
+    def save(
+        self,
+        file: str | os.PathLike[str],
+        *,
+        color_by: "ArrayLike | None" = None,
+        plot_components: Sequence[int] | None = None,
+    ) -> None:
         """Write everything to a .json file, the loadings to .csv, or the report to .html.
 
         `color_by` has a label or a number for each sample, and colours the score plot.
+        `plot_components` has that plot's two components, counted from 1.
         """
         from spca_models.output.saving import save
 
-        save(self, file, color_by=color_by)
+        save(self, file, color_by=color_by, plotted=plot_components)
 
     @classmethod
     def load(cls, file: str | os.PathLike[str]) -> Self:
@@ -367,11 +375,13 @@ class Result:
 
         return load(file, "result", cls.from_dict)
 
-    def plot(self, *, color_by: "ArrayLike | None" = None) -> "Figure":
-        """The report's charts. It needs the extra `plot`. `color_by` is as in `save`."""
+    def plot(
+        self, *, color_by: "ArrayLike | None" = None, plot_components: Sequence[int] | None = None
+    ) -> "Figure":
+        """The report's charts. It needs the extra `plot`. The arguments are as in `save`."""
         from spca_models.output.report.figure import figure
 
-        return figure(self, color_by=color_by)
+        return figure(self, color_by=color_by, plotted=plot_components)
 
     def _repr_html_(self) -> str:
         from spca_models.output.report.page import fragment

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from spca_models.cli.commands import compare, export, inspect, listings, path, solve, svd, verify
+from spca_models.cli.commands import compare, export, inspect, listings, path, select, solve, svd, verify
 from spca_models.cli.flags.groups import StrictCommand, expanded
 from spca_models.cli.terminal import show
 from spca_models.runtime.plugins import commands
@@ -20,6 +20,7 @@ app = typer.Typer(
 )
 _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve.command,
+    "select": select.command,
     "inspect": inspect.command,
     "verify": verify.command,
     "path": path.command,

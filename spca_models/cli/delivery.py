@@ -5,19 +5,21 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from spca_models.cli.flags.groups import Arguments
 from spca_models.cli.flags.outputs import OutputFlags
 from spca_models.cli.progress import live_progress
 from spca_models.cli.studies import Studies
-from spca_models.cli.summary import summary
-from spca_models.cli.terminal import aligned, show_answer, tell
+from spca_models.cli.summary import summary, table_lines
+from spca_models.cli.terminal import show_answer, tell
 from spca_models.input.table import Table
 from spca_models.output.csv_text import loadings_csv, scores_csv
 from spca_models.output.report.colours import Colours
 from spca_models.output.report.page import document
 from spca_models.output.saving import json_text
 from spca_models.output.studies import study_table, study_verdict
-from spca_models.output.tables import TextTable, path_notes, path_table, ranking_table
+from spca_models.output.tables import path_notes, path_table, ranking_table
 from spca_models.output.verdicts import chosen_k, share_verdict
 from spca_models.result import Result
 from spca_models.runtime.destination import write_whole
@@ -102,7 +104,7 @@ class Delivery:
     def _text(self) -> list[str]:
         lines = []
         if isinstance(self.found, Path):
-            lines += _lines(path_table(self.found))
+            lines += table_lines(path_table(self.found))
             if self._validation is None or self.share != DEFAULT_SHARE:
                 lines.append(share_verdict(self.found, self.share))
             lines += [*(_study_lines(self._validation) if self._validation else ()), ""]
@@ -111,12 +113,12 @@ class Delivery:
             if study is not self._validation:
                 lines += _study_lines(study)
         if self._ranked:
-            lines += ["", *_lines(ranking_table(self._ranked, self._chosen))]
+            lines += ["", *table_lines(ranking_table(self._ranked, self._chosen))]
         return lines
 
     def _record(self) -> dict[str, object]:
         record = self.found.to_dict()
-        if isinstance(self.found, Path) and self.found.dense_value is not None:
+        if isinstance(self.found, Path) and self.found.whole is not None:
             record.update(share=self.share, smallest_k=self.found.smallest_k(self.share))
         if self._ranked:
             record["best_supports"] = [result.to_dict() for result in self._ranked]
@@ -133,14 +135,18 @@ class Delivery:
         column, colours = self.flags.color_by, None
         if column is not None and self.table is not None:
             colours = Colours.of_cells(self.table.side_columns[column], column)
-        return document(self.found, self.share, self._ranked, self._studied, colours)
+        return document(self.found, self.share, self._ranked, self._studied, colours, self.flags.plotted)
 
     def _scores(self) -> str:
         problem = self._chosen.problem
         assert problem is not None
         assert self.table is not None
         assert problem.standardizer is not None
-        return scores_csv(problem.standardizer.scores(self.table.values, self._chosen.loadings), self.table)
+        chosen, loadings = self._chosen, self._chosen.loadings
+        if not chosen.components:
+            loadings = (np.arange(problem.p)[:, None] == chosen.support).astype(np.float64)
+        scores = problem.standardizer.scores(self.table.values, loadings)
+        return scores_csv(scores, self.table, () if chosen.components else chosen.support_names)
 
 
 def _write(name: str, text: Callable[[], str]) -> None:
@@ -150,8 +156,4 @@ def _write(name: str, text: Callable[[], str]) -> None:
 
 def _study_lines(study: Study) -> list[str]:
     table = study_table(study)
-    return ["", *(_lines(table) if table else ()), study_verdict(study), *study.notes]
-
-
-def _lines(table: TextTable) -> list[str]:
-    return [*aligned(table.rows, right=table.numeric), "", table.caption]
+    return ["", *(table_lines(table) if table else ()), study_verdict(study), *study.notes]

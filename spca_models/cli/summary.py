@@ -4,11 +4,23 @@ import math
 
 from spca_callbacks.arrays import Floats
 from spca_models.cli.terminal import aligned
-from spca_models.output.wording import bound_label, budget_facts, gap_text, percent, score_facts, voucher_text
+from spca_models.output.tables import TextTable, chosen_table, explained_table
+from spca_models.output.wording import (
+    bound_label,
+    budget_facts,
+    gap_text,
+    is_variance,
+    percent,
+    regression_facts,
+    score_facts,
+    share_of,
+    voucher_text,
+)
 from spca_models.result import Result
 
 __all__ = ["VERDICTS", "gap_text", "summary"]
 
+_MOST_EXPLAINED = 30
 VERDICTS = {
     "optimal": "optimal: proved best, to within the gap",
     "bounded": "bounded: the method finished without proving this best; an exact method can close the gap",
@@ -18,17 +30,19 @@ VERDICTS = {
 
 
 def summary(result: Result) -> list[str]:
-    rows = [("Index", "Variable"), *zip(map(str, result.support), result.support_names, strict=True)]
-    lines = [] if result.components else [*aligned(rows, right=(0,)), ""]
+    lines = [] if result.components else [*aligned(chosen_table(result).rows, right=(0,)), ""]
     for index, component in enumerate(result.components):
         table = loading_lines("Variable", component.support, result.feature_names, result.loadings[:, index])
         lines += [*_heading(result, index), *table]
-    share = f"{percent(result.explained_variance_ratio or 0.0)} of the total, {result.total_variance:.7g}"
+    if explained := explained_table(result, _MOST_EXPLAINED):
+        lines += [*table_lines(explained), ""]
+    share = f"{percent(share_of(result, result.value))} of the total, {result.total_variance:.7g}"
     solver = f" on {result.solver}" if result.solver else ""
     facts = [
-        ("Variance explained", f"{result.value:.7g} ({share})")
-        if result.goal.explains_variance
+        ("Variance explained", f"{result.value:.7g}{' by regression' * result.goal.regresses} ({share})")
+        if is_variance(result)
         else (f"Value of {result.goal.name}", f"{result.value:.7g}"),
+        *regression_facts(result),
         *score_facts(result),
         *budget_facts(result),
         *(_steps(result) if result.is_stepwise else _proof(result)),
@@ -38,14 +52,19 @@ def summary(result: Result) -> list[str]:
     return [*lines, *aligned(facts)]
 
 
+def table_lines(table: TextTable) -> list[str]:
+    return [*aligned(table.rows, right=table.numeric), "", table.caption]
+
+
 def _heading(result: Result, index: int) -> list[str]:
     if len(result.components) == 1:
         return []
     component = result.components[index]
-    if not result.goal.explains_variance:
+    if not is_variance(result):
         return [f"Component {index + 1}: value {component.value:.7g}"]
-    share = percent(component.value / result.total_variance if result.total_variance > 0 else 0.0)
-    lines = [f"Component {index + 1}: variance {component.value:.7g} ({share} of the total)"]
+    share = percent(share_of(result, component.value))
+    what = "variance" if not result.goal.regresses else "explains a further" if index else "explains"
+    lines = [f"Component {index + 1}: {what} {component.value:.7g} ({share} of the total)"]
     if component.gap is not None and component.status is not None:
         status = component.status.replace("_", " ")
         lines.append(

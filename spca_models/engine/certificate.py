@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
-from spca_models.engine.remarks import emptiness_notes, tie_notes
+from spca_models.engine.remarks import emptiness_notes, flattery_notes, repetition_notes, tie_notes
 from spca_models.engine.run import Run
 from spca_models.engine.strength import Strength
 from spca_models.errors import CertificateError, InputError
@@ -73,8 +73,11 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
     if run.solver is not None or run.strength.history:
         run.stats.update(_signed(run.strength, sign).stats(seconds))
     if len(supports) > 1 and problem.goal.explains_variance:
-        adjusted, run.stats["score_correlation"] = score_overlap(problem.entries, loadings)
-        run.stats["adjusted_variance"] = float(adjusted.sum())
+        run.stats.update(overlap_stats(problem, loadings))
+    among = [] if is_subset else correlations(problem, support)
+    run.notes += repetition_notes(problem, among, run.stats.get("score_correlation", 0.0)) + flattery_notes(
+        problem
+    )
     if problem.own_goal is not None or problem.goal.regresses:
         run.stats["goal"] = problem.goal.name
     if problem.goal.regresses and problem.own_goal is None:
@@ -99,7 +102,7 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
         stats=run.stats,
         notes=list(dict.fromkeys([*problem.notes, *problem.outliers.warnings(supports), *run.notes])),
         history=[*([at, sign * low, sign * high] for at, low, high in run.history), [seconds, value, bound]],
-        correlations=[] if is_subset else correlations(problem, support),
+        correlations=among,
         costs=None if problem.costs is None else problem.costs.tolist(),
         budget=problem.budget,
         groups=None if problem.groups is None else problem.groups.tolist(),
@@ -120,6 +123,11 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
 def _signed(strength: Strength, sign: float) -> Strength:
     history = [[seconds, sign * bound] for seconds, bound in strength.history]
     return Strength(sign * strength.root_bound, sign * strength.bound, history)
+
+
+def overlap_stats(problem: Problem, loadings: Floats) -> dict[str, float]:
+    adjusted, largest = score_overlap(problem.entries, loadings)
+    return {"score_correlation": largest, "adjusted_variance": float(adjusted.sum())}
 
 
 def correlations(problem: Problem, support: list[int]) -> list[list[float]]:

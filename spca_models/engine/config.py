@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import UnionType
 from typing import Any
 
 from spca_models.engine import registry
@@ -43,11 +44,12 @@ _TEXT_OR_COMMENT = (
     r"|\'{3}.*?(?:\'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*"
 )
 _LIMITS = ("time_limit", "gap", "absolute_gap", "threads", "seed")
-_TYPES = {
+_TYPES: dict[str, tuple[type | UnionType, str]] = {
     "method": (str, "a name in quotes"),
     "solver": (str, "a name in quotes"),
     "callbacks": (list, 'a list of names, as in ["trace"]'),
     "nonnegative": (bool, "true or false"),
+    "explain": (str | list, '"all", or the names of columns'),
     "options": (dict, "a table"),
     "costs": (str, "a file's path in quotes"),
     "groups": (str, "a file's path in quotes"),
@@ -86,7 +88,7 @@ def normalized(arguments: Options) -> dict[str, Any]:
 @dataclass(frozen=True)
 class Config:
     """A checked file. `by_solver` holds the sub-tables of `solver_options`, `reading` the reading flags,
-    `budgeting` the costs, budget and groups, and `settings` the rest.
+    `budgeting` the costs, budget, groups and `explain`, and `settings` the rest.
     """
 
     source: str = ""
@@ -109,7 +111,7 @@ class Config:
         _check_version(settings.pop("version", FORMAT_VERSION))
         reading = {key: _as_flag(key, settings.pop(key)) for key in _READING_KEYS if key in settings}
         _check_settings(settings := normalized(settings))
-        budgeting = {key: settings.pop(key) for key in budgets.ARGUMENTS if key in settings}
+        budgeting = {key: settings.pop(key) for key in (*budgets.ARGUMENTS, "explain") if key in settings}
         # Their files are relative to the config file.
         budgeting |= {
             key: Path(source).parent / budgeting[key] for key in ("costs", "groups") if key in budgeting
@@ -130,7 +132,8 @@ class Config:
     def shape(self, given: Options) -> dict[str, Any]:
         """The settings that belong to the problem, in which `given` wins."""
         merged = {**self.settings, **normalized(given)}
-        return {**{key: merged[key] for key in (*SHAPE_ARGUMENTS, "goal") if key in merged}, **self.budgeting}
+        own = {key: merged[key] for key in (*SHAPE_ARGUMENTS, "goal", "explain") if key in merged}
+        return {**self.budgeting, **own}
 
     def overridden(self, given: Options) -> tuple[dict[str, Any], list[str]]:
         """Arguments for `solve`, in which `given` wins, and a note on each part that no longer applies."""
@@ -158,10 +161,10 @@ class Config:
         stored = self.settings.get("options", {})
         kept = {key: value for key, value in stored.items() if key not in given.get("options", {})}
         goal = given.get("goal") or goal_of(self.shape(given))
-        is_redirected = "method" in given or goal != goal_of(self.settings)
+        is_redirected = "method" in given or goal != goal_of(self.shape({}))
         if is_redirected and (foreign := [key for key in kept if key not in option_names(method, goal)]):
             if "method" not in self.settings:
-                _require_known_options(foreign, goal_of(self.settings))
+                _require_known_options(foreign, goal_of(self.shape({})))
             notes.append(f"{self.source}: left out the options that {method} lacks: {listed(foreign)}.")
             kept = {key: value for key, value in kept.items() if key not in foreign}
         if kept:
@@ -279,6 +282,9 @@ def _check_settings(settings: Options) -> None:
             raise unknown_name("key", key, _KEYS)
         if key in _TYPES and not isinstance(value, _TYPES[key][0]):
             raise InputError(f"{key} must be {_TYPES[key][1]}, not {value!r}.")
+    explain = settings.get("explain", "all")
+    if not explain or not all(isinstance(name, str) and name for name in explain):
+        raise InputError(f"explain must be {_TYPES['explain'][1]}, not {explain!r}.")
     Settings(**{key: settings[key] for key in _LIMITS if key in settings})
     if "solver" in settings:
         require_name(registry.solvers, settings["solver"])

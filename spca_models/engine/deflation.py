@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from spca_callbacks.arrays import EPSILON, Floats
-from spca_models.engine.certificate import correlations, reported_k
-from spca_models.engine.remarks import emptiness_notes
+from spca_models.engine.certificate import correlations, overlap_stats, reported_k
+from spca_models.engine.remarks import NEAR_COPIES, emptiness_notes, repetition_notes
 from spca_models.matrices.factored import Factored
 from spca_models.problem import Problem
 from spca_models.result import Result, Status, joined_vouchers
@@ -44,7 +44,11 @@ def deflate(
             rest = _without(rest, steps[-1].loadings[:, 0], noise)
             upkeep = clock.seconds - before
     support = sorted({i for step in steps for i in step.support})
-    notes = [note for step in steps for note in step.notes]
+    loadings, among = np.hstack([step.loadings for step in steps]), correlations(problem, support)
+    overlap = overlap_stats(problem, loadings)
+    # A step sees only its own variables, and only what the earlier steps leave of them.
+    notes = [note for step in steps for note in step.notes if note != NEAR_COPIES]
+    notes += repetition_notes(problem, among, overlap["score_correlation"])
     notes += emptiness_notes(problem, [step.value for step in steps])
     return dataclasses.replace(
         steps[-1],
@@ -53,14 +57,14 @@ def deflate(
         upper_bound=sum(step.upper_bound for step in steps),
         support=support,
         history=[point for step in steps for point in step.history],
-        correlations=correlations(problem, support),
+        correlations=among,
         problem=problem,
         kept=tuple(kept for step in steps for kept in step.kept),
-        loadings=np.hstack([step.loadings for step in steps]),
+        loadings=loadings,
         k=reported_k(problem),
         components=[step.components[0] for step in steps],
         total_variance=steps[0].total_variance,
-        stats=_combined([{**step.stats, "finished_at": step.seconds} for step in steps]),
+        stats=_combined([{**step.stats, "finished_at": step.seconds} for step in steps]) | overlap,
         notes=list(dict.fromkeys([*problem.notes, *notes, _STEPS_ONLY])),
     )
 

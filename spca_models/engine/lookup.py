@@ -13,7 +13,7 @@ from spca_models.engine.validator import require_honoured as require_honoured
 from spca_models.engine.validator import unhonoured as unhonoured
 from spca_models.errors import SpcaError, unknown_name
 from spca_models.modeling.settings import Options
-from spca_models.problem.goal import DEFLATION, Goal, all_goals, goal_for
+from spca_models.problem.goal import DEFLATION, Goal, all_goals, goal_for, goal_named
 from spca_models.runtime.plugins import Registry, is_built_in
 from spca_models.runtime.references import is_reference
 
@@ -38,6 +38,8 @@ def supported_goals(kind: type[Method]) -> list[str]:
 
 def goal_of(arguments: Options) -> Goal:
     """`Problem.goal` for these arguments of `solve`, before any input is read."""
+    if arguments.get("explain"):
+        return goal_named("explaining_scores")
     components, mode = arguments.get("components", 1), arguments.get("mode", DEFLATION)
     # A clash of the two is reported once the problem is built, since a flag may still replace either.
     goal = goal_for(components, mode, nonnegative=False)

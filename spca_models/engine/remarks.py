@@ -1,5 +1,6 @@
 """Notes on an answer that is right, but means less than it seems to."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,21 @@ from spca_models.wording import counted, listed
 
 # As shares of the largest variance.
 _TIED, _NOTHING = 1e-9, 1e-12
+# Correlations. Ordinary measurements of one thing, such as the wines' phenols and flavanoids at 0.86, stay below.
+_NEAR_COPY, _SAME_SIGNAL = 0.95, 0.8
+# They hold no figures, so that a path or a deflation says each once.
+_REPEATED_SCORES = (
+    f"Some components repeat each other: their scores correlate by more than {_SAME_SIGNAL}. For components that "
+    "each add something new, use explain='all' (--explain all), or the mode 'uncorrelated'."
+)
+NEAR_COPIES = (
+    f"Most of the chosen variables are near-copies: each correlates by more than {_NEAR_COPY} with another of them. "
+    "For variables that stand for all the others, use select (spca select), or explain='all' (--explain all)."
+)
+_FLATTERED = (
+    "There are few samples for so many variables, so the R-squared flatters: part of it fits noise. "
+    "Cross-validation (cross_validate, or spca path --cv) gives the R-squared on held-out samples."
+)
 
 
 def tie_notes(problem: Problem, support: Sequence[int]) -> list[str]:
@@ -27,6 +43,27 @@ def tie_notes(problem: Problem, support: Sequence[int]) -> list[str]:
         f"The choice is arbitrary. With k = {problem.k} the value is just the chosen variables' own variance, and "
         f"{counted(int(rivals), 'other variable')} would give the same. Raise k."
     ]
+
+
+def repetition_notes(
+    problem: Problem, correlations: list[list[float]], score_correlation: float
+) -> list[str]:
+    """The variance within the chosen variables rewards copies, which a user who wants a summary does not expect."""
+    if not problem.goal.explains_variance:
+        return []
+    if score_correlation > _SAME_SIGNAL:
+        return [_REPEATED_SCORES]
+    partners = np.count_nonzero(np.abs(correlations) > _NEAR_COPY, axis=1) - 1
+    return [NEAR_COPIES] if 2 * np.count_nonzero(partners > 0) > len(partners) else []
+
+
+def flattery_notes(problem: Problem) -> list[str]:
+    """The best k of p variables explain about 2 k log(p / k) / n of pure noise, and any k explain k / n."""
+    if not problem.goal.regresses or problem.samples is None:
+        return []
+    n, p = np.count_nonzero(problem.samples.counted_weights()), problem.p - len(problem.exclude)
+    k = min(problem.k, p)
+    return [_FLATTERED] if n < p or k * (1 + 2 * math.log(p / k)) > n / 5 else []
 
 
 def emptiness_notes(problem: Problem, values: Sequence[float]) -> list[str]:

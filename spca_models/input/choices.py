@@ -35,6 +35,8 @@ class Choices:
     kind: Kind | None = None
     side_columns: Mapping[str, str] = field(default_factory=dict)
     """By its flag, each column that goes to `Table.side_columns`. It must be in `drop` too."""
+    explain: Sequence[str] = ()
+    """Names of columns. Each that is not read as a variable goes to `Table.side_columns`."""
     sheet: str | None = None
     columns: Sequence[str] = ()
     drop: Sequence[str] = ()

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from spca_models.errors import InputError
-from spca_models.input.choices import Choices
+from spca_models.input.choices import Choices, names_or_indices
 from spca_models.input.table import Table
 from spca_models.input.text.cells import POINT, is_missing, is_number
 from spca_models.wording import quoted
@@ -20,8 +20,17 @@ _SURELY_MISSING = {"", "NA", "N/A", "#N/A", "<NA>", "NaN", "nan"}
 def with_side_columns(read: Reader, choices: Choices) -> Table:
     """Each is read in a further pass, as the labels of the rows, so that the table's own labels stay what they are."""
     table, columns = read(choices), {}
-    for flag, column in choices.side_columns.items():
-        cells = _cells(read, choices, table, column)
+    targets = names_or_indices(choices.explain, table.names)
+    if indices := [item for item in targets if isinstance(item, int)]:
+        raise InputError(f"--explain takes the names of columns, and no variable is called {indices[0]}.")
+    beside = [
+        ("--explain", str(name)) for name in targets if name not in table.names and not choices.transpose
+    ]
+    for flag, column in [*choices.side_columns.items(), *beside]:
+        try:
+            cells = _cells(read, choices, table, column)
+        except InputError as error:
+            raise InputError(str(error).replace(" in --labels:", f" in {flag}:")) from error
         if cells is None or len(cells) != table.values.shape[0]:
             raise InputError(f"{flag} needs samples in rows, with a cell of {quoted(column)} in each.")
         columns[column] = _with_gaps_empty(cells, choices)
@@ -29,7 +38,7 @@ def with_side_columns(read: Reader, choices: Choices) -> Table:
 
 
 def _cells(read: Reader, choices: Choices, table: Table, column: str) -> list[str] | None:
-    alone = replace(choices, drop=(), side_columns={}, weights=None)
+    alone = replace(choices, drop=(), side_columns={}, explain=(), weights=None)
     unique = [name for name, count in Counter(table.names).items() if count == 1 and name != choices.weights]
     cells = read(replace(alone, labels=column, columns=unique[:1])).row_labels
     if table.lines is None or not cells:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from spca_callbacks.arrays import Floats
 from spca_models.input.table import Table
 from spca_models.output.escaping import printable
-from spca_models.output.wording import heaviest_first
+from spca_models.output.wording import explained_rows, has_targets, heaviest_first
 from spca_models.result import Result
 from spca_models.studies.path import Path
 
@@ -22,12 +22,12 @@ def csv_text(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 def loadings_csv(found: Result | Path) -> str:
     if isinstance(found, Result):
-        return csv_text(["variable", "index", *_headings(found)], _loadings(found))
+        return csv_text(_headings(found), _loadings(found))
     rows = ([k, *row] for k, result in zip(found.ks, found, strict=True) for row in _loadings(result))
-    return csv_text(["k", "variable", "index", *_headings(found[0])], rows)
+    return csv_text(["k", *_headings(found[0])], rows)
 
 
-def scores_csv(scores: Floats, table: Table) -> str:
+def scores_csv(scores: Floats, table: Table, names: Sequence[str] = ()) -> str:
     labels: Sequence[object]
     if table.row_labels is not None:
         heading, labels = "label", table.row_labels
@@ -36,7 +36,7 @@ def scores_csv(scores: Floats, table: Table) -> str:
     else:
         heading, labels = "row", table.positions or range(len(scores))
     rows = ([label, *row.tolist()] for label, row in zip(labels, scores, strict=True))
-    return csv_text([heading, *_component_names(scores)], rows)
+    return csv_text([heading, *(names or _component_names(scores))], rows)
 
 
 def _component_names(columns: Floats) -> list[str]:
@@ -44,10 +44,21 @@ def _component_names(columns: Floats) -> list[str]:
 
 
 def _headings(result: Result) -> list[str]:
-    return _component_names(result.loadings) or ["support_value"]
+    if not result.components and result.target_names:
+        return ["variable", "role", "r_squared", "representative"]
+    return ["variable", "index", *(_component_names(result.loadings) or ["support_value"])]
 
 
 def _loadings(result: Result) -> list[list[object]]:
+    if not result.components and (explained := explained_rows(result)):
+        if not has_targets(result):
+            chosen = set(result.support)
+            return [
+                [name, "chosen" if i in chosen else "explained", *rest]
+                for i, (name, *rest) in enumerate(explained)
+            ]
+        own: list[list[object]] = [[name, "chosen", "", ""] for name in result.support_names]
+        return own + [[name, "explained", *rest] for name, *rest in explained]
     if not result.components:
         return [[result.feature_names[i], i, result.value] for i in result.support]
     # Adding zero turns -0.0 into 0.0.

@@ -3,7 +3,7 @@
 import json
 import os
 import pathlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
@@ -36,12 +36,18 @@ _KINDS = {
 
 
 def save(
-    found: Found, file: str | os.PathLike[str], share: float | None = None, color_by: ArrayLike | None = None
+    found: Found,
+    file: str | os.PathLike[str],
+    share: float | None = None,
+    color_by: ArrayLike | None = None,
+    plotted: Sequence[int] | None = None,
 ) -> None:
     destination = pathlib.Path(file)
     extension = require_extension(destination, ".json", ".csv", ".html")
     if color_by is not None and extension != ".html":
         raise InputError(f"color_by colours the report, so it needs an .html file, not {extension}.")
+    if plotted is not None and extension != ".html":
+        raise InputError(f"plot_components is for the report, so it needs an .html file, not {extension}.")
     results = (
         found.results if isinstance(found, Path) else [found.result if isinstance(found, Study) else found]
     )
@@ -50,7 +56,7 @@ def save(
     if extension == ".csv" and isinstance(found, Path) and not len(found):
         raise InputError("The path has no results to show.")
     if extension == ".html":
-        text = page.document(found, share, colours=Colours.of(color_by))
+        text = page.document(found, share, colours=Colours.of(color_by), plotted=plotted)
     elif extension == ".json":
         text = json_text(found.to_dict())
     else:

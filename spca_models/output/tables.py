@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spca_models.output.verdicts import status_text
-from spca_models.output.wording import bound_label, gap_text
+from spca_models.output.wording import bound_label, explained_rows, gap_text, has_targets, is_variance
 from spca_models.result import Result
 from spca_models.studies.path import Path
 from spca_models.wording import listed
@@ -22,7 +22,12 @@ class TextTable:
 
 
 def path_table(path: Path) -> TextTable:
-    if path.dense_value is None:
+    if path[0].goal.regresses:
+        headings, cells = ("Variance", "R-squared"), [f"{share:.2%}" for share in path.shares]
+        caption = (
+            f"R-squared is the share that a regression explains of the total variance, {path.whole:.7g}."
+        )
+    elif path.dense_value is None:
         headings, cells = ("Value", bound_label(path[0])), [f"{bound:#.7g}" for bound in path.bounds]
         caption = f"The values are those of {path[0].goal.words}. Each bound holds for its own k."
     else:
@@ -39,18 +44,40 @@ def path_table(path: Path) -> TextTable:
 
 
 def ranking_table(ranked: Sequence[Result], chosen: Result) -> TextTable:
-    heading = "Variance" if chosen.goal.explains_variance else "Value"
+    heading = "Variance" if is_variance(chosen) else "Value"
     rows: list[tuple[str, ...]] = [("Rank", heading, "Behind", "Status", "Against the chosen variables")]
     best = max(result.score for result in ranked)
     for rank, result in enumerate(ranked, 1):
         behind = gap_text(1 - result.value / best if best > 0 else 0.0)
-        behind = behind if chosen.goal.explains_variance else f"{best - result.score:.4g}"
+        behind = behind if is_variance(chosen) else f"{best - result.score:.4g}"
         change = _change(chosen.support, result) or "the same"
         rows.append((str(rank), f"{result.value:#.7g}", behind, status_text(result), change))
     caption = (
         f"The best supports found for k = {chosen.k}. A status holds among the supports not listed above it."
     )
     return TextTable(rows, (0, 1, 2), caption)
+
+
+def chosen_table(result: Result) -> TextTable:
+    rows: list[tuple[str, ...]] = [("Index", "Variable")]
+    return TextTable([*rows, *zip(map(str, result.support), result.support_names, strict=True)], (0,), "")
+
+
+def explained_table(result: Result, most: int) -> TextTable | None:
+    """For a goal that regresses: the `most` targets that are explained worst."""
+    if not (explained := explained_rows(result)):
+        return None
+    rows: list[tuple[str, ...]] = [
+        ("R-squared", "Target" if has_targets(result) else "Variable", "Represented by")
+    ]
+    worst = sorted(explained, key=lambda row: -round(row[1], 9))[-most:]
+    rows += [(f"{share:.4f}", name, nearest) for name, share, nearest in worst]
+    caption = "Each is represented by the chosen variable that correlates most with it."
+    if len(explained) > most:
+        caption += (
+            f" These are the {most} least explained of {len(explained):,}; the saved JSON has them all."
+        )
+    return TextTable(rows, (0,), caption)
 
 
 def path_notes(path: Path) -> list[str]:

@@ -1,8 +1,14 @@
 """Pieces that the terminal, the report and the plots say alike."""
 
 import math
+from collections.abc import Sequence
+from numbers import Integral
 
+import numpy as np
+
+from spca_models.errors import InputError
 from spca_models.result import OURSELVES, Result
+from spca_models.wording import counted, shown
 
 
 def percent(share: float) -> str:
@@ -17,6 +23,65 @@ def gap_text(gap: float) -> str:
 
 def bound_label(result: Result) -> str:
     return "Lower bound" if result.sign < 0 else "Upper bound"
+
+
+def is_variance(result: Result) -> bool:
+    """Whether the value is a part of `total_variance`."""
+    return result.goal.explains_variance or result.goal.regresses
+
+
+def share_of(result: Result, value: float) -> float:
+    return value / result.total_variance if result.total_variance > 0 else 0.0
+
+
+def has_targets(result: Result) -> bool:
+    return result.problem.targets is not None if result.problem else result.stats.get("explain") == "targets"
+
+
+def explained_text(result: Result) -> str:
+    return "the targets" if has_targets(result) else "all the variables"
+
+
+def whole_text(result: Result) -> str:
+    """What a regression's shares, and those of a path, are of."""
+    return f"the variance of {explained_text(result)}" if result.goal.regresses else "dense PCA's variance"
+
+
+def explained_rows(result: Result) -> list[tuple[str, float, str]]:
+    """Each target with its R-squared and its representative, for a goal that regresses."""
+    if not result.goal.regresses or (shares := result.variable_r_squared) is None:
+        return []
+    nearest = ["" if i is None else result.feature_names[i] for i in result.representatives or ()]
+    return list(zip(result.target_names or (), shares.tolist(), nearest, strict=True))
+
+
+def regression_facts(result: Result) -> list[tuple[str, str]]:
+    if result.r_squared is None:
+        return []
+    count = len(result.components) or int(np.max(result.k))
+    text = f"{result.r_squared:.4f} of {explained_text(result)}, by regression"
+    if (dense := result.dense_r_squared) is not None:
+        rival = "dense regression" if has_targets(result) else "dense PCA"
+        count = min(count, len(result.target_names or ()))
+        text += f"; {rival} reaches {dense:.4f} with {counted(count, 'component')}"
+    return [("R-squared", text)]
+
+
+def plotted_columns(numbers: Sequence[int] | None, count: int, name: str = "plot_components") -> list[int]:
+    """The columns of the loadings that a score plot shows, for two components that are counted from 1."""
+    if numbers is None:
+        return list(range(min(count, 2)))
+    pair = list(numbers) if hasattr(numbers, "__len__") else []
+    if (
+        len(pair) != 2
+        or not all(isinstance(i, Integral) and 1 <= i <= count for i in pair)
+        or pair[0] == pair[1]
+    ):
+        raise InputError(
+            f"{name} takes two different components, counted from 1, not {shown(numbers)}. "
+            f"The result has {counted(count, 'component')}."
+        )
+    return [i - 1 for i in pair]
 
 
 def heaviest_first(result: Result) -> list[int]:

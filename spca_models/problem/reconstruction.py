@@ -9,10 +9,12 @@ from spca_callbacks.arrays import Floats
 from spca_models.matrices.factored import Entries, Factored, leading_eigenpairs
 from spca_models.problem.problem import Problem
 from spca_models.problem.regression import RIDGE, leading_sum, whitening
+from spca_models.runtime.effort import effort
 from spca_models.runtime.overrun import LARGEST_QUICK_ORDER
 
 # Stored numbers times Lanczos vectors. This much takes a second or two.
 _MOST_LANCZOS_WORK = 300_000_000
+_FEW = 5
 
 
 class Reconstruction:
@@ -100,8 +102,21 @@ class Reconstruction:
         if not (total := float(self._spread.trace())) > 0:
             return 0.0
         is_pca = self._problem.targets is None
-        best = _leading_variance(self._entries, count) if is_pca else self._dense_regression(count)
+        best = self._dense_pca(count) if is_pca else self._dense_regression(count)
         return None if best is None else min(max(best / total, self.r_squared), 1.0)
+
+    def _dense_pca(self, count: int) -> float | None:
+        """What `count` components of dense PCA explain. The results of a path share one decomposition."""
+        entries, factor = self._entries, _thin_factor(self._entries)
+        is_small = len(entries) <= (LARGEST_QUICK_ORDER if count <= _FEW else effort().largest_factorised)
+        if factor is None and not is_small:
+            return _by_lanczos(entries, count)
+        memo = self._problem.memo if entries is self._problem.entries else {}
+        if "all eigenvalues" not in memo:
+            memo["all eigenvalues"] = np.linalg.eigvalsh(
+                entries[:, :] if factor is None else factor.T @ factor
+            )
+        return float(memo["all eigenvalues"][-count:].clip(0).sum())
 
     def _dense_regression(self, count: int) -> float | None:
         """What the best `count` scores of all the allowed variables explain of given targets."""
@@ -119,12 +134,8 @@ class Reconstruction:
         return leading_sum((vectors[:, kept] / values[kept]).T @ (factor.T @ cross), count)
 
 
-def _leading_variance(entries: Entries, count: int) -> float | None:
-    """What `count` components of dense PCA explain, or None if that would take long."""
-    if (factor := _thin_factor(entries)) is not None:
-        return leading_sum(factor, count)
-    if len(entries) <= LARGEST_QUICK_ORDER:
-        return float(np.linalg.eigvalsh(entries[:, :])[-count:].clip(0).sum())
+def _by_lanczos(entries: Entries, count: int) -> float | None:
+    """The sum of the leading eigenvalues, or None if that would take long."""
     size = len(entries) ** 2
     if isinstance(entries, Factored):
         size = 2 * (entries.dense.size + (0 if entries.sparse is None else 4 * entries.sparse.nnz))

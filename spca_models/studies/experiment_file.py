@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from spca_models import datasets
 from spca_models.engine.config import Config, naming, parse_toml, with_anchored_plugins
 from spca_models.errors import InputError, unknown_name
@@ -14,7 +16,9 @@ from spca_models.modeling.settings import Options
 from spca_models.problem import Problem, budgets
 from spca_models.problem.goal import Goal
 from spca_models.problem.loaded import read_table
+from spca_models.problem.samples import Samples
 from spca_models.problem.shape import SHAPE_ARGUMENTS
+from spca_models.problem.table_targets import LABEL
 from spca_models.runtime.references import anchored, is_reference, resolve
 from spca_models.studies.pairings import merged, named_pairings
 from spca_models.studies.rows import Pairing
@@ -26,7 +30,7 @@ _READING = (
     "kind", "sheet", "header", "skip_rows", "labels", "na_values", "columns", "drop", "transpose", "missing",
     "real_values", "summaries", "weights",
 )  # fmt: skip
-_OF_PROBLEM = ("scale", "include", "exclude", *budgets.ARGUMENTS, *SHAPE_ARGUMENTS)
+_OF_PROBLEM = ("scale", "include", "exclude", "explain", *budgets.ARGUMENTS, *SHAPE_ARGUMENTS)
 _OF_INPUT = ("k", *_OF_PROBLEM, *_READING)
 _OF_VARIANT = (
     "method", "solver", "options", "solver_options", "callbacks", "time_limit", "gap", "absolute_gap", "threads",
@@ -104,6 +108,10 @@ class ExperimentFile:
         arguments |= {
             key: self._located(key, table[key]) for key in _FILES if isinstance(table.get(key), str)
         }
+        if any(str(name).startswith(LABEL) for name in np.ravel(table.get("explain", []))):
+            raise InputError(
+                "Here explain names columns of numbers. For a label, give a function that returns a Problem."
+            )
         if "arguments" in table and "function" not in table:
             raise InputError("arguments goes with function.")
         if "file" in table:
@@ -112,7 +120,10 @@ class ExperimentFile:
             raise InputError(f"{next(iter(reading))} says how to read a file, and this input has none.")
         if "dataset" in table:
             dataset = datasets.load(table["dataset"])
-            return Problem.from_data(dataset.data, k, feature_names=dataset.feature_names, **arguments)
+            estimate = Samples(dataset.data, scale=arguments.pop("scale", False)).estimate(
+                dataset.feature_names
+            )
+            return Problem(estimate, k, feature_names=dataset.feature_names, **arguments)
         made = self._called(table["function"], table.get("arguments", {}))
         if not isinstance(made, Problem):
             return Problem.from_matrix(made, k, **arguments)

@@ -131,6 +131,7 @@ def test_export(run, tmp_path):
 def test_methods_lists_goals(capsys):
     main(["methods", "--json"])
     goals = {entry["name"]: entry.get("goals") for entry in json.loads(capsys.readouterr().out)}
-    assert goals["auto"] == ["single", "nonnegative", "shared", "disjoint", "orthogonal", "uncorrelated"]
+    assert goals["auto"][:6] == ["single", "nonnegative", "shared", "disjoint", "orthogonal", "uncorrelated"]
+    assert goals["auto"][6:] == ["principal_variables", "explaining_scores"]
     main(["methods"])
     assert "Goals: single, nonnegative, shared, disjoint" in capsys.readouterr().out

@@ -1,6 +1,7 @@
 """The figures of the regression, against least squares on the samples."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -49,7 +50,7 @@ def test_the_figures_are_those_of_least_squares(solve, shape, scale):
     own = fitted.var(axis=0) / targets.var(axis=0)
     assert result.variable_r_squared == pytest.approx(own)
     assert result.r_squared == pytest.approx(np.average(own, weights=None if scale else targets.var(axis=0)))
-    units = targets.std(axis=0) if scale else 1
+    units = targets.std(axis=0, ddof=1) if scale else 1
     best = np.linalg.eigvalsh(np.cov((least_squares(data, targets) / units).T))[
         -(len(result.components) or 3) :
     ]
@@ -126,3 +127,13 @@ def test_an_indefinite_matrix_explains_at_most_everything():
     for result in spca.solve(problem), spca.select(problem, components=1):
         assert 0 < result.r_squared <= result.dense_r_squared <= 1
     assert result.r_squared == pytest.approx(result.value / result.total_variance)
+
+
+@pytest.mark.parametrize(
+    ("name", "goal"), [("select", "principal_variables"), ("explain", "explaining_scores")]
+)
+def test_the_samples_of_version_3_still_load(name, goal):
+    file = Path(__file__).parents[1] / "samples" / f"result-v3-{name}.json"
+    loaded = spca.Result.load(file)
+    assert (loaded.goal, loaded.is_stepwise) == (goal, name == "explain")
+    assert loaded.to_dict() == json.loads(file.read_text())

@@ -9,7 +9,15 @@ from spca_models.cli.flags.inputs import InputFlags
 from spca_models.cli.flags.outputs import JsonFlag, LogFlags, OutputFlags
 from spca_models.cli.flags.scheduler import SchedulerFlag, connected
 from spca_models.cli.flags.settings import SolveFlags, comma_lists
-from spca_models.cli.flags.shape import RANGES, GoalFlag, ShapeFlags, parse_goal, parse_sizes
+from spca_models.cli.flags.shape import (
+    RANGES,
+    ExplainFlag,
+    GoalFlag,
+    ShapeFlags,
+    parse_goal,
+    parse_sizes,
+    selecting,
+)
 from spca_models.cli.flags.studies import StudyFlags
 from spca_models.cli.progress import live_progress
 from spca_models.errors import InputError
@@ -24,8 +32,12 @@ ShareFlag = Annotated[
     Option(
         "--share",
         metavar="S",
-        help="Choose the smallest k with this share of dense PCA's variance, or else the largest k.",
+        help="Choose the smallest k with this share of dense PCA's variance, or else the largest k. With --select "
+        "or --explain, the share is the R-squared.",
     ),
+]
+SelectFlag = Annotated[
+    bool, Option("--select", help="Find principal variables for each k, as `spca select` does.")
 ]
 
 
@@ -36,6 +48,8 @@ def command(
     resampling: StudyFlags,
     shape: ShapeFlags,
     goal: GoalFlag = None,
+    select: SelectFlag = False,
+    explain: ExplainFlag = None,
     source: InputFlags,
     flags: SolveFlags,
     wanted: OutputFlags,
@@ -60,7 +74,8 @@ def command(
     require_share(share)
     if not (sizes := parse_sizes(comma_lists(k))):
         raise InputError("-k is missing. Say which sizes to try, as in -k 1:10.")
-    settings, problem_shape = flags.over_config(shape.arguments() | parse_goal(goal))
+    by_goal = parse_goal(selecting(goal) if select else goal)
+    settings, problem_shape = flags.over_config(shape.arguments() | by_goal, explain)
     settings |= logging.arguments()
     with connected(scheduler) as client:
         beside = wanted.side_columns | resampling.side_columns

@@ -9,7 +9,7 @@ from spca_models.cli.flags.inputs import InputFlags
 from spca_models.cli.flags.outputs import JsonFlag, LogFlags, OutputFlags
 from spca_models.cli.flags.scheduler import SchedulerFlag, connected
 from spca_models.cli.flags.settings import SolveFlags
-from spca_models.cli.flags.shape import GoalFlag, KFlag, ShapeFlags, parse_goal, parse_k
+from spca_models.cli.flags.shape import ExplainFlag, GoalFlag, KFlag, ShapeFlags, parse_goal, parse_k
 from spca_models.cli.flags.studies import StudyFlags
 from spca_models.cli.progress import live_progress
 from spca_models.cli.summary import summary
@@ -28,6 +28,7 @@ CheckCutsFlag = Annotated[
     bool,
     Option("--check-cuts", help="Test each cut against the best supports known, and fail if it removes one."),
 ]
+StudiesOfOneK = Annotated[StudyFlags, Only(["stability", "permutations", "repeat_rows", "sample_groups"])]
 
 
 def command(
@@ -35,10 +36,11 @@ def command(
     k: KFlag = None,
     shape: ShapeFlags,
     goal: GoalFlag = None,
+    explain: ExplainFlag = None,
     source: InputFlags,
     flags: SolveFlags,
     wanted: OutputFlags,
-    resampling: Annotated[StudyFlags, Only(["stability", "permutations", "repeat_rows", "sample_groups"])],
+    resampling: StudiesOfOneK,
     logging: LogFlags,
     proof: ProofFlag = None,
     checkpoint: CheckpointFlag = None,
@@ -55,7 +57,7 @@ def command(
     wanted.check_destinations(source.file, flags.config, proof=proof, checkpoint=checkpoint, log=logging.log)
     resampling.check(source.file)
     sizes = parse_k(k)
-    settings, problem_shape = flags.over_config(shape.arguments(sizes) | parse_goal(goal))
+    settings, problem_shape = flags.over_config(shape.arguments(sizes) | parse_goal(goal), explain)
     settings |= logging.arguments() | given(check_cuts=check_cuts or None)
     with connected(scheduler) as client:
         beside = wanted.side_columns | resampling.side_columns

@@ -1,6 +1,6 @@
 """The flags that say which table to read and how, and which problem to make of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Self
@@ -20,6 +20,8 @@ from spca_models.input.side_columns import with_side_columns
 from spca_models.input.table import Table
 from spca_models.problem import Problem
 from spca_models.problem.reading import problem_from_folder, problem_from_table
+from spca_models.problem.table_targets import LABEL, split_table, target_columns, with_targets
+from spca_models.problem.targets import ALL
 from spca_models.wording import quoted
 
 if TYPE_CHECKING:
@@ -158,8 +160,8 @@ class TableFlags(ReadingFlags):
         Option("--kind", help="What FILE holds. By default a square symmetric table is a matrix."),
     ] = None
 
-    def table(self, side_columns: Mapping[str, str] | None = None) -> Table:
-        choices = replace(self.choices(), side_columns=side_columns or {})
+    def table(self, side_columns: Mapping[str, str] | None = None, explain: Sequence[str] = ()) -> Table:
+        choices = replace(self.choices(), side_columns=side_columns or {}, explain=explain)
         if self.file is not None:
             return read_table(self.file, choices)
         if self.dataset is None:
@@ -237,16 +239,31 @@ class InputFlags(TableFlags):
         variables = {"include": self.include or [], "exclude": self.exclude or []}
         arguments: Arguments = {"scale": bool(self.scale), **variables, **shape}
         arguments |= given(costs=self.costs, budget=self.budget, groups=self.groups)
-        source = self._without(side_columns or {})
+        columns, label = _target_columns(arguments)
+        side_columns = {**(side_columns or {}), **given(**{"--explain": label})}
+        source = self._without(side_columns)
         if is_folder(self.file):
+            if columns or label:
+                raise InputError(
+                    "--explain COLUMNS needs the samples in memory, and a folder is read only once."
+                )
             table = None
             problem = problem_from_folder(str(self.file), self.choices(), k, client=client, **arguments)
         else:
-            table = source.table(side_columns)
-            arguments |= self._variables(
-                table.names, given(**{"--weights": self.weights}, **side_columns or {})
+            table, kind, targets = source.table(side_columns, columns), self.kind, None
+            taken = {
+                column: flag for flag, column in given(**{"--weights": self.weights}, **side_columns).items()
+            }
+            if columns or label:
+                choices = replace(self.choices(), explain=columns)
+                names = target_columns(table, choices)
+                table, targets = split_table(table, choices, label)
+                arguments["explain"], kind = (names, kind) if targets is None else (ALL, Kind.DATA)
+                taken |= dict.fromkeys(names, "--explain")
+            problem = problem_from_table(
+                table, k, kind=kind, **arguments | self._variables(table.names, taken)
             )
-            problem = problem_from_table(table, k, kind=self.kind, **arguments)
+            problem = problem if targets is None else with_targets(problem, targets)
         problem.origin["reading"] = source.reading()
         if problem.components == 1 and problem.mode != DEFAULT_MODE:
             problem.notes.append(
@@ -254,9 +271,9 @@ class InputFlags(TableFlags):
             )
         return problem, table
 
-    def _variables(self, names: list[str], taken: Mapping[str, object]) -> Arguments:
+    def _variables(self, names: list[str], taken: Mapping[str, str]) -> Arguments:
         """A column that a flag has `taken` is no variable, so it is excluded already."""
-        flags = {column: flag for flag, column in taken.items() if column not in names}
+        flags = {column: flag for column, flag in taken.items() if column not in names}
         include, exclude = (names_or_indices(items or [], names) for items in (self.include, self.exclude))
         for item in include:
             if item in flags:
@@ -279,3 +296,19 @@ class InputFlags(TableFlags):
                     "columns. Save the table with its samples in rows."
                 )
         return replace(self, drop=[*(self.drop or ()), *side_columns.values()] or None)
+
+
+def _target_columns(arguments: Arguments) -> tuple[list[str], str | None]:
+    """The columns that `explain` lists, or else the one that it marks as a label. "all" stays in `arguments`."""
+    explain = arguments.pop("explain", [])
+    items = [explain] if isinstance(explain, str) else list(explain)
+    if items == [ALL]:
+        arguments["explain"] = ALL
+        return [], None
+    if not all(item.removeprefix(LABEL).strip(", ") for item in items):
+        raise InputError("--explain is empty. Give all, or the names of columns.")
+    if len(items) == 1 and items[0].startswith(LABEL):
+        return [], items[0].removeprefix(LABEL)
+    if any(item.startswith(LABEL) for item in items):
+        raise InputError("--explain takes numbers or one label, and not a label beside other targets.")
+    return items, None

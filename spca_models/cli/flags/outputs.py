@@ -9,9 +9,11 @@ from typing import Annotated
 from typer import Option
 
 from spca_models.cli.flags.groups import Arguments, given
+from spca_models.cli.flags.shape import parse_sizes
 from spca_models.errors import InputError
 from spca_models.input.files import is_folder
 from spca_models.matrices.validation import whole_number
+from spca_models.output.wording import plotted_columns
 from spca_models.problem import Problem
 from spca_models.problem.goal import SubsetGoal
 from spca_models.runtime.destination import check_destination, require_extension
@@ -79,6 +81,20 @@ class OutputFlags:
             "0-based index. It is then not a variable.",
         ),
     ] = None
+    plot_components: Annotated[
+        str | None,
+        Option(
+            "--plot-components",
+            metavar="I,J",
+            help="The two components of the report's score plot, counted from 1. Default: 1,2.",
+        ),
+    ] = None
+
+    @property
+    def plotted(self) -> list[int] | None:
+        if self.plot_components is None:
+            return None
+        return parse_sizes(self.plot_components.replace(" ", "").split(","), "--plot-components")
 
     @property
     def side_columns(self) -> dict[str, str]:
@@ -94,6 +110,10 @@ class OutputFlags:
         if self.color_by is not None and self.report is None:
             raise InputError(
                 "--color-by colours a chart of the report. Add --report F.html, or drop --color-by."
+            )
+        if self.plotted and self.report is None:
+            raise InputError(
+                "--plot-components is for a chart of the report. Add --report F.html, or drop it."
             )
         if self.color_by is not None and is_folder(file):
             raise InputError(
@@ -116,13 +136,16 @@ class OutputFlags:
         """Only now are all inputs known, since a config file may name those of costs and groups."""
         for name in filter(None, [*(getattr(self, flag) for flag in _EXTENSIONS), *others.values()]):
             check_destination(Path(name), problem.input_paths)
-        for flag, asked in (("--scores", self.scores), ("--color-by", self.color_by)):
-            if asked is not None and isinstance(problem.goal, SubsetGoal):
+        drawn = {"--color-by": self.color_by, "--plot-components": self.plot_components}
+        for flag, asked in {"--scores": self.scores, **drawn}.items():
+            has_scores = flag == "--scores" and problem.goal.regresses
+            if asked is not None and isinstance(problem.goal, SubsetGoal) and not has_scores:
                 raise InputError(f"{flag} needs loadings, and {problem.goal.words} has none. Drop {flag}.")
             if asked is not None and problem.standardizer is None:
                 raise InputError(
                     f"{flag} needs samples, and the input is a matrix. Give the data, or drop {flag}."
                 )
+        plotted_columns(self.plotted, problem.components, "--plot-components")
         if self.best is not None:
             whole_number("--best", self.best, least=1)
             is_variance = problem.goal.explains_variance

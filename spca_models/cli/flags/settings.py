@@ -101,11 +101,12 @@ class SolveFlags:
         }
         return given(**vars(self) | parsed | {"config": None})
 
-    def over_config(self, shape: Arguments) -> tuple[Arguments, Arguments]:
+    def over_config(self, shape: Arguments, explain: list[str] | None = None) -> tuple[Arguments, Arguments]:
         """The arguments of `solve`, and those of `load`. Says what it leaves out of the config file."""
-        flags = shape | self.arguments()
+        flags = shape | self.arguments() | given(explain=explain)
         stored = Config.read(self.config)
         arguments, dropped = stored.overridden(flags)
+        arguments.pop("explain", None)  # The problem holds it.
         tell(*dropped)
         return arguments, stored.shape(flags) | {"reading": stored.reading}
 

@@ -31,6 +31,15 @@ KFlag = Annotated[
 GoalFlag = Annotated[
     str | None, Option("--goal", metavar="FILE.py:Class", help="Your own goal, in place of the variance.")
 ]
+ExplainFlag = Annotated[
+    list[str] | None,
+    Option(
+        "--explain",
+        metavar="all|COLUMNS",
+        help="What to explain by regression: all the variables, or these columns, which then cannot be chosen. Name "
+        "columns of numbers, or one label. label:COLUMN takes a column of numbers as classes.",
+    ),
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,9 +81,15 @@ class ShapeFlags:
         return given(components=len(k) if isinstance(k, list) else None) | given(**vars(self))
 
 
+def selecting(other: str | None = None) -> Goal:
+    if other is not None:
+        raise InputError("--select and --goal each say what to optimise. Keep one.")
+    return goal_named("principal_variables")
+
+
 def parse_goal(name: str | None) -> Arguments:
-    if name is None:
-        return {}
+    if name is None or isinstance(name, Goal):
+        return given(goal=name)
     found = resolve(name) if is_reference(name) else None
     try:
         goal = found() if isinstance(found, type) and issubclass(found, Goal) else found

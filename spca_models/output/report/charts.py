@@ -18,7 +18,7 @@ from spca_models.output.report.marks import (
     Lines,
     Point,
 )
-from spca_models.output.wording import heaviest_first
+from spca_models.output.wording import heaviest_first, is_variance, whole_text
 from spca_models.result import Result
 from spca_models.studies.path import Path
 
@@ -62,11 +62,11 @@ def correlations(result: Result, beside_loadings: bool = False) -> Chart:
 
 
 def variance_by_k(path: Path, chosen: Result, share: float | None = None, caption: str = "") -> Chart:
-    if path.dense_value is None:
+    if (whole := path.whole) is None:
         title, y, unit, heights, share = "Value against k", "value", 1.0, path.values, None
     else:
-        title, y, heights = "Variance against k", "% of dense PCA's variance", 100 * path.shares
-        unit = 100 / path.dense_value if path.dense_value > 0 else 0.0
+        title, y, heights = "Variance against k", f"% of {whole_text(chosen)}", 100 * path.shares
+        unit = 100 / whole if whole > 0 else 0.0
     points = list(zip(map(float, path.ks), heights.tolist(), strict=True))
     proved = [point for point, result in zip(points, path, strict=True) if result.status == "optimal"]
     unproved = [point for point in points if point not in proved]
@@ -108,7 +108,7 @@ def search_history(result: Result) -> Chart:
     return Chart(
         "Bound and best found over time",
         Axis(unit, "from zero"),
-        Axis("variance" if result.goal.explains_variance else "value"),
+        Axis("variance" if is_variance(result) else "value"),
         lines,
         caption,
     )

@@ -42,6 +42,7 @@ def contents(
     share: float | None = None,
     studies: Sequence[Study] = (),
     colours: Colours | None = None,
+    plotted: Sequence[int] | None = None,
     *,
     search: bool = True,
 ) -> Contents:
@@ -58,7 +59,7 @@ def contents(
         result = leading.result if leading else found.at(chosen_k(found, share))
     else:
         result = found.result if isinstance(found, Study) else found
-    scores, curves = score_plot(result, colours), [charts.search_history(result)]
+    scores, curves = score_plot(result, colours, plotted), [charts.search_history(result)]
     verdicts, notes = [verdict(result)], result.notes
     if isinstance(found, Path):
         curves[0] = dataclasses.replace(curves[0], title=f"{curves[0].title}, k = {result.k}")

@@ -1,6 +1,7 @@
 """Lays out the charts of a result, a path or a study as a matplotlib figure."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from spca_models.output.escaping import printable
@@ -18,7 +19,12 @@ if TYPE_CHECKING:
 _MOST_BARS = 100
 
 
-def figure(found: Found, share: float | None = None, color_by: "ArrayLike | None" = None) -> "Figure":
+def figure(
+    found: Found,
+    share: float | None = None,
+    color_by: "ArrayLike | None" = None,
+    plotted: Sequence[int] | None = None,
+) -> "Figure":
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -28,7 +34,7 @@ def figure(found: Found, share: float | None = None, color_by: "ArrayLike | None
         ) from error
     from spca_models.output.report.axes import draw
 
-    shown = contents(found, share, colours=Colours.of(color_by))
+    shown = contents(found, share, colours=Colours.of(color_by), plotted=plotted)
     own = study_charts(shown.leading) if shown.leading else []
     above = [own[start : start + 2] for start in range(0, len(own), 2)]
     below = [row for row in (shown.curves, shown.scores) if row]

@@ -11,19 +11,24 @@ from spca_models.output.report.marks import Chart
 from spca_models.output.report.study_charts import study_charts
 from spca_models.output.report.style import STYLE
 from spca_models.output.studies import study_table, study_title, study_verdict
-from spca_models.output.tables import TextTable, path_table, ranking_table
+from spca_models.output.tables import TextTable, chosen_table, explained_table, path_table, ranking_table
 from spca_models.output.wording import (
     bound_label,
     budget_facts,
     gap_text,
     heaviest_first,
+    is_variance,
     percent,
+    regression_facts,
     score_facts,
+    share_of,
     voucher_text,
 )
 from spca_models.result import Result
 from spca_models.studies.path import Path
 from spca_models.studies.resampling.study import Study
+
+_MOST_EXPLAINED = 200
 
 
 def document(
@@ -32,8 +37,9 @@ def document(
     ranked: Sequence[Result] = (),
     studies: Sequence[Study] = (),
     colours: Colours | None = None,
+    plotted: Sequence[int] | None = None,
 ) -> str:
-    return _page(_body(found, contents(found, share, studies, colours), ranked, studies))
+    return _page(_body(found, contents(found, share, studies, colours, plotted), ranked, studies))
 
 
 def tables_and_charts(tables: Mapping[str, TextTable], shown: Sequence[Chart]) -> str:
@@ -61,6 +67,8 @@ def _body(found: Found, shown: Contents, ranked: Sequence[Result], studies: Sequ
     others = [study for study in studies if study is not shown.leading]
     # What the headline rests on comes first: the loadings for a result, and the curve for a path.
     evidence = [_loadings(result) + "".join(map(_chart, shown.scores)), _pairs(shown.curves)]
+    if explained := explained_table(result, _MOST_EXPLAINED):
+        evidence[0] += _table("What the regression explains", explained)
     parts = [
         f'<p class="quiet">{"Sparse PCA" if result.components else "Subset selection"}</p>',
         f"<h1>{_text(shown.verdicts[0])}</h1>",
@@ -99,10 +107,11 @@ def _study(study: Study) -> str:
 
 
 def _facts(result: Result) -> str:
-    facts = {"Variance explained": f"{result.value:.7g} of {result.total_variance:.7g}"}
-    if not result.goal.explains_variance:
+    how = ", by regression" * result.goal.regresses
+    facts = {"Variance explained": f"{result.value:.7g} of {result.total_variance:.7g}{how}"}
+    if not is_variance(result):
         facts = {"Value": f"{result.value:.7g}", "Goal": result.goal.name}
-    facts |= dict([*score_facts(result), *budget_facts(result)])
+    facts |= dict([*regression_facts(result), *score_facts(result), *budget_facts(result)])
     status = result.status.replace("_", " ")
     if result.is_stepwise:
         facts |= {"Joint bound": "none", "Status of the steps": status}
@@ -118,8 +127,7 @@ def _facts(result: Result) -> str:
 def _loadings(result: Result) -> str:
     """The charts of the loadings as a table, so that names can be read in full and copied."""
     if not result.components:
-        named = [("Index", "Variable"), *zip(map(str, result.support), result.support_names, strict=True)]
-        return _table("Chosen variables", TextTable([*named], (0,), ""))
+        return _table("Chosen variables", chosen_table(result))
     first, count = charts.loadings(result)[0], len(result.components)
     headings = "".join(f'<th colspan="2">{_component_heading(result, index)}</th>' for index in range(count))
     rows = [f'<thead><tr><th></th><th style="width: 30%">Variable</th>{headings}</tr></thead><tbody>']
@@ -141,8 +149,8 @@ def _component_heading(result: Result, index: int) -> str:
     if len(result.components) == 1:
         return "Loading"
     component = result.components[index]
-    share = percent(component.value / result.total_variance if result.total_variance > 0 else 0.0)
-    lines = [f"{share} of the variance" if result.goal.explains_variance else f"{component.value:.7g}"]
+    share = percent(share_of(result, component.value))
+    lines = [f"{share} of the variance" if is_variance(result) else f"{component.value:.7g}"]
     if component.gap is not None:
         lines.append(
             "step proved" if component.status == "optimal" else f"step's gap {gap_text(component.gap)}"

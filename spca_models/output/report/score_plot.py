@@ -1,4 +1,6 @@
-"""The samples along the first components, with the loadings as arrows."""
+"""The samples along two components, with the loadings as arrows."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,7 +22,7 @@ from spca_models.output.report.marks import (
     shortened,
     text_width,
 )
-from spca_models.output.wording import percent
+from spca_models.output.wording import is_variance, percent, plotted_columns
 from spca_models.result import Result
 
 _MOST_POINTS = 5000
@@ -35,19 +37,22 @@ _LINE_HEIGHT = 0.045  # Of a name, as a share of the chart's height.
 Limits = tuple[float, float]
 
 
-def score_plot(result: Result, colours: Colours | None = None) -> list[Chart]:
+def score_plot(
+    result: Result, colours: Colours | None = None, plotted: Sequence[int] | None = None
+) -> list[Chart]:
     """One chart, or none if the samples are not at hand."""
     if not result.components and colours is not None:
         raise InputError(f"color_by colours the scores, and {result.goal.words} has none. Leave it out.")
-    problem = result.problem
+    problem, columns = result.problem, plotted_columns(plotted, len(result.components))
     if not result.components or problem is None or problem.samples is None or problem.standardizer is None:
-        if colours is not None:
+        if colours is not None or plotted is not None:
+            asked = "plot_components places" if colours is None else "color_by colours"
             raise InputError(
-                "color_by colours the samples, and this result has none: it is of a matrix or of data that was "
+                f"{asked} the samples, and this result has none: it is of a matrix or of data that was "
                 "not in memory, or it comes from a file, a pickle or an estimator. Solve Problem.from_data(X, k)."
             )
         return []
-    samples, loadings = problem.samples, result.loadings[:, :2]
+    samples, loadings = problem.samples, result.loadings[:, columns]
     count = samples.values.shape[0]
     if colours is not None and len(colours.labels) != count:
         raise InputError(f"color_by has {len(colours.labels):,} labels, but there are {count:,} samples.")
@@ -72,7 +77,7 @@ def score_plot(result: Result, colours: Colours | None = None) -> list[Chart]:
         caption = f"{within} samples run downwards in their order. Arrows are the loadings, stretched to fit."
     else:
         arrows, x = _fanned_arrows([(across, up) for across, up in tips.tolist()], names, x, y)
-        upright = Axis(_axis_label(result, 1), limits=y)
+        upright = Axis(_axis_label(result, columns[1]), limits=y)
     drawn = _thinned(points, codes)
     if (used := np.count_nonzero(lengths)) > len(longest):
         caption += f" The longest {len(longest)} of {used:,} are drawn."
@@ -87,14 +92,17 @@ def score_plot(result: Result, colours: Colours | None = None) -> list[Chart]:
     if colours and colours.title:
         title += f", coloured by {shortened(printable(colours.title, None), 30)}"
     marks = [*_cloud(points[drawn], codes[drawn], levels), *arrows]
-    return [Chart(title, Axis(_axis_label(result, 0), limits=x), upright, marks, caption, is_wide=True)]
+    return [
+        Chart(title, Axis(_axis_label(result, columns[0]), limits=x), upright, marks, caption, is_wide=True)
+    ]
 
 
 def _axis_label(result: Result, component: int) -> str:
-    if not (result.goal.explains_variance and result.total_variance > 0):
+    if not (is_variance(result) and result.total_variance > 0):
         return f"component {component + 1}"
     share = percent(result.components[component].value / result.total_variance)
-    return f"component {component + 1}, which {'adds' if component else 'has'} {share} of the variance"
+    verb = "adds" if component else "explains" if result.goal.regresses else "has"
+    return f"component {component + 1}, which {verb} {share} of the variance"
 
 
 def _span(values: Floats) -> Limits:
