@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         SpcaError,
         UnsupportedError,
     )
-    from spca_models.estimator import SparsePCA, SparsePCACV
+    from spca_models.estimator import PrincipalVariables, SparsePCA, SparsePCACV
     from spca_models.formulations.machinery.built import Built, build
     from spca_models.kept import AddedCut, KeptModel
     from spca_models.matrices.validation import whole_number
@@ -68,6 +68,7 @@ __all__ = [
     "Node",
     "Path",
     "PermutationTest",
+    "PrincipalVariables",
     "Problem",
     "Progress",
     "Result",
@@ -111,7 +112,7 @@ _HOMES = {
     "engine.settings": "Settings",
     "engine.solve": "select solve",
     "errors": "CertificateError InfeasibleError InputError SolverError SpcaError UnsupportedError",
-    "estimator": "SparsePCA SparsePCACV",
+    "estimator": "PrincipalVariables SparsePCA SparsePCACV",
     "formulations.machinery.built": "Built build",
     "kept": "AddedCut KeptModel",
     "matrices.validation": "whole_number",

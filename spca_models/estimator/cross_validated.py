@@ -30,6 +30,7 @@ class SparsePCACV(SparsePCA):
         best_k_: The chosen k, or a list in the order of choice. `result_.k` has the order of `components_`.
         cv_results_: Columns for a frame, with a row for each `component`, from 0, and `k`: `mean_test_score`,
             `standard_error`, and each fold's `split0_test_score` and so on.
+            With `explain`, a score is a held-out R-squared.
         cross_validation_: The whole `CrossValidation`, which saves and plots.
     """
 
@@ -61,6 +62,8 @@ class SparsePCACV(SparsePCA):
         options: Options | None = None,
         threads: int = 1,
         seed: int = 0,
+        explain: str | None = None,
+        reconstruction: str = "auto",
     ) -> None:
         # scikit-learn reads the parameters from the signature, and wants each kept as it is.
         self.__dict__.update({name: value for name, value in locals().items() if value is not self})
@@ -72,11 +75,11 @@ class SparsePCACV(SparsePCA):
         groups: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
     ) -> Self:
-        """`groups` label the samples that belong together, and `y` is only for a splitter that stratifies.
+        """`groups` label the samples that belong together, and `y` is for `explain`, or a splitter that stratifies.
 
         It warns as `SparsePCA.fit` does, and also if a fold's solve is not proved or the largest k is chosen.
         """
-        data, question = self._question(X, sample_weight)
+        data, question = self._question(X, y, sample_weight)
         question |= self._parameters("rule", "variable_groups") | given_arguments(
             **self._parameters("cv"), groups=groups, y=y
         )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spca_callbacks.arrays import Floats
 from spca_models.output.csv_text import csv_text
 from spca_models.output.tables import TextTable
 from spca_models.output.wording import percent
@@ -39,6 +40,8 @@ def study_sentences(study: Study) -> tuple[str, str]:
         case _:
             assert isinstance(study, PermutationTest)
             found, basis = _chance(study), f"{basis} to be above or below the data's value."
+            if study.quick_value is not None:
+                basis = "The values are those of the same quick search on each."
     return found, basis + _CUT_SHORT.get(study.status, "")
 
 
@@ -54,17 +57,29 @@ def study_csv(study: Study) -> str:
         return csv_text(["component", "k", "mean_score", "standard_error", "chosen"], _curve_rows(study))
     if isinstance(study, Stability):
         headings = ["component", "variable", "index", "frequency", "loading", "lower", "upper", "rival_set"]
-        return csv_text(headings, _frequency_rows(study, len(study.lower)))
+        kept = range(len(headings)) if study.result.components else (1, 2, 3, 7)
+        cells = ([row[i] for i in kept] for row in _frequency_rows(study, len(study.lower)))
+        return csv_text([headings[i] for i in kept], cells)
     assert isinstance(study, PermutationTest)
     sides = [SIDES[side] for side in study.sides.tolist()]
     rows = zip(study.values.tolist(), study.upper_bounds.tolist(), sides, strict=True)
     return csv_text(["value", "upper_bound", "side"], rows)
 
 
+def own_supports(study: Stability) -> list[list[int]]:
+    """The support of each component on all of the samples, or the principal variables."""
+    return [component.support for component in study.result.components] or [study.result.support]
+
+
+def _padded(loadings: Floats) -> Floats:
+    """Principal variables have no loadings, which here count as 0."""
+    return loadings if loadings.size else np.zeros((len(loadings), 1))
+
+
 def often_chosen(study: Stability, component: int, most_others: int = _MOST_OTHERS) -> list[int]:
     """The result's own variables, the rivals, and the most frequent of the others, by falling frequency."""
-    shares, weights = study.component_frequencies[:, component], study.result.loadings[:, component]
-    kept = {*study.result.components[component].support, *rival_sets(study, component)}
+    shares, weights = study.component_frequencies[:, component], _padded(study.result.loadings)[:, component]
+    kept = {*own_supports(study)[component], *rival_sets(study, component)}
     order = np.lexsort((-np.abs(weights).round(9), -shares)).tolist()
     kept.update([i for i in order if shares[i] and i not in kept][:most_others])
     return [i for i in order if i in kept]
@@ -88,7 +103,7 @@ def _choice(study: CrossValidation) -> str:
         if curve.rule == "one-se"
         else "the one with the best"
     )
-    over = f"held-out variance over {counted(len(curve.scores), 'fold')}"
+    over = f"held-out {study.measure} over {counted(len(curve.scores), 'fold')}"
     if len(chosen) > 1:
         return f"Cross-validation chooses k = {listed(chosen)}, each in turn {why} {over}."
     if len(curve.ks) == 1:
@@ -139,7 +154,9 @@ def _curve_rows(study: CrossValidation) -> Iterator[tuple[int, int, float, float
 
 
 def _curves_table(study: CrossValidation) -> TextTable:
-    rows: list[tuple[str, ...]] = [("Component", "k", "Held-out variance", "Standard error", "Choice")]
+    rows: list[tuple[str, ...]] = [
+        ("Component", "k", f"Held-out {study.measure}", "Standard error", "Choice")
+    ]
     tops = list(map(_top, study.curves))
     for number, k, mean, error, is_chosen in _curve_rows(study):
         words = ["chosen"] * is_chosen + ["best score"] * (k == tops[number - 1])
@@ -147,6 +164,8 @@ def _curves_table(study: CrossValidation) -> TextTable:
             (str(number), str(k), f"{mean:#.6g}", f"{error:#.3g}" if error else "0", ", ".join(words))
         )
     caption = "A standard error is that of the difference from the best score, fold by fold."
+    if study.result.goal.regresses:
+        caption += " Each regression is fitted without the rows that it is scored on."
     if len(study.curves) > 1:
         caption += " A component is scored together with those before it."
     else:
@@ -160,8 +179,8 @@ def _frequency_rows(
     study: Stability, most_others: int
 ) -> Iterator[tuple[int, str, int, float, float, float, float, str]]:
     result = study.result
-    columns = (study.component_frequencies, result.loadings, study.lower, study.upper)
-    for t in range(len(result.components)):
+    columns = (study.component_frequencies, *map(_padded, (result.loadings, study.lower, study.upper)))
+    for t in range(len(own_supports(study))):
         rivals = rival_sets(study, t)
         for i in often_chosen(study, t, most_others):
             share, weight, low, high = (float(column[i, t]) + 0.0 for column in columns)
@@ -169,20 +188,23 @@ def _frequency_rows(
 
 
 def _frequencies_table(study: Stability) -> TextTable:
-    components = study.result.components
+    supports, has_loadings = own_supports(study), bool(study.result.components)
     interval = f"{100 * study.confidence:g}% interval"
-    rows: list[tuple[str, ...]] = [("Component", "Frequency", "Loading", interval, "Rival set", "Variable")]
+    own = "Loading" if has_loadings else "Chosen"
+    rows: list[tuple[str, ...]] = [("Component", "Frequency", own, interval, "Rival set", "Variable")]
     for number, name, i, share, weight, low, high, rival in _frequency_rows(study, _MOST_OTHERS):
-        loading = f"{weight:z.4f}" if i in components[number - 1].support else ""
+        loading = (f"{weight:z.4f}" if has_loadings else "yes") if i in supports[number - 1] else ""
         rows.append((str(number), percent(share), loading, f"{low:z.3f} to {high:z6.3f}", rival, name))
     caption = (
         "The loadings are those on all of the samples. An interval counts a variable that is not chosen as 0."
+        if has_loadings
+        else "Chosen marks the principal variables of all of the samples."
     )
     ever = (study.component_frequencies > 0).sum(axis=0) + [
-        np.count_nonzero(study.component_frequencies[each.support, t] == 0)
-        for t, each in enumerate(components)
+        np.count_nonzero(study.component_frequencies[each, t] == 0) for t, each in enumerate(supports)
     ]
     if more := int(ever.sum()) - len(rows) + 1:
         caption += f" Left out: {counted(more, 'rarer choice')}."
-    kept = [0] * (len(components) > 1) + [1, 2, 3] + [4] * bool(study.rivals) + [5]
-    return TextTable([tuple(row[i] for i in kept) for row in rows], tuple(range(kept.index(3) + 1)), caption)
+    numeric = [0] * (len(supports) > 1) + [1, 2] + [3] * has_loadings
+    kept = numeric + [4] * bool(study.rivals) + [5]
+    return TextTable([tuple(row[i] for i in kept) for row in rows], tuple(range(len(numeric))), caption)

@@ -17,6 +17,7 @@ from spca_models.matrices.stored import Record
 from spca_models.matrices.validation import Tabular, is_real, limited_list, whole_number
 from spca_models.problem import Problem
 from spca_models.problem.budgets import plain_solution
+from spca_models.problem.regression import NEGLIGIBLE
 from spca_models.result import Result
 from spca_models.runtime.blas import blas_threads
 from spca_models.runtime.clock import Clock
@@ -39,7 +40,7 @@ _MOST_BEYOND = 1000
 class Path:
     """A `Result` for each k, rising. `dense_value` is what plain PCA explains with as many components.
 
-    For a goal of your own it is None, and there are no `shares`.
+    For principal variables, with `explain`, and for a goal of your own it is None. The last has no `shares`.
     """
 
     results: list[Result]
@@ -72,13 +73,18 @@ class Path:
         return np.array([result.bound for result in self])
 
     @property
+    def whole(self) -> float | None:
+        """What the `shares` are of: `dense_value` or, for a regression, the variance of all that is to be explained."""
+        return self[0].total_variance if len(self) and self[0].goal.regresses else self.dense_value
+
+    @property
     def shares(self) -> Floats:
-        """Each value as a share of `dense_value`."""
-        if self.dense_value is None:
+        """Each value as a share of `whole`. For principal variables, and with `explain`, that is its R-squared."""
+        if (whole := self.whole) is None:
             raise InputError(
                 "Shares are of dense PCA's variance, so this goal has none. Use the path's values."
             )
-        return self.values / self.dense_value if self.dense_value > 0 else np.ones(len(self))
+        return self.values / whole if whole > 0 else np.ones(len(self))
 
     def at(self, k: int) -> Result:
         if k not in self.ks:
@@ -86,11 +92,29 @@ class Path:
         return self.results[self.ks.index(k)]
 
     def smallest_k(self, share: float) -> int | None:
-        """The least k on the path whose value reaches this share of dense PCA's, or None."""
-        require_share(share)
-        return next(
-            (k for k, reached in zip(self.ks, self.shares, strict=True) if reached >= share - 1e-12), None
+        """The least k on the path whose value reaches this share of `whole`, or None."""
+        level = self._level(share)
+        return next((k for k, reached in zip(self.ks, self.shares, strict=True) if reached >= level), None)
+
+    def is_proved_smallest(self, share: float) -> bool:
+        """Whether `smallest_k` finds a k, and no smaller k can reach the share, on the path or off it."""
+        if (k := self.smallest_k(share)) is None:
+            return False
+        problem = self[0].problem
+        return k == (1 if problem is None else least_k(problem)) or self.falls_short(k - 1, share)
+
+    def falls_short(self, k: int, share: float) -> bool:
+        """Whether every size up to k is proved to miss the share. A joint bound holds for all smaller k too."""
+        level = self._level(share) * (self.whole or 0.0)
+        return any(
+            size >= k and result.upper_bound < level and not (result.is_stepwise or result.goal.exact_size)
+            for size, result in zip(self.ks, self, strict=True)
         )
+
+    def _level(self, share: float) -> float:
+        """Rounding, and the ridge of a regression, must not keep a share of 1 out of reach."""
+        require_share(share)
+        return share - (NEGLIGIBLE if self.dense_value is None else 1e-12)
 
     def to_dict(self) -> dict[str, Any]:
         results = [result.to_dict() for result in self]
@@ -119,7 +143,7 @@ class Path:
             (*each.feature_names, len(each.components), each.mode, each.nonnegative) for each in results
         }
         limits = {
-            repr((each.costs, each.budget, each.groups, each.stats.get("goal"), each.sign))
+            repr((each.costs, each.budget, each.groups, each.goal.name, each.sign, each.target_names))
             for each in results
         }
         record.require(max(len(questions), len(limits)) <= 1, "its results are for different problems")
@@ -173,6 +197,7 @@ def path(problem: Problem | Tabular, k: int | Iterable[int] | None = None, **arg
 
     It takes the arguments of `solve`. `time_limit` is for the whole path, and `client` spreads the sizes
     over its cluster, whatever the method. For a goal of your own, a k without a solution is left out, with a note.
+    `select=True` asks for principal variables, as `select` does.
     """
     if "start" in arguments:
         raise InputError("path starts each k from its neighbours, so it takes no start.")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from spca_callbacks.arrays import Floats, Indices
 from spca_models.engine.run import Progress
 from spca_models.engine.solve import solve
 from spca_models.engine.starts import Start
@@ -104,6 +105,8 @@ def _start(problem: Problem, neighbour: Result) -> Start:
     count, goal = len(problem.sizes), problem.goal
     supports = [each.support for each in neighbour.components[:count]] or [neighbour.support]
     weights = (neighbour.loadings[:, : problem.rank * count] ** 2).sum(axis=1).round(12)
+    if goal.regresses:
+        weights = _losses(problem, np.array(supports[0]))
     if count == 1 and (problem.has_budget_or_groups or goal.exact_size):
         supports = [problem.packed(weights + np.isin(np.arange(problem.p), supports[0])).tolist()]
     starts = [
@@ -112,6 +115,13 @@ def _start(problem: Problem, neighbour: Result) -> Start:
     if not goal.allows(problem, groups := [np.sort(np.array(each, dtype=np.int64)) for each in starts]):
         return None
     return starts if goal.explains_variance or goal.solution(problem, groups)[0] > -math.inf else None
+
+
+def _losses(problem: Problem, support: Indices) -> Floats:
+    """What a regression on the support loses without each variable."""
+    fit, losses = problem.regression.fit(support), np.zeros(problem.p)
+    losses[support] = ((fit.whitening @ fit.cross) ** 2).sum(axis=1) / (fit.whitening**2).sum(axis=1)
+    return losses.round(12)
 
 
 def _run_tasks(

@@ -17,6 +17,7 @@ from spca_models.modeling.solver_choice import load_solver
 from spca_models.problem import Problem
 from spca_models.result import Result
 from spca_models.runtime.destination import check_destination, write_whole
+from spca_models.runtime.digests import digest
 from spca_models.runtime.fingerprints import described, fingerprint
 from spca_models.runtime.version import __version__
 
@@ -96,6 +97,11 @@ class RunStore:
         }
         if problem.has_budget_or_groups:
             question |= budget_identity(problem)
+        if problem.goal.regresses and problem.targets:
+            # The covariances' last bits depend on BLAS and its threads; the data's do not.
+            given = problem.samples and problem.samples.targets
+            tables = [given.values] if given else [problem.targets.cross, problem.targets.covariance]
+            question["targets"] = digest(tables, *problem.targets.names, str(given and given.is_label))
         identity = {
             "problem": described(question),
             "settings": {key: self._as_at_first(item) for key, item in settings.items()},

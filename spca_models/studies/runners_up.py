@@ -20,7 +20,8 @@ def best_supports(
     """The `count` best supports of k variables, or all if there are fewer. It takes the arguments of `solve`.
 
     Each result's bound holds for every support that is not listed before it. `time_limit` is for the whole list.
-    For a goal of your own without `exact_size`, the supports of fewer variables are ranked too.
+    For a goal of your own without `exact_size`, the supports of fewer variables are ranked too. So are they
+    under a budget or groups, for principal variables (`select=True`) and with `explain`.
     """
     whole_number("count", count, least=1)
     clock = Clock(math.inf)
@@ -67,19 +68,24 @@ def require_rankable(problem: Problem) -> None:
     goal = problem.goal
     if problem.is_stepwise or len(problem.sizes) > 1 or (grows_with_k(goal) and not goal.ranks_supports):
         raise InputError("Supports are ranked for one component, or for a shared support, with free signs.")
-    if problem.has_budget_or_groups and grows_with_k(goal):
+    if problem.has_budget_or_groups and _ranks_full_supports(problem):
         raise InputError(
             "Supports cannot be ranked with a budget or groups: the ranking is of k variables each."
         )
 
 
+def _ranks_full_supports(problem: Problem) -> bool:
+    return grows_with_k(problem.goal) and not (problem.goal.regresses and problem.has_budget_or_groups)
+
+
 def _filled(part: Problem, result: Result, size: int) -> Result:
     """A solver may leave out variables that add nothing, but the ranking is of full supports."""
-    if len(result.support) == size or not grows_with_k(part.goal):
+    if len(result.support) == size or not _ranks_full_supports(part):
         return result
     spare = [i for i in range(part.p) if i not in result.support and i not in part.exclude]
     support = [*result.support, *spare[: size - len(result.support)]]
-    full = Series({"method": "sorting"}).solve(part.derived(include=sorted(support)), 1)
+    method = "local-search" if part.goal.regresses else "sorting"
+    full = Series({"method": method}).solve(part.derived(include=sorted(support)), 1)
     full = dataclasses.replace(
         full, method=result.method, solver=result.solver, stats=result.stats, kept=result.kept
     )
@@ -88,7 +94,7 @@ def _filled(part: Problem, result: Result, size: int) -> Result:
 
 def _other_supports(part: Problem, support: list[int]) -> list[Problem]:
     """Parts that hold each other support once, less those that plainly hold none."""
-    if grows_with_k(part.goal) and part.p - len(part.exclude) == len(support):
+    if _ranks_full_supports(part) and part.p - len(part.exclude) == len(support):
         return []
     parts = []
     for include, exclude in _partition(part, support):
@@ -105,7 +111,7 @@ def _partition(part: Problem, support: list[int]) -> Iterator[tuple[list[int], l
         if i not in include:
             yield include, part.whole_groups([*exclude, i])
             include = part.whole_groups([*include, i])
-    for i in range(part.p) if len(support) < part.k and not grows_with_k(part.goal) else ():
+    for i in range(part.p) if len(support) < part.k and not _ranks_full_supports(part) else ():
         if i not in include and i not in exclude:
             yield part.whole_groups([*include, i]), exclude
             exclude = part.whole_groups([*exclude, i])

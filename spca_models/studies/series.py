@@ -15,6 +15,7 @@ from spca_models.matrices.validation import Tabular
 from spca_models.modeling.settings import DEFAULT_TIME_LIMIT
 from spca_models.problem import Problem, budgets
 from spca_models.problem.goal import Goal
+from spca_models.problem.regression import NEGLIGIBLE
 from spca_models.problem.shape import SHAPE_ARGUMENTS
 from spca_models.result import Result, Status, with_bound
 from spca_models.runtime.blas import blas_threads
@@ -25,9 +26,15 @@ _CHOICES = ("feature_names", "include", "exclude", *budgets.ARGUMENTS)
 
 def take_choices(arguments: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Removes those for the problem's shape, and those about its variables."""
+    if arguments.pop("select", False):
+        if arguments.get("goal") is not None:
+            raise InputError(
+                "select=True stands for goal='principal_variables'. Give select or goal, not both."
+            )
+        arguments["goal"] = "principal_variables"
     shape, choices = (
         given_arguments(**{name: arguments.pop(name, None) for name in names})
-        for names in ((*SHAPE_ARGUMENTS, "goal"), _CHOICES)
+        for names in ((*SHAPE_ARGUMENTS, "goal", "explain"), _CHOICES)
     )
     return shape, choices
 
@@ -42,7 +49,7 @@ def take_problem(source: Problem | Tabular, k: int | None, arguments: dict[str, 
 
 def grows_with_k(goal: Goal) -> bool:
     """Whether a smaller support is allowed too, and worth no more. A user's value may even depend on k."""
-    return goal.explains_variance and not goal.exact_size
+    return (goal.explains_variance or goal.regresses) and not goal.exact_size
 
 
 def attempted(problem: Problem, run: Callable[[], Result]) -> Result | SpcaError:
@@ -103,7 +110,9 @@ class Series:
         return None
 
     def with_bound(self, result: Result, source: Result, status_if_open: Status) -> Result:
-        return with_bound(result, source, self._settings.gap, status_if_open, self._settings.absolute_gap)
+        least = NEGLIGIBLE * result.total_variance if result.goal.regresses else 0.0
+        absolute_gap = max(self._settings.absolute_gap, least)
+        return with_bound(result, source, self._settings.gap, status_if_open, absolute_gap)
 
     def marked(self, result: Result) -> Result:
         """After a Ctrl-C, that is why a result had no more time."""

@@ -17,7 +17,7 @@ from spca_models.output.report.marks import (
     Mark,
     Point,
 )
-from spca_models.output.studies import SIDES, often_chosen, rival_sets
+from spca_models.output.studies import SIDES, often_chosen, own_supports, rival_sets
 from spca_models.studies.resampling.cross_validation import CrossValidation, Curve
 from spca_models.studies.resampling.permutation import PermutationTest
 from spca_models.studies.resampling.stability import Stability
@@ -31,15 +31,18 @@ _MOST_PERMUTATIONS = 100
 def study_charts(study: Study) -> list[Chart]:
     if isinstance(study, CrossValidation):
         count = len(study.curves)
-        return [held_out(curve, _of_component(t, count)) for t, curve in enumerate(study.curves)]
+        return [
+            held_out(curve, _of_component(t, count), study.measure) for t, curve in enumerate(study.curves)
+        ]
     if isinstance(study, Stability):
-        components = range(len(study.result.components) if study.resamples else 0)
-        return [chart(study, t) for t in components for chart in (frequencies, intervals)]
+        components = range(len(own_supports(study)) if study.resamples else 0)
+        charts = (frequencies, intervals) if study.result.components else (frequencies,)
+        return [chart(study, t) for t in components for chart in charts]
     assert isinstance(study, PermutationTest)
     return [permutations(study)] if len(study.values) else []
 
 
-def held_out(curve: Curve, which: str = "") -> Chart:
+def held_out(curve: Curve, which: str = "", measure: str = "variance") -> Chart:
     means, errors = curve.mean_scores, curve.standard_errors
     points, lower, upper = (
         list(zip(map(float, curve.ks), each.tolist(), strict=True))
@@ -58,12 +61,14 @@ def held_out(curve: Curve, which: str = "") -> Chart:
     caption = f"{drawn} one standard error of the difference from the best, fold by fold."
     if curve.rule == "one-se":
         caption += " The first k whose error reaches the dotted line is chosen."
-    return Chart(f"Held-out variance{which}", Axis("k", "whole"), Axis("mean over the folds"), marks, caption)
+    return Chart(
+        f"Held-out {measure}{which}", Axis("k", "whole"), Axis("mean over the folds"), marks, caption
+    )
 
 
 def frequencies(study: Stability, component: int) -> Chart:
     order, names, left_out = _rows(study, component)
-    own, rivals = study.result.components[component].support, rival_sets(study, component)
+    own, rivals = own_supports(study)[component], rival_sets(study, component)
     kinds = {
         letter: (f"set {letter}, best in {side.share:.0%}", colour)
         for pair in study.rivals
@@ -126,6 +131,8 @@ def permutations(study: PermutationTest) -> Chart:
             ]
     marks.append(Lines("the data", "dashed", INK, [level]))
     caption = "A permutation's best value lies on its line, from the best found up to the bound."
+    if study.quick_value is not None:
+        caption = "Each value is what the same quick search reached."
     if high > low:
         marks.append(Band(GREY, level, [(x, min(high, ceiling)) for x, _ in level]))
         caption += " The data's own lies in the band."

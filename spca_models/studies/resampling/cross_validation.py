@@ -19,7 +19,13 @@ from spca_models.result import Result
 from spca_models.runtime.clock import Clock
 from spca_models.studies.path import listed_sizes, most_k
 from spca_models.studies.path_passes import solve_here
-from spca_models.studies.resampling.folds import Fold, Splitter, held_out_variances, make_folds
+from spca_models.studies.resampling.folds import (
+    Fold,
+    Splitter,
+    held_out_regressions,
+    held_out_variances,
+    make_folds,
+)
 from spca_models.studies.resampling.jobs import Jobs
 from spca_models.studies.resampling.source import Source
 from spca_models.studies.resampling.study import Study
@@ -75,6 +81,11 @@ class CrossValidation(Study):
         return chosen if len(chosen) > 1 else chosen[0]
 
     @property
+    def measure(self) -> str:
+        """What the scores are: the held-out "variance", or "R-squared"."""
+        return "R-squared" if self.result.goal.regresses else "variance"
+
+    @property
     def ks(self) -> list[int]:
         return self.curves[0].ks
 
@@ -112,7 +123,9 @@ class CrossValidation(Study):
                 (np.abs(scores) < 1e307 / len(scores)).all(), "a score is not a number, or too large"
             )
             curves.append(Curve(ks, scores, part.choice("rule", RULES)))
-        record.require(0 < len(curves) <= len(result.components), "its curves do not match its components")
+        record.require(
+            0 < len(curves) <= (len(result.components) or 1), "its curves do not match its components"
+        )
         chosen = {curve.best_k for curve in curves}
         record.require(
             chosen == set(np.ravel(result.k).tolist()), "its result is not for the k that its scores choose"
@@ -132,16 +145,18 @@ def cross_validate(
 ) -> CrossValidation:
     """Score each k by the held-out variance along loadings fitted on the other folds, and choose one.
 
-    Each fold is centred, scaled and filled from its training samples alone. With several components, each k is
-    chosen in turn. It also takes the arguments of `Problem.from_data` and `solve`, with `variable_groups` for their
-    `groups`. `time_limit` is for everything, and `threads` or `client` run the folds side by side.
+    For principal variables (`select=True`), and with `explain`, the score is the held-out R-squared of a regression
+    that is fitted on the other folds. Each fold is centred, scaled and filled from its training samples alone. With
+    several components, each k is chosen in turn. It also takes the arguments of `Problem.from_data` and `solve`, with
+    `variable_groups` for their `groups`. `time_limit` is for everything, and `threads` or `client` run the folds side
+    by side.
 
     Args:
         data: Samples in rows, or a `Problem` from `Problem.from_data`.
         k: The sizes to try. A single k, or by default the problem's own, means every k up to it.
         cv: A number of shuffled folds, a scikit-learn splitter, or pairs of training and test rows.
         groups: A label for each sample. With a number of folds, a group is never split. A splitter gets it as it is.
-        y: For a splitter that stratifies.
+        y: For a splitter that stratifies. By default it is the label that is to be explained, if any.
         rule: "one-se" takes the smallest k within one standard error of the best, and "best" the largest score.
     """
     clock = Clock(math.inf)
@@ -167,9 +182,11 @@ def cross_validate(
                 which = f" for component {turn + 1}" if turns > 1 else ""
                 jobs.notes.append(f"Stopped after {len(done):,} of {counted(len(folds), 'fold')}{which}.")
             if done:
-                curves.append(
-                    Curve([shape[-1] for shape in shapes], np.array([each.scores for each in done]), rule)
+                # The folds share one total, since a small fold's own may be near 0.
+                scores = np.array([each.scores for each in done]) / (
+                    np.mean([each.total for each in done]) or 1
                 )
+                curves.append(Curve([shape[-1] for shape in shapes], scores, rule))
                 statuses += [status for each in done for status in each.statuses]
             if clock.interrupted:
                 break
@@ -245,6 +262,7 @@ def _shapes(problem: Problem, chosen: list[int], sizes: list[int], notes: list[s
 
 class _Scored(NamedTuple):
     scores: list[float]
+    total: float
     statuses: list[str]
 
 
@@ -259,8 +277,11 @@ def _score_fold(source: Source, series: Series, item: tuple[Fold, list[list[int]
         raise InputError(f"In the training samples of fold {fold.number}: {error}") from error
     solve_here(series, problems, results)
     found = [results[index] for index in range(len(shapes))]
+    statuses: list[str] = [result.status for result in found]
+    if fitted.goal.regresses:
+        return _Scored(*held_out_regressions(source, fold.test, fitted, found), statuses)
     scores = held_out_variances(source, fold.test, fitted, [result.loadings for result in found])
-    return _Scored(scores, [result.status for result in found])
+    return _Scored(scores, 1.0, statuses)
 
 
 def _edge_notes(problem: Problem, curves: list[Curve], largest: int) -> list[str]:

@@ -11,6 +11,8 @@ from spca_callbacks.arrays import Floats, Indices
 from spca_models.errors import InputError
 from spca_models.matrices.validation import limited_list, whole_number
 from spca_models.problem import Problem
+from spca_models.result import Result
+from spca_models.studies.prediction import Predictor, score_weights
 from spca_models.studies.resampling.source import Source, take_rows
 from spca_models.wording import counted, shown
 
@@ -37,14 +39,15 @@ def make_folds(
     seed: int,
     notes: list[str] | None = None,
 ) -> list[Fold]:
-    codes = source.codes(sample_groups)
+    codes, targets = source.codes(sample_groups), source.targets
+    classes = targets.values.argmax(axis=1) if targets and targets.is_label else None
     if isinstance(cv, Integral):
-        pairs: Pairs = _shuffled(whole_number("cv", cv, least=2), source, codes, seed)
+        pairs: Pairs = _shuffled(whole_number("cv", cv, least=2), source, codes, classes, seed)
     elif isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
         raise InputError(f"cv must be a number of folds, a splitter, or pairs of rows, not {shown(cv)}.")
     elif hasattr(cv, "split"):
         try:
-            pairs = list(cv.split(source.samples.values, y, sample_groups))
+            pairs = list(cv.split(source.samples.values, classes if y is None else y, sample_groups))
         except (ValueError, TypeError) as error:
             raise InputError(f"The splitter {type(cv).__name__} failed: {error}") from error
     else:
@@ -73,7 +76,22 @@ def held_out_variances(source: Source, rows: Indices, fitted: Problem, loadings:
     return (np.array(lengths) @ (weights / weights.sum())).tolist()
 
 
-def _shuffled(count: int, source: Source, codes: Indices | None, seed: int) -> Pairs:
+def held_out_regressions(
+    source: Source, rows: Indices, fitted: Problem, results: list[Result]
+) -> tuple[list[float], float]:
+    """What each result's regression explains of the rows, and their variance, about the training means."""
+    assert fitted.standardizer is not None
+    rows = rows[source.counted_weights[rows] > 0]
+    values, weights = take_rows(source.samples.values, rows), source.counted_weights[rows]
+    actual = values if source.targets is None else source.targets.values[rows]
+    pairs = []
+    for result in results:
+        predictor = Predictor.of(fitted, result.support, loadings := score_weights(result))
+        pairs.append(predictor.variances(fitted.standardizer.scores(values, loadings), actual, weights))
+    return [explained for explained, _ in pairs], pairs[0][1]
+
+
+def _shuffled(count: int, source: Source, codes: Indices | None, classes: Indices | None, seed: int) -> Pairs:
     """Each group, the largest first, goes to the smallest fold. Rows that do not count are in none."""
     rows = np.flatnonzero(source.counted_weights)
     units = np.arange(len(rows)) if codes is None else np.unique(codes[rows], return_inverse=True)[1]
@@ -82,6 +100,8 @@ def _shuffled(count: int, source: Source, codes: Indices | None, seed: int) -> P
         have = counted(len(sizes), "sample" if codes is None else "group")
         raise InputError(f"cv asks for {count:,} folds, and there are only {have}.")
     order, places = np.random.default_rng(seed).permutation(len(sizes)), np.empty(len(sizes), dtype=np.int64)
+    if classes is not None and codes is None:  # Each class is then dealt evenly over the folds.
+        order = order[np.argsort(classes[rows][order], kind="stable")]
     places[order] = np.arange(len(sizes)) % count
     if sizes.min() < sizes.max():
         filled = np.zeros(count)

@@ -24,6 +24,8 @@ Outcome = TypeVar("Outcome")
 _SECONDS_BETWEEN_REPORTS = 0.1
 # Less time than this would give answers too poor to count, so a study does fewer jobs instead.
 _LEAST_SECONDS, _TIMES_AS_LONG = 0.25, 4
+# A regression is often beyond proof, and the first steps of its search give a good answer.
+_LEAST_FOR_REGRESSION = 0.05
 _SHARE_FOR_ALL_SAMPLES = 0.25
 # A task on a cluster costs about as much as a solve, so it takes several jobs.
 _MOST_IN_A_TASK, _TASKS_PER_SLOT = 10, 4
@@ -40,7 +42,9 @@ class Jobs:
         settings = Settings(threads=arguments.get("threads", 1), seed=arguments.get("seed", 0))
         self._threads, self.seed = settings.threads, settings.seed
         self.notes: list[str] = []
-        self._was_cut_short, self._least_seconds = False, _LEAST_SECONDS
+        self._was_cut_short = False
+        self.least_seconds = _LEAST_FOR_REGRESSION if source.problem.goal.regresses else _LEAST_SECONDS
+        """While time lasts, each job may take this long."""
 
     @property
     def status(self) -> str:
@@ -68,8 +72,8 @@ class Jobs:
     def on_all_samples(self, given: Result | None) -> Result:
         """The given result, or a new one. If it is proved, its time says what a resample needs."""
         result = self._source.checked(given) or self._solve(self._source.problem, _SHARE_FOR_ALL_SAMPLES)
-        if result.status == "optimal":
-            self._least_seconds = max(_LEAST_SECONDS, _TIMES_AS_LONG * result.seconds)
+        if result.status == "optimal" and not result.goal.regresses:
+            self.least_seconds = max(_LEAST_SECONDS, _TIMES_AS_LONG * result.seconds)
         return result
 
     def run_in_turn(
@@ -97,7 +101,7 @@ class Jobs:
             for sent in range(0, len(items), size):
                 if (left := deadline - clock.seconds) <= 0:
                     return
-                each = max(left / math.ceil((len(items) - sent) / slots), min(self._least_seconds, left))
+                each = max(left / math.ceil((len(items) - sent) / slots), min(self.least_seconds, left))
                 batch = waiting[sent : sent + size]
                 yield sent, _run_batch, (function, batch, {**arguments, "time_limit": each}, left)
 

@@ -1,7 +1,7 @@
 """Whether variables with no correlation could have given as large a best value."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
@@ -18,7 +18,7 @@ from spca_models.problem import Problem
 from spca_models.result import Result, plain
 from spca_models.runtime.clock import Clock
 from spca_models.studies.resampling.jobs import Jobs
-from spca_models.studies.resampling.source import Source
+from spca_models.studies.resampling.source import Source, without_costly_ceiling
 from spca_models.studies.resampling.stability import MOST_RESAMPLES
 from spca_models.studies.resampling.study import Study
 from spca_models.studies.series import Series
@@ -26,6 +26,12 @@ from spca_models.wording import counted
 
 # A permutation that falls short by less than this share ties with the data, and counts against it.
 _TIE = 1e-9
+# Beyond this many supports, the bounds of a regression would leave most permutations undecided.
+_MOST_SUPPORTS = 10**6
+_QUICK = (
+    "There are too many supports to prove each permutation, so the test compares what the same quick search reaches "
+    "on the data and on each permutation. The p-value is valid all the same."
+)
 _ROWS_ARE_UNITS = (
     "The test takes each weighted row as one sample. If the weights count separate observations, this p-value does "
     "not apply to them, and is often far too large: repeat the rows, or pass repeat_rows=True (--repeat-rows)."
@@ -41,21 +47,23 @@ class PermutationTest(Study):
     values: Floats
     """With `upper_bounds`, what is known of each permutation's best value. Its solve ended once that settled it."""
     upper_bounds: Floats
+    quick_value: float | None = None
+    """If the test compares a quick search's values, and not the best ones, what that search reached on the data."""
 
     @property
     def observed(self) -> float:
         """The data's own value. For a deflation it is the first component's."""
-        return _observed(self.result)[0]
+        return self.observed_range[0]
 
     @property
     def observed_range(self) -> tuple[float, float]:
         """The least and the most that the data's best value can be. They are equal once it is proved."""
-        return _observed(self.result)
+        return _observed(self.result, self.quick_value)
 
     @property
     def sides(self) -> Indices:
         """For each permutation, 1 if it is known to reach the data's best value, -1 if known not to, else 0."""
-        return _sides(self.result, self.values, self.upper_bounds)
+        return _sides(self.observed_range, self.values, self.upper_bounds)
 
     @property
     def above(self) -> int:
@@ -87,7 +95,8 @@ class PermutationTest(Study):
 
     def _own_dict(self) -> dict[str, object]:
         arrays = {"values": self.values.tolist(), "upper_bounds": plain(self.upper_bounds)}
-        return {"p_value": self.p_value, "p_value_range": list(self.p_value_range), **arrays}
+        quick = {"quick_value": self.quick_value} if self.result.goal.regresses else {}
+        return {"p_value": self.p_value, "p_value_range": list(self.p_value_range), **arrays, **quick}
 
     @classmethod
     def _own_fields(cls, record: Record, result: Result) -> dict[str, Any]:
@@ -96,10 +105,13 @@ class PermutationTest(Study):
         bounds[np.isnan(bounds)] = np.inf
         record.require(np.isfinite(values).all(), "a value is not a finite number")
         record.require((values <= bounds).all(), "a bound is below its value")
-        decided = np.count_nonzero(_sides(result, values, bounds))
+        quick_value = None
+        if result.goal.regresses and record.field("quick_value") is not None:
+            quick_value = record.number("quick_value")
+        decided = np.count_nonzero(_sides(_observed(result, quick_value), values, bounds))
         counts = record.field("solves"), record.field("proved")
         record.require(counts == (count, decided), "solves and proved are not those of its permutations")
-        return {"values": values, "upper_bounds": bounds}
+        return {"values": values, "upper_bounds": bounds, "quick_value": quick_value}
 
 
 def permutation_test(
@@ -114,6 +126,7 @@ def permutation_test(
 ) -> PermutationTest:
     """Shuffle each variable on its own, and see how often the best value is then as large as the data's.
 
+    With targets, it shuffles their rows against the variables instead.
     A permutation's solve stops as soon as a solution reaches the data's value, or a bound falls below it. A deflation
     is tested by its first component. It also takes the arguments of `Problem.from_data` and `solve`, with
     `variable_groups` for their `groups`. `time_limit` is for everything, and `threads` or `client` run the
@@ -137,8 +150,13 @@ def permutation_test(
         raise InputError("Each group has only one sample, so a shuffle within groups would change nothing.")
     with clock.taking_ctrl_c():
         result = jobs.on_all_samples(result)
-        level = _observed(result)[0] - _TIE * abs(_observed(result)[0])
-        orders = {number: _Order(jobs.seed, number, codes, level) for number in range(permutations)}
+        quick_value = _quick_value(jobs) if _needs_quick_search(source.problem, arguments) else None
+        observed = _observed(result, quick_value)
+        level = observed[0] - _TIE * abs(observed[0])
+        orders = {
+            number: _Order(jobs.seed, number, codes, level, quick_value is not None)
+            for number in range(permutations)
+        }
         known = jobs.run(_solve_permutation, orders)
         # The time that the easy ones left goes to those that are still open.
         still_open = {number: orders[number] for number, (low, high) in known.items() if low < level <= high}
@@ -151,18 +169,21 @@ def permutation_test(
     values, bounds = np.array(list(known.values())).reshape(-1, 2).T
     if len(known) < permutations:
         jobs.notes.append(f"Stopped after {len(known):,} of {counted(permutations, 'permutation')}.")
-    if undecided := int(np.count_nonzero(_sides(result, values, bounds) == 0)):
+    if undecided := int(np.count_nonzero(_sides(observed, values, bounds) == 0)):
         jobs.notes.append(
             f"The p-value is a range, with {counted(undecided, 'permutation')} still open. Allow more time."
         )
     if source.counted_weights.max() > 1:
         jobs.notes.append(_ROWS_ARE_UNITS)
+    if quick_value is not None:
+        jobs.notes.append(_QUICK)
     if result.is_stepwise:
         jobs.notes.append("The test is of the first component.")
     return PermutationTest(
         result=result,
         values=values,
         upper_bounds=bounds,
+        quick_value=quick_value,
         solves=len(known),
         proved=len(known) - undecided,
         status=jobs.status,
@@ -172,15 +193,53 @@ def permutation_test(
     )
 
 
-def _observed(result: Result) -> tuple[float, float]:
+def _needs_quick_search(problem: Problem, arguments: Mapping[str, object]) -> bool:
+    """The shape of the question decides, and never the data, which would spoil the test's level."""
+    method = arguments.get("method", "auto")
+    needs_model = any(
+        arguments.get(name) for name in ("solver", "solver_options", "constraints", "callbacks")
+    )
+    if not problem.goal.regresses or needs_model or method not in ("auto", "local-search"):
+        return False
+    free = problem.p - len(problem.include) - len(problem.exclude)
+    return method == "local-search" or (
+        math.comb(free, min(problem.ks[0] - len(problem.include), free // 2)) > _MOST_SUPPORTS
+    )
+
+
+def _quick_value(jobs: Jobs) -> float | None:
+    """A quick search ends by itself, and must have the time to, so that the data and its shuffles are treated alike."""
+    jobs.least_seconds, jobs.total = math.inf, jobs.total + 1
+    return jobs.run(_quick_on_data, {0: None}).get(0, (None,))[0]
+
+
+def _quick_on_data(source: Source, series: Series, _: None) -> tuple[float, float]:
+    return _quick_search(_tested(source.problem), series)
+
+
+def _quick_search(problem: Problem, series: Series) -> tuple[float, float]:
+    """What greedy choice with exchanges reaches. If it was cut short, only the bound says how far it might have got."""
+    asked = series.arguments.get("options") if series.arguments.get("method") == "local-search" else None
+    series.arguments.update(method="local-search", options={"restarts": 0, **(asked or {})})
+    found = series.solve(without_costly_ceiling(problem), 1)
+    return found.value, found.value if found.status in ("optimal", "bounded") else found.upper_bound
+
+
+def _tested(problem: Problem) -> Problem:
+    return problem.reshaped(k=problem.ks[:1]) if problem.is_stepwise else problem
+
+
+def _observed(result: Result, quick_value: float | None) -> tuple[float, float]:
     """The least and the most that the data's best value can be. One that is proved to the gap counts as known."""
+    if quick_value is not None:
+        return quick_value, quick_value
     best = result.components[0] if result.is_stepwise else result
     return best.value, best.value if best.status == "optimal" else best.upper_bound or 0.0
 
 
-def _sides(result: Result, values: Floats, bounds: Floats) -> Indices:
+def _sides(observed: tuple[float, float], values: Floats, bounds: Floats) -> Indices:
     """1 for a permutation that is above, -1 for one below, and 0 for one that is open."""
-    low, high = (end - _TIE * abs(end) for end in _observed(result))
+    low, high = (end - _TIE * abs(end) for end in observed)
     return np.where(values >= high, 1, np.where(bounds < low, -1, 0))
 
 
@@ -189,18 +248,31 @@ class _Order(NamedTuple):
     number: int
     codes: Indices | None
     level: float
+    is_quick: bool
 
 
 def _solve_permutation(source: Source, series: Series, order: _Order) -> tuple[float, float]:
-    rng, problem = np.random.default_rng([order.seed, order.number, 1]), source.problem
-    if problem.is_stepwise:
-        problem = problem.reshaped(k=problem.ks[:1])
+    rng, samples = np.random.default_rng([order.seed, order.number, 1]), source.samples
+    if source.targets is None:
+        samples = replace(samples, values=_shuffled(source, order.codes, rng))
+    else:
+        samples = replace(samples, targets=source.targets.at(_shuffled_rows(source, order.codes, rng)))
     try:
-        shuffled = problem.on(replace(source.samples, values=_shuffled(source, order.codes, rng)))
+        shuffled = _tested(source.problem).on(samples)
     except InputError as error:
         raise InputError(f"In permutation {order.number + 1}: {error}") from error
+    if order.is_quick:
+        return _quick_search(shuffled, series)
     found = series.solve(shuffled.derived(threshold=order.level), 1)
     return found.value, found.upper_bound
+
+
+def _shuffled_rows(source: Source, codes: Indices | None, rng: np.random.Generator) -> Indices:
+    """For each row, the row of its group whose targets it takes. A row that does not count keeps its own."""
+    origins, rows = np.arange(source.rows), np.flatnonzero(source.counted_weights)
+    blocks = np.zeros(len(rows)) if codes is None else codes[rows]
+    origins[rows[np.argsort(blocks, kind="stable")]] = rows[np.argsort(blocks + rng.random(len(rows)))]
+    return origins
 
 
 def _shuffled(source: Source, codes: Indices | None, rng: np.random.Generator) -> Matrix:

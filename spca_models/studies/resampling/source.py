@@ -15,10 +15,12 @@ from spca_models.engine.solve import given_arguments
 from spca_models.errors import InputError
 from spca_models.matrices.validation import Tabular, as_samples
 from spca_models.problem import Problem
-from spca_models.problem.loadings import variances
+from spca_models.problem.regression import NEGLIGIBLE, Regression
 from spca_models.problem.samples import Samples
+from spca_models.problem.targets import ALL, TargetValues
 from spca_models.result import Result
 from spca_models.runtime.memory import require_room
+from spca_models.runtime.overrun import LARGEST_QUICK_ORDER
 from spca_models.studies.series import take_choices, take_problem
 
 _RECIPE = ("scale", "shrinkage", "missing", "weights")
@@ -44,8 +46,8 @@ class Source:
         if not isinstance(data, Problem):
             if k is None:
                 raise InputError(f"k is missing: say how many variables to choose, as in {study}(X, k=5).")
-            _refuse_a_matrix(study, data)
             shape, choices = take_choices(arguments)
+            _refuse_a_matrix(study, data, shape.get("explain", ALL))
             data = Problem.from_data(data, k, **recipe, **shape, **choices)
         elif recipe:
             raise InputError(f"A Problem has its own {' and '.join(recipe)}. Pass that when you build it.")
@@ -67,15 +69,22 @@ class Source:
     def counted_weights(self) -> Floats:
         return self.samples.counted_weights()
 
+    @property
+    def targets(self) -> TargetValues | None:
+        """The targets, if it is those that the goal explains."""
+        return self.samples.targets if self.problem.goal.regresses else None
+
     def on_rows(self, rows: Indices) -> Problem:
         """Centred, scaled and filled from these rows alone."""
-        values, weights = self.samples.values, self.samples.weights
-        return self.problem.on(
-            replace(
-                self.samples,
-                values=take_rows(values, rows),
-                weights=None if weights is None else weights[rows],
-            )
+        return without_costly_ceiling(self.problem.on(self._samples_at(rows)))
+
+    def _samples_at(self, rows: Indices) -> Samples:
+        samples = self.samples
+        return replace(
+            samples,
+            values=take_rows(samples.values, rows),
+            weights=None if samples.weights is None else samples.weights[rows],
+            targets=samples.targets and samples.targets.at(rows),
         )
 
     def repeated(self) -> tuple[Self, Indices]:
@@ -87,9 +96,7 @@ class Source:
         needed = int(32 * weights.sum() * (1 + values.size / self.rows))
         require_room(f"A table of {weights.sum():,.0f} repeated rows", needed, "Leave out repeat_rows.")
         rows = np.repeat(np.arange(self.rows), weights.astype(np.int64))
-        return replace(
-            self, samples=replace(self.samples, values=take_rows(values, rows), weights=None)
-        ), rows
+        return replace(self, samples=replace(self._samples_at(rows), weights=None)), rows
 
     def checked(self, result: Result | None) -> Result | None:
         """A result that the user gave, once its loadings have shown that it is for this problem."""
@@ -99,10 +106,11 @@ class Source:
         is_alike = (
             isinstance(result, Result)
             and (result.feature_names, result.mode) == (problem.feature_names, problem.mode)
-            and sorted(np.broadcast_to(result.k, len(result.components))) == sorted(problem.ks)
+            and len(result.components) == (0 if problem.selects else problem.components)
+            and sorted(np.broadcast_to(result.k, problem.components)) == sorted(problem.ks)
         )
         if not is_alike or not math.isclose(
-            variances(problem.entries, result.loadings)[0], result.components[0].value, rel_tol=1e-8
+            _first_value(problem, result), (result.components or [result])[0].value, rel_tol=1e-8
         ):
             raise InputError("result is not a solve of this problem on these samples. Leave it out.")
         return result
@@ -129,8 +137,26 @@ class Source:
         return codes
 
 
+class _Uncapped(Regression):
+    def ceiling(self, count: int) -> float:
+        return self.whole * (1 + NEGLIGIBLE / 10)
+
+
+def without_costly_ceiling(problem: Problem) -> Problem:
+    """On a large matrix, dense PCA's bound on a regression takes far longer than the search that a resample needs."""
+    if not problem.goal.regresses or len(problem.regression.spread) <= LARGEST_QUICK_ORDER:
+        return problem
+    return problem.derived(residual=_Uncapped(**vars(problem.regression)))
+
+
+def _first_value(problem: Problem, result: Result) -> float:
+    if problem.selects:
+        return problem.value(result.support)
+    return float(np.ravel(problem.goal.evaluate(problem, result.loadings))[0])
+
+
 def require_variance(study: str, problem: Problem) -> None:
-    if not problem.goal.explains_variance:
+    if not (problem.goal.explains_variance or problem.goal.regresses):
         raise InputError(
             f"{study} compares the variance and the loadings across samples, so it cannot take {problem.goal.words}."
         )
@@ -140,11 +166,13 @@ def take_rows(values: Matrix, rows: Indices) -> Matrix:
     return (values.tocsr() if hasattr(values, "tocsr") else values)[rows]
 
 
-def _refuse_a_matrix(study: str, data: Tabular) -> None:
+def _refuse_a_matrix(study: str, data: Tabular, explain: object) -> None:
     if isinstance(data, str | os.PathLike) or hasattr(type(data), "to_delayed"):
         raise InputError(
             f"{study} {_NO_MATRIX}. Load them first, as with read_table, or compute a Dask array."
         )
+    if not (isinstance(explain, str) and explain == ALL):
+        return  # Targets have a row for each sample, and a column of them may hold text.
     values = as_samples(data)
     if (
         values.shape[0] == values.shape[1] > 1

@@ -37,7 +37,10 @@ class Stability(Study):
     supports: list[list[list[int]]]
     """For each resample, the variables of each component."""
     lower: Floats
-    """With `upper`, a percentile interval for each loading, shaped like `result.loadings`. Not chosen counts as 0."""
+    """With `upper`, a percentile interval for each loading, shaped like `result.loadings`. Not chosen counts as 0.
+
+    Principal variables have no loadings, so these have no columns.
+    """
     upper: Floats
     confidence: float
 
@@ -52,8 +55,8 @@ class Stability(Study):
 
     @cached_property
     def component_frequencies(self) -> Floats:
-        """The same for each component, in columns."""
-        columns = range(self.lower.shape[1])
+        """The same for each component, in columns. Principal variables have one."""
+        columns = range(self.lower.shape[1] or 1)
         return np.column_stack([self._shares([each[t] for each in self.supports]) for t in columns])
 
     @cached_property
@@ -80,7 +83,8 @@ class Stability(Study):
         record.require(record.field("solves") == len(supports), "solves is not the number of its resamples")
         for each in supports:
             record.require(
-                isinstance(each, list) and len(each) == count, f"a resample lacks {count} supports"
+                isinstance(each, list) and len(each) == (count or 1),
+                f"a resample lacks {count or 1} supports",
             )
             for support in each:
                 Record({"supports": support}, cls.format).indices("supports", p, p)
@@ -181,12 +185,14 @@ def _solve_resample(source: Source, series: Series, order: _Order) -> _Draw | In
     except InputError as fault:
         return fault
     variables = np.array(found.support)
-    supports = [component.support for component in found.components]
+    supports = [component.support for component in found.components] or [found.support]
     return _Draw(supports, variables, found.loadings[variables], found.status)
 
 
 def _matched(draw: _Draw, result: Result, problem: Problem) -> _Draw:
     """By the correlation of the scores on all of the samples, which serves even where no variable is shared."""
+    if not result.components:
+        return draw
     own, variables = np.array(result.support), draw.variables
     unit = float(problem.entries.diagonal().max()) or 1.0
     overlaps = result.loadings[own].T @ (problem.entries[own[:, None], variables] / unit) @ draw.loadings
