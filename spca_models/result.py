@@ -304,7 +304,8 @@ class Result:
         names += ["explained_variance", "explained_variance_ratio"] if self.components else ["lower_bound"]
         names += [*budgets.ARGUMENTS, "cost"] if version > 1 else []
         subset = {} if self.components else {"minimize": self.sign < 0, "trace": self.total_variance}
-        own = {name: getattr(self, name) for name in [*names, "r_squared"]}
+        names += [] if self.r_squared is None else ["r_squared"]
+        own = {name: getattr(self, name) for name in names}
         figures = Figures.of(self._regressed).stored() if "explain" in self.stats else {}
         return plain({"format_version": version, **own, **subset, **figures})
 

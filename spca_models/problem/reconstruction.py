@@ -68,7 +68,7 @@ class Reconstruction:
         if self._problem.targets is None:
             nearest[support] = support
         return [
-            i if found else None for i, found in zip(nearest.tolist(), closeness.any(axis=1), strict=True)
+            i if found else None for i, found in zip(nearest.tolist(), closeness.max(axis=1) > 0, strict=True)
         ]
 
     @cached_property

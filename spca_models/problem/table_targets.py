@@ -1,5 +1,7 @@
 """Builds a problem from a table in which some columns are the targets, as `--explain` names them."""
 
+import unicodedata
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -49,6 +51,8 @@ def split_table(table: Table, choices: Choices, label: str | None) -> tuple[Tabl
     notes.append(
         f"The targets, which are not variables, are read as {what}: {listed(list(map(quoted, names)))}."
     )
+    if isinstance(cells := columns[names[0]], list):
+        notes += _stray_class_notes(cells)
     values = targets.values[targets.are_known]
     if values.shape[1] == 1 and (values == values.round()).all() and 2 < len(np.unique(values)) <= 20:
         notes.append(f"If {quoted(names[0])} codes classes, pass --explain {LABEL}{names[0]}.")
@@ -63,7 +67,7 @@ def split_table(table: Table, choices: Choices, label: str | None) -> tuple[Tabl
         table,
         values=table.values[:, kept],
         names=[table.names[i] for i in kept],
-        gaps=None if gaps is None else gaps[np.ix_(rows, kept)],
+        gaps=None if gaps is None else gaps[rows][:, kept],
         notes=[*table.notes, *notes],
     ), targets.at(rows)
 
@@ -73,6 +77,18 @@ def with_targets(problem: Problem, targets: TargetValues) -> Problem:
     samples = replace(problem.samples, targets=targets)
     found = samples.estimate(problem.feature_names, is_resample=True).targets
     return problem.derived(samples=samples, targets=found, explain="targets")
+
+
+def _stray_class_notes(cells: list[str | None]) -> list[str]:
+    """Every class counts alike, so one mistyped cell would change the answer. Yet "A" and "a" may be two classes."""
+    sizes = Counter(filter(None, cells))
+    plain = {cell: unicodedata.normalize("NFKC", cell).casefold().strip(". ") for cell in sizes}
+    spellings = Counter(plain.values())
+    if not (odd := [quoted(cell) for cell in sizes if sizes[cell] == 1 or spellings[plain[cell]] > 1]):
+        return []
+    return [
+        f"Check these classes for slips, since each has one row or is spelt almost like another: {listed(odd)}."
+    ]
 
 
 def _column(table: Table, name: str, is_label: bool) -> Floats | list[str | None]:

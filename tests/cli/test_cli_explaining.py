@@ -81,6 +81,12 @@ def test_bad_targets_are_named(run, flags, message):
     assert message in run(f"{flags} -k 2", code=2)
 
 
+def test_a_mistyped_class_is_pointed_out(run):
+    assert "slips" not in run("select kinds.csv -k 2 --explain kind")
+    X.assign(kind=KINDS.mask(X.index < 2, "Red")).to_csv("kinds.csv", index=False)
+    assert "almost like another: 'Red', 'red'." in run("select kinds.csv -k 2 --explain kind")
+
+
 def test_select_writes_each_variable(run):
     text = run(
         "select x.csv -k 2 --scale -o r.csv --scores s.csv --report r.html --best 2 --checkpoint c.npz"
