@@ -83,7 +83,7 @@ class Estimator(BaseEstimator):
         self._of_variables = Predictor.of(problem.derived(targets=None), *scores) if reconstructs else None
         self._of_targets = Predictor.of(problem, *scores) if problem.targets else None
         outliers = problem.outliers.named(lambda row: row_place(X, row))
-        for note in outliers.warnings(each.support for each in result.components or [result]):
+        for note in outliers.warnings([each.support for each in result.components] or [result.support]):
             warnings.warn(note, UserWarning, stacklevel=4)
         if result.status != "optimal":
             advice = "Use an exact method" if result.status == "bounded" else "Allow more time"

@@ -119,6 +119,14 @@ def test_cross_validation_finds_the_variables_that_matter():
     assert (study.best_k, study.result.support) == (2, [2, 7])
 
 
+@pytest.mark.parametrize("width", [900, 2500])
+def test_wide_data_is_scored_lower_on_rows_that_were_held_out(width):
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(24, 2)) @ rng.normal(size=(2, width)) + rng.normal(size=(24, width))
+    study = spca.cross_validate(data, [2], cv=2, select=True, method="local-search", options={"restarts": 0})
+    assert 0 < study.mean_scores[0] < study.result.r_squared
+
+
 @pytest.mark.parametrize("goal", GOALS)
 def test_each_study_is_saved_and_shown(goal, tmp_path):
     gappy = X.mask(np.random.default_rng(0).random(X.shape) < 0.05)

@@ -110,7 +110,9 @@ class Source:
             and sorted(np.broadcast_to(result.k, problem.components)) == sorted(problem.ks)
         )
         if not is_alike or not math.isclose(
-            _first_value(problem, result), (result.components or [result])[0].value, rel_tol=1e-8
+            _first_value(problem, result),
+            (result.components[0] if result.components else result).value,
+            rel_tol=1e-8,
         ):
             raise InputError("result is not a solve of this problem on these samples. Leave it out.")
         return result
