@@ -12,6 +12,7 @@ from spca_models.input.table import Table
 from spca_models.problem.advice import date_warnings, row_number_warnings, scale_suggestions
 from spca_models.problem.problem import Problem, Variables, rehearse
 from spca_models.problem.samples import Samples
+from spca_models.problem.targets import TargetValues
 from spca_models.runtime.memory import require_covariance_room
 from spca_models.runtime.workers import Client
 from spca_models.wording import counted
@@ -25,6 +26,7 @@ def problem_from_table(
     scale: bool = False,
     include: Variables = None,
     exclude: Variables = None,
+    targets: TargetValues | None = None,
     **shape: Any,
 ) -> Problem:
     """`shape` holds further arguments of `Problem`, such as `components` and `mode`."""
@@ -33,7 +35,8 @@ def problem_from_table(
     if chosen is Kind.MATRIX:
         problem = Problem.from_matrix(table.values, k, scale=scale, **shape)
     else:
-        samples = Samples(table.unfilled, table.weights, scale, shape.pop("shrinkage", None), table.missing)
+        shrinkage = shape.pop("shrinkage", None)
+        samples = Samples(table.unfilled, table.weights, scale, shrinkage, table.missing, targets)
         problem = Problem(samples.estimate(table.names), k, **shape)
     problem.outliers = problem.outliers.named(table.row_name)
     problem.notes[:0] = [

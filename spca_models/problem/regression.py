@@ -11,11 +11,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spca_callbacks.arrays import EPSILON, Floats, Indices
+from spca_models.matrices.covariance import to_correlation
 from spca_models.matrices.factored import Entries, Factored
 from spca_models.matrices.validation import semidefinite_slack
 from spca_models.problem.targets import Targets
 from spca_models.runtime.clock import OutOfTime, seconds_to_overdue
-from spca_models.runtime.overrun import dense_step
+from spca_models.runtime.effort import effort
+from spca_models.runtime.overrun import dense_step, has_time_for
 
 RIDGE = 1e-10
 """The tolerance for dependence: a combination of variables with far less than this variance explains nothing."""
@@ -67,9 +69,9 @@ class Regression:
                 whole = (1 - shrinkage) * whole + shrinkage * np.diag(whole.diagonal())
                 entries = whole[:p, :p]
                 base, spread = (entries, entries) if targets is None else (whole[:p, p:], whole[p:, p:])
-        elif isinstance(base, Factored) and base.has_small_gram:
-            values, vectors = np.linalg.eigh(base.dense.T @ base.dense)
-            base, spread = base.dense @ (vectors * np.sqrt(values.clip(0))), np.diag(values.clip(0))
+        elif targets is None and (factor := _thin_factor(entries)) is not None:
+            values, vectors = np.linalg.eigh(factor.T @ factor)
+            base, spread = factor @ (vectors * np.sqrt(values.clip(0))), np.diag(values.clip(0))
         # A power of two, so that the change of units is exact.
         root = math.ldexp(1.0, math.frexp(math.sqrt(float(spread.trace()) or 1.0))[1] - 1)
         inverse, nothing = 1 / np.sqrt(np.where(variances > 0, variances, np.inf)), np.empty((len(spread), 0))
@@ -155,10 +157,33 @@ class Regression:
         if isinstance(spread, Factored):
             part = spread.rescaled(np.full(len(spread), self.weight))
             bound = replace(part, less=np.hstack([part.less, self.explained])).leading_sum_bound(count)
-        elif count < len(spread):
-            left = spread * self.weight * self.weight - self.explained @ self.explained.T
-            bound = float(dense_step(len(left), np.linalg.eigvalsh, left)[-count:].clip(0).sum())
+        elif count < len(spread) and (values := self._eigenvalues(spread)) is not None:
+            bound = float(values[-count:].clip(0).sum())
         return min(bound, self.total) + 8 * (len(spread) + count) * EPSILON * self.whole
+
+    def _eigenvalues(self, spread: Floats) -> Floats | None:
+        """Of what is left of the targets' covariance. None if they would take time that the search needs."""
+        if not self.taken.size and "eigenvalues" in self.memo:
+            return self.memo["eigenvalues"]
+        if not has_time_for(len(spread), decompositions=20):
+            return None
+        left = spread * self.weight * self.weight - self.explained @ self.explained.T
+        values = np.asarray(dense_step(len(left), np.linalg.eigvalsh, left), np.float64)
+        return values if self.taken.size else self.memo.setdefault("eigenvalues", values)
+
+
+def _thin_factor(entries: Entries) -> Floats | None:
+    """F with FF' = A, if A is large and F has far fewer columns, as for wide data."""
+    if isinstance(entries, Factored):
+        return entries.dense if entries.has_small_gram else None
+    if not effort().largest_pencil < len(entries) <= effort().largest_factorised:
+        return None
+    from scipy.linalg.lapack import dpstrf
+
+    triangle, pivots, rank, _ = dpstrf(to_correlation(entries), lower=True)
+    if not 0 < 2 * rank < len(entries):
+        return None
+    return np.tril(triangle[:, :rank])[np.argsort(pivots)] * np.sqrt(entries.diagonal())[:, None]
 
 
 def whitening(block: Floats) -> Floats:

@@ -14,7 +14,6 @@ from spca_models.input.kind import Kind
 from spca_models.input.table import Table
 from spca_models.input.text.cells import POINT
 from spca_models.matrices.validation import densified
-from spca_models.problem.problem import Problem
 from spca_models.problem.reading import settled
 from spca_models.problem.targets import TargetValues, split_targets
 from spca_models.wording import counted, listed, quoted
@@ -70,13 +69,6 @@ def split_table(table: Table, choices: Choices, label: str | None) -> tuple[Tabl
         gaps=None if gaps is None else gaps[rows][:, kept],
         notes=[*table.notes, *notes],
     ), targets.at(rows)
-
-
-def with_targets(problem: Problem, targets: TargetValues) -> Problem:
-    assert problem.samples is not None
-    samples = replace(problem.samples, targets=targets)
-    found = samples.estimate(problem.feature_names, is_resample=True).targets
-    return problem.derived(samples=samples, targets=found, explain="targets")
 
 
 def _stray_class_notes(cells: list[str | None]) -> list[str]:

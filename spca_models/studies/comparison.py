@@ -17,6 +17,7 @@ from spca_models.engine.run import Progress
 from spca_models.engine.solve import solve
 from spca_models.errors import InputError, SolverError, SpcaError
 from spca_models.problem import Problem
+from spca_models.problem.figures import Figures
 from spca_models.runtime.clock import Clock
 from spca_models.runtime.overrun import in_child_process
 from spca_models.runtime.signals import STOP_SIGNALS
@@ -201,7 +202,9 @@ def _run_task(
 ) -> Row:
     with own_turn(problem, pairing.arguments):
         row = _run_apart(problem, k, pairing) if apart else _run(problem, k, pairing, progress)
-    return replace(row, result=row.result and replace(row.result, problem=None))
+    if (result := row.result) is None:
+        return row
+    return replace(row, result=replace(result, problem=None, figures=Figures(result.r_squared)))
 
 
 def _run_apart(problem: Problem, k: int, pairing: Pairing) -> Row:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice, pairwise
 from numbers import Integral
@@ -155,14 +155,16 @@ class Path:
         *,
         share: float = DEFAULT_SHARE,
         color_by: "ArrayLike | None" = None,
+        plot_components: Sequence[int] | None = None,
     ) -> None:
         """Write everything to a .json file, the loadings to .csv, or the report to .html.
 
         `color_by` has a label or a number for each sample, and colours the score plot.
+        `plot_components` has that plot's two components, counted from 1.
         """
         from spca_models.output.saving import save
 
-        save(self, file, share, color_by)
+        save(self, file, share, color_by, plot_components)
 
     @classmethod
     def load(cls, file: str | os.PathLike[str]) -> Self:
@@ -171,11 +173,17 @@ class Path:
 
         return load(file, "path", cls.from_dict)
 
-    def plot(self, *, share: float = DEFAULT_SHARE, color_by: "ArrayLike | None" = None) -> "Figure":
+    def plot(
+        self,
+        *,
+        share: float = DEFAULT_SHARE,
+        color_by: "ArrayLike | None" = None,
+        plot_components: Sequence[int] | None = None,
+    ) -> "Figure":
         """The report's charts, for the smallest k that reaches `share`. It needs the extra `plot`."""
         from spca_models.output.report.figure import figure
 
-        return figure(self, share, color_by)
+        return figure(self, share, color_by, plot_components)
 
     def _repr_html_(self) -> str:
         from spca_models.output.report.page import fragment

@@ -221,6 +221,15 @@ def test_wide_data_works_from_its_factor(form, more, effort, monkeypatch):
     assert values() == pytest.approx(formed, rel=2e-4)
 
 
+@pytest.mark.parametrize("kind", ["factors", "constant", "badly-scaled"])
+def test_a_large_matrix_of_low_rank_gives_the_same_from_its_thin_factor(kind, effort):
+    data = samples(kind, 1, n=5, p=11)
+    effort(largest_pencil=4)
+    result = spca.select(spca.Problem.from_data(data, 2))
+    assert len(result.problem.regression.spread) == 4
+    assert_best(result, data, data, None)
+
+
 @pytest.mark.parametrize("factor", [1e-100, 1e100])
 def test_units_change_nothing(factor):
     data = samples("factors", 0)

@@ -13,10 +13,9 @@ from spca_plugins.any_goal.local_search import AnyGoalLocalSearch
 from spca_plugins.explaining.exchanges import Exchanges
 
 _LEAST_GAIN = 1e-10
-# A walk ends after this many exchanges for each member without a new best of its own.
-_PATIENCE = 2
-# The restarts end after this much work, if the solve is for principal variables, and a tenth of it for scores.
-_MOST_WORK = 4_000_000_000
+# For principal variables, and for scores: a walk ends after this many exchanges for each member without a new best
+# of its own, and the restarts end after this much work.
+_PATIENCE_AND_WORK = {True: (2.0, 4_000_000_000), False: (0.4, 400_000_000)}
 
 
 class ExplainingLocalSearch(Method):
@@ -43,12 +42,12 @@ class ExplainingLocalSearch(Method):
         if problem.groups is not None:
             yield from AnyGoalLocalSearch(restarts=min(self.restarts, 4)).steps(problem, run)
             return
-        spent, most = 0, _MOST_WORK // (1 if problem.selects else 10)
+        spent, (patience, most) = 0, _PATIENCE_AND_WORK[problem.selects]
         for restart in range(self.restarts):
             # A random part of the best support is drawn afresh.
             is_kept = rng.random(len(run.support)) > (rng.uniform(0.2, 1) if restart else 0)
             start = np.union1d(run.support[is_kept], problem.include).astype(np.int64)
-            for _ in walker.walk(walker.filled(start, rng), _PATIENCE * problem.k, rng):
+            for _ in walker.walk(walker.filled(start, rng), math.ceil(patience * problem.k), rng):
                 yield (work := walker.spent())
                 if (spent := spent + work) > most or run.closed or run.should_stop():
                     return

@@ -20,7 +20,7 @@ from spca_models.input.side_columns import with_side_columns
 from spca_models.input.table import Table
 from spca_models.problem import Problem
 from spca_models.problem.reading import problem_from_folder, problem_from_table
-from spca_models.problem.table_targets import LABEL, split_table, target_columns, with_targets
+from spca_models.problem.table_targets import LABEL, split_table, target_columns
 from spca_models.problem.targets import ALL
 from spca_models.wording import quoted
 
@@ -261,9 +261,8 @@ class InputFlags(TableFlags):
                 arguments["explain"], kind = (names, kind) if targets is None else (ALL, Kind.DATA)
                 taken |= dict.fromkeys(names, "--explain")
             problem = problem_from_table(
-                table, k, kind=kind, **arguments | self._variables(table.names, taken)
+                table, k, kind=kind, targets=targets, **arguments | self._variables(table.names, taken)
             )
-            problem = problem if targets is None else with_targets(problem, targets)
         problem.origin["reading"] = source.reading()
         if problem.components == 1 and problem.mode != DEFAULT_MODE:
             problem.notes.append(

@@ -18,7 +18,7 @@ from spca_models.problem import Problem
 from spca_models.result import Result, plain
 from spca_models.runtime.clock import Clock
 from spca_models.studies.resampling.jobs import Jobs
-from spca_models.studies.resampling.source import Source, without_costly_ceiling
+from spca_models.studies.resampling.source import Source
 from spca_models.studies.resampling.stability import MOST_RESAMPLES
 from spca_models.studies.resampling.study import Study
 from spca_models.studies.series import Series
@@ -221,7 +221,7 @@ def _quick_search(problem: Problem, series: Series) -> tuple[float, float]:
     """What greedy choice with exchanges reaches. If it was cut short, only the bound says how far it might have got."""
     asked = series.arguments.get("options") if series.arguments.get("method") == "local-search" else None
     series.arguments.update(method="local-search", options={"restarts": 0, **(asked or {})})
-    found = series.solve(without_costly_ceiling(problem), 1)
+    found = series.solve(problem, 1)
     return found.value, found.value if found.status in ("optimal", "bounded") else found.upper_bound
 
 

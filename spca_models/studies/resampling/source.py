@@ -15,12 +15,10 @@ from spca_models.engine.solve import given_arguments
 from spca_models.errors import InputError
 from spca_models.matrices.validation import Tabular, as_samples
 from spca_models.problem import Problem
-from spca_models.problem.regression import NEGLIGIBLE, Regression
 from spca_models.problem.samples import Samples
 from spca_models.problem.targets import ALL, TargetValues
 from spca_models.result import Result
 from spca_models.runtime.memory import require_room
-from spca_models.runtime.overrun import LARGEST_QUICK_ORDER
 from spca_models.studies.series import take_choices, take_problem
 
 _RECIPE = ("scale", "shrinkage", "missing", "weights")
@@ -76,7 +74,7 @@ class Source:
 
     def on_rows(self, rows: Indices) -> Problem:
         """Centred, scaled and filled from these rows alone."""
-        return without_costly_ceiling(self.problem.on(self._samples_at(rows)))
+        return self.problem.on(self._samples_at(rows))
 
     def _samples_at(self, rows: Indices) -> Samples:
         samples = self.samples
@@ -137,18 +135,6 @@ class Source:
                 "groups has a missing label, or labels of mixed types. Give every sample a group."
             )
         return codes
-
-
-class _Uncapped(Regression):
-    def ceiling(self, count: int) -> float:
-        return self.whole * (1 + NEGLIGIBLE / 10)
-
-
-def without_costly_ceiling(problem: Problem) -> Problem:
-    """On a large matrix, dense PCA's bound on a regression takes far longer than the search that a resample needs."""
-    if not problem.goal.regresses or len(problem.regression.spread) <= LARGEST_QUICK_ORDER:
-        return problem
-    return problem.derived(residual=_Uncapped(**vars(problem.regression)))
 
 
 def _first_value(problem: Problem, result: Result) -> float:
