@@ -11,6 +11,7 @@ from scipy import sparse
 
 import spca_models as spca
 from benchmarks.common import print_header, print_machine, print_row
+from spca_callbacks.pyomo_types import Expression, Model
 from spca_models.engine import registry
 from spca_models.engine.lookup import load_method
 from spca_models.problem.goal import all_goals
@@ -24,6 +25,8 @@ GOALS = {
     **{
         mode: {"components": 3, "mode": mode} for mode in ("shared", "disjoint", "orthogonal", "uncorrelated")
     },
+    "principal_variables": {"goal": "principal_variables"},
+    "explaining_scores": {"explain": "all"},
 }
 Case = tuple[str, str, Callable[..., object]]
 
@@ -36,6 +39,10 @@ def data(rows: int, columns: int) -> np.ndarray:
 @cache
 def noise(p: int) -> np.ndarray:
     return np.corrcoef(data(p, p), rowvar=False)
+
+
+def spaced(model: Model) -> list[Expression]:
+    return [sum(model.z[i + j] for j in range(10)) <= 1 for i in range(len(model.z) - 9)]
 
 
 def methods() -> Iterator[Case]:
@@ -57,6 +64,12 @@ def modes() -> Iterator[Case]:
     large, solve = noise(3000), spca.solve
     for name in ("benders", "cip"):
         yield f"`{name}`", "p = 3000", partial(solve, large, 20, method=name)
+    for solver, p in [("scip", 300), ("gurobi", 150), ("highs", 300), ("scip", 3000)]:
+        yield (
+            f"spaced principal_variables on {solver}",
+            f"p = {p}",
+            partial(spca.select, noise(p), 10, solver=solver, constraints=spaced),
+        )
     for name, solver, p in [("sdp-l1", "clarabel", 100), ("sdp-l1", "scs", 150), ("soc", "clarabel", 150)]:
         yield f"`{name}` on {solver}", f"p = {p}", partial(solve, noise(p), 20, method=name, solver=solver)
     for solver in ("scip", "highs"):

@@ -20,6 +20,7 @@ from spca_callbacks.arrays import Floats
 from spca_models.engine import lookup, registry
 from spca_models.formulations import Formulation
 from spca_models.modeling.solver_choice import load_solver
+from spca_models.problem.regression import NEGLIGIBLE, RIDGE
 from spca_models.testing.matrices import FAMILIES, make_matrix, random_choices
 
 NO_SOLVER = "none"
@@ -31,6 +32,8 @@ SHAPES = {
     "disjoint": {"components": 2, "mode": "disjoint"},
     "orthogonal": {"components": 2, "mode": "orthogonal"},
     "uncorrelated": {"components": 2, "mode": "uncorrelated"},
+    "principal_variables": {"goal": "principal_variables"},
+    "explaining_scores": {"explain": "all"},
 }
 COUPLED = ("orthogonal", "uncorrelated")
 OPTIONS = {
@@ -188,6 +191,15 @@ def solutions(problem: spca.Problem) -> Iterator[tuple[set[int], float]]:
                 and (value := best_pair(matrix, metric, first, second)) > -math.inf
             ):
                 yield chosen, value
+    elif problem.goal.regresses:
+        # A regression shrinks the covariances of a matrix that is not semidefinite.
+        matrix = matrix - problem.regression.shrinkage * (matrix - np.diag(matrix.diagonal()))
+        spreads = np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), np.inf))
+        cross = matrix / spreads[:, None]
+        metric = cross / spreads + RIDGE * np.eye(problem.p)
+        for each in supports:
+            whitened = np.linalg.solve(np.linalg.cholesky(metric[np.ix_(each, each)]), cross[list(each)])
+            yield set(each), np.linalg.norm(whitened, "fro" if problem.selects else 2) ** 2
     elif problem.goal == "nonnegative":
         one_sign = [each for each in supports if abs(np.sign(pairs[each][1][:, -1]).sum()) == len(each)]
         for each in supports:
@@ -279,6 +291,7 @@ def run_case(seed: int, pairing: tuple[str, str, str]) -> str:
         )
     assert keeps_to(set(result.support), **limits), f"Broken budget at {case}"
     slack = 1e-10 * abs(optimum or 0) + 1e-14 * np.abs(matrix).max()
+    slack += NEGLIGIBLE * matrix.trace() * problem.goal.regresses
     assert optimum is not None and rule.holds(set(result.support)), f"Broken constraint at {case}"  # noqa: PT018
     assert result.value - slack <= optimum <= result.upper_bound + slack, f"False bound at {case}"
     refuted = [note for note in result.notes if "safer settings" in note]
@@ -292,11 +305,13 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=20_000)
     parser.add_argument("--solvers", nargs="+", default=SOLVERS)
+    parser.add_argument("--goals", nargs="+", default=list(SHAPES), choices=list(SHAPES))
     given = parser.parse_args()
     # The exact methods have side constraints, pruners and starts to try, so they get more of the seeds.
     every = [
         each
         for each in pairings()
+        if each[1] in given.goals
         for kind in [lookup.load_method(each[0], goal=each[1]).kind]
         for _ in range(4 if kind.startswith(("exact", "default")) else 1)
     ]

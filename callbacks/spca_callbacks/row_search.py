@@ -40,8 +40,14 @@ class RowSearch:
     """
 
     def __init__(
-        self, problem: SparseProblem, rows: SupportRows, should_stop: Callable[[], bool] = lambda: False
+        self,
+        problem: SparseProblem,
+        rows: SupportRows,
+        should_stop: Callable[[], bool] = lambda: False,
+        worth: Callable[[Indices], Floats] | None = None,
     ) -> None:
+        """`worth` estimates what each variable adds to a support, for a value that is not the variance."""
+        self._worth = worth
         self._problem, self._should_stop, self._work = problem, should_stop, 0
         self._labels, self._count = rows.bundles, int(rows.bundles.max()) + 1
         self._rows = merged = LinearRows([_merged(row, self._labels) for row in rows.linear.rows])
@@ -72,6 +78,8 @@ class RowSearch:
 
     def _seeds(self) -> Indices:
         """The bundles by how much their best neighbours offer for their price."""
+        if self._worth is not None:
+            return np.argsort(-self._gains(self._required) / np.sqrt(self._prices), kind="stable")
         problem, worth = self._problem, (self._movable / self._prices)[self._labels]
         rest = problem.p - min(problem.k, problem.p)
         scores = np.array([np.partition(row**2 * worth, rest)[rest:].sum() for row in problem.matrix])
@@ -133,7 +141,11 @@ class RowSearch:
 
     def _gains(self, chosen: Mask) -> Floats:
         """Estimates of what each bundle adds to the value, or would add."""
-        matrix, support = self._problem.matrix, self._support(chosen)
+        support = self._support(chosen)
+        if self._worth is not None:
+            self._work += len(support) + 30
+            return self._total(self._worth(support))
+        matrix = self._problem.matrix
         if not len(support):
             return self._total(matrix.diagonal().clip(0))
         self._work += len(support) + 10

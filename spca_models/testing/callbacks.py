@@ -10,6 +10,7 @@ from spca_callbacks.pyomo_types import Model
 from spca_models.engine.settings import Settings
 from spca_models.errors import InputError
 from spca_models.formulations import Formulation, variance_model
+from spca_models.formulations.explaining.benders import RegressionCuts
 from spca_models.formulations.machinery.model_method import ModelMethod
 from spca_models.problem import Problem
 from spca_models.problem.scaling import scale
@@ -36,7 +37,9 @@ class VarianceModel(Formulation):
         return variance_model(problem)
 
     def callbacks(self, model: Model, problem: Problem) -> Sequence[Callback]:
-        return [BendersCuts(model, problem)] if problem.goal.name in BendersCuts.goals else []
+        return [
+            cuts(model, problem) for cuts in (BendersCuts, RegressionCuts) if problem.goal.name in cuts.goals
+        ]
 
 
 def check_on_host(factory: Factory, host: ModelMethod, problem: Problem, counts: Counter[str]) -> None:

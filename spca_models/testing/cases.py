@@ -11,7 +11,7 @@ from spca_callbacks.arrays import Floats
 from spca_models.errors import InputError
 from spca_models.matrices.covariance import Standardizer
 from spca_models.problem import Problem
-from spca_models.problem.goal import Goal, SubsetGoal, goal_named
+from spca_models.problem.goal import DEFLATION, Goal, SubsetGoal, goal_named
 from spca_models.problem.samples import Estimate
 from spca_models.testing.matrices import (
     FAMILIES,
@@ -67,6 +67,7 @@ class Case:
             costs=self.costs,
             budget=self.budget,
             groups=self.groups,
+            mode="shared" if self.goal == "explaining_scores" and len(self.ks) > 1 else DEFLATION,
         )
 
     def is_valid(self) -> bool:
@@ -79,7 +80,9 @@ class Case:
 
 def _as_estimate(matrix: Floats) -> Estimate:
     p = len(matrix)
-    return Estimate.of(matrix.copy(), Standardizer(np.zeros(p), np.ones(p)), [""] * p, False, 0.0)
+    estimate = Estimate.of(matrix.copy(), Standardizer(np.zeros(p), np.ones(p)), [""] * p, False, 0.0)
+    # A regression trusts a matrix from complete data to be semidefinite.
+    return replace(estimate, origin={"kind": "matrix"})
 
 
 def seeded_cases(largest: int | None, seeds: int, goal: str | GoalMaker, matrices: Matrices) -> list[Case]:
@@ -97,6 +100,8 @@ def seeded_cases(largest: int | None, seeds: int, goal: str | GoalMaker, matrice
         shapes = [] if is_strict and definiteness(case.matrix) < 0 else [case.ks]
         if not is_own and (built_in := goal_named(str(goal))).is_joint:
             shapes = (_overlapping if built_in.groups_overlap else _joint)(case, number)
+        elif goal == "explaining_scores" and number % 3 == 0:
+            shapes = [case.ks * 2, case.ks]
         options = (replace(case, ks=ks) for ks in shapes)
         if (chosen := next(filter(Case.is_valid, options), None)) and _can_be_solved(chosen, largest):
             cases.append(chosen)

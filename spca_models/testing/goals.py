@@ -7,6 +7,7 @@ import numpy as np
 
 from spca_models.problem import Problem
 from spca_models.problem.goal import SubsetGoal
+from spca_models.testing.cases import ENUMERABLE
 from spca_models.testing.enumeration import chosen, solutions, worth
 from spca_models.testing.findings import Fault
 from spca_models.testing.truth import TOLERANCE, describe, witnesses
@@ -15,7 +16,8 @@ from spca_models.testing.truth import TOLERANCE, describe, witnesses
 def check_goal(problem: Problem, counts: Counter[str]) -> None:
     """`value` is what `evaluate` gives for `loadings`, and no solution beats the cheap bound."""
     goal, bound = problem.goal, problem.goal.cheap_bound(problem)
-    for supports in witnesses(problem) if goal.groups_overlap else solutions(problem):
+    is_sampled = goal.groups_overlap or (goal.regresses and problem.p > ENUMERABLE)
+    for supports in witnesses(problem) if is_sampled else solutions(problem):
         score = reached = worth(problem, supports)
         if not isinstance(goal, SubsetGoal):
             if (loadings := goal.joint_loadings(problem, supports)) is None:

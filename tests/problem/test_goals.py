@@ -63,7 +63,10 @@ def test_a_goal_in_a_new_file_is_a_mode_that_methods_can_register_for():
 
 
 def test_a_goal_equals_its_name_and_survives_pickling():
-    assert goal.all_goals() == ("single", "nonnegative", "shared", "disjoint", "orthogonal", "uncorrelated")
+    assert goal.all_goals() == (
+        *("single", "nonnegative", "shared", "disjoint", "orthogonal", "uncorrelated"),
+        *("principal_variables", "explaining_scores"),
+    )
     for each in goal.all_goals():
         assert type(pickle.loads(pickle.dumps(each))) is type(each)
 

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from spca_callbacks import Callback, Pruner, Session
-from spca_callbacks.arrays import OUT, Indices
+from spca_callbacks.arrays import OUT, Floats, Indices
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Model
 from spca_callbacks.row_search import RowSearch
@@ -43,6 +43,7 @@ from spca_models.modeling.solver import Capability, Termination
 from spca_models.modeling.solver_choice import model_needs
 from spca_models.modeling.whole_model import make_algebraic
 from spca_models.problem import Problem
+from spca_models.problem.explaining import gains_beside
 from spca_models.runtime.clock import OutOfTime
 
 
@@ -56,6 +57,8 @@ class Formulation(ModelMethod):
     warm_start_restarts: ClassVar[int] = 4
     has_exact_objective: ClassVar[bool] = True
     """False if the objective may exceed the goal's value by design. Otherwise a difference is an error."""
+    goal_pruner: ClassVar[type[GoalPruner]] = GoalPruner
+    """What prunes by default, if the goal has a `bound`."""
 
     warm_start: bool = True
     prune: str | Sequence[str] = "default"
@@ -132,13 +135,17 @@ class Formulation(ModelMethod):
     def _within_rows(self, starts: list[Solution], session: Session, run: Run) -> list[Solution]:
         """The starts, with the warm start replaced if it breaks the model's rows on `z`."""
         problem = run.problem
-        if not (starts and self.warm_start and not self.unaided and problem.goal.explains_variance):
+        has_gains = problem.goal.explains_variance or problem.goal.regresses
+        if not (starts and self.warm_start and not self.unaided and has_gains):
             return starts
         rows = support_rows(session.model_check.rows, session.columns, session.model.z, problem)
         supports = starts[-1].supports
         if rows is None or len(supports) > 1 or rows.allows(problem.goal.used(problem, supports)):
             return starts
-        found = RowSearch(problem, rows, run.should_stop).best(supports[0], 3 * self.warm_start_restarts)
+        worth = partial(_worth_in_regression, problem) if problem.goal.regresses else None
+        found = RowSearch(problem, rows, run.should_stop, worth).best(
+            supports[0], 3 * self.warm_start_restarts
+        )
         return starts if found is None else [*starts[:-1], Solution([found])]
 
     def solve_piece(
@@ -225,7 +232,14 @@ class Formulation(ModelMethod):
         )
         names = [default if name == "default" else name for name in names]
         pruners = [_pruner(name) for name in names if name != "none"]
-        return callback_factories([*[GoalPruner] * has_own, *pruners, *settings.callbacks], problem)
+        return callback_factories([*[self.goal_pruner] * has_own, *pruners, *settings.callbacks], problem)
+
+
+def _worth_in_regression(problem: Problem, support: Indices) -> Floats:
+    """What each outsider would add to a regression on the support, and what each member adds to the others."""
+    worth, (weights, cross) = gains_beside(problem.regression, support).added, problem.regression.fit(support)
+    worth[support] = ((weights @ cross) ** 2).sum(axis=1) / (weights**2).sum(axis=1)
+    return worth
 
 
 def _pruner(name: str) -> type:

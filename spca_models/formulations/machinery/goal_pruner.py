@@ -3,7 +3,7 @@
 import numpy as np
 
 from spca_callbacks import Node, Pruner, Verdict
-from spca_callbacks.arrays import IN, OUT
+from spca_callbacks.arrays import FREE, IN, OUT, States
 from spca_callbacks.pyomo_types import Model
 from spca_models.problem import Problem, nodes
 
@@ -16,16 +16,28 @@ class GoalPruner(Pruner):
     def __init__(self, model: Model, problem: Problem) -> None:
         self.variables, self._z, self._problem, self._state = model.z, model.z, problem, problem.state
 
+    def narrowed(self, state: States) -> States | None:
+        """A subclass may decide more of a node's variables, or return None if it holds no feasible support."""
+        return state
+
+    def bound(self, problem: Problem, node: nodes.Node) -> float | nodes.Bound:
+        return problem.goal.bound(problem, node)
+
     def prune(self, node: Node) -> Verdict:
         problem, z, sign = self._problem, self._z, self._problem.goal.sign
         is_in, is_out = (
             (node.lower(z) > 0.5) | (self._state == IN),
             (node.upper(z) < 0.5) | (self._state == OUT),
         )
-        asked = nodes.node_of(problem, np.flatnonzero(is_in), np.flatnonzero(~is_in & ~is_out), node.cutoff)
-        if asked is None or (is_in & is_out).any():
+        state = self.narrowed(np.where(is_in, IN, np.where(is_out, OUT, FREE)).astype(np.int8))
+        if state is None or (is_in & is_out).any():
             return Verdict(clear=True)
-        answer = nodes.judged(problem, asked, problem.goal.bound)
+        asked = nodes.node_of(
+            problem, np.flatnonzero(state == IN), np.flatnonzero(state == FREE), node.cutoff
+        )
+        if asked is None:
+            return Verdict(clear=True)
+        answer = nodes.judged(problem, asked, self.bound)
         guess = None if answer.support is None else [(z, np.isin(range(problem.p), answer.support))]
         if sign * answer.value <= sign * node.cutoff or (kept := nodes.after(asked, answer)) is None:
             return Verdict(clear=True, solution=guess)
