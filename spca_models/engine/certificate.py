@@ -5,7 +5,13 @@ import math
 import numpy as np
 
 from spca_callbacks.arrays import Floats, Indices
-from spca_models.engine.remarks import emptiness_notes, flattery_notes, repetition_notes, tie_notes
+from spca_models.engine.remarks import (
+    emptiness_notes,
+    flattery_notes,
+    repetition_notes,
+    ridge_notes,
+    tie_notes,
+)
 from spca_models.engine.run import Run
 from spca_models.engine.strength import Strength
 from spca_models.errors import CertificateError, InputError
@@ -69,7 +75,9 @@ def checked_result(problem: Problem, run: Run, method: str) -> Result:
             "'orthogonal'."
         )
     run.stats["vouched_by"] = run.vouchers()
-    run.notes += tie_notes(problem, support) + emptiness_notes(problem, values)
+    run.notes += (
+        tie_notes(problem, support) + emptiness_notes(problem, values) + ridge_notes(problem, support)
+    )
     if run.solver is not None or run.strength.history:
         run.stats.update(_signed(run.strength, sign).stats(seconds))
     if len(supports) > 1 and problem.goal.explains_variance:

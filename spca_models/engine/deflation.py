@@ -18,7 +18,7 @@ _CELLS_PER_PASS = 50_000
 _WORST_FIRST: list[Status] = ["interrupted", "time_limit", "bounded", "optimal"]
 _STEPS_ONLY = (
     "Each component's bound holds for its own step, given the components before it. The bounds do not hold jointly: "
-    "other choices could explain more in total. The other modes prove joint bounds."
+    "other choices could explain more in total. For a joint bound, use another mode, such as 'shared'."
 )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from spca_callbacks.arrays import FREE
 from spca_models.problem import Problem
+from spca_models.problem.regression import RIDGE
 from spca_models.wording import counted, listed
 
 # As shares of the largest variance.
@@ -26,6 +27,16 @@ _FLATTERED = (
     "There are few samples for so many variables, so the R-squared flatters: part of it fits noise. "
     "Cross-validation (cross_validate, or spca path --cv) gives the R-squared on held-out samples."
 )
+_SHRUNK = (
+    "With shrinkage the regression is a ridge regression. The value, the bound and the R-squared have its penalty "
+    "taken off, so the R-squared is below that of the predictions. Compare shrinkages by cross_validate."
+)
+_NEARLY_DEPENDENT = (
+    "The chosen variables are nearly dependent, and the regression rests on tiny differences between them. The value "
+    f"and the bound are for a ridge of {RIDGE:g}, so plain least squares can explain slightly more than either."
+)
+# A tenth of the default gap.
+_VISIBLE_LOSS = 1e-5
 
 
 def tie_notes(problem: Problem, support: Sequence[int]) -> list[str]:
@@ -64,6 +75,20 @@ def flattery_notes(problem: Problem) -> list[str]:
     n, p = np.count_nonzero(problem.samples.counted_weights()), problem.p - len(problem.exclude)
     k = min(problem.k, p)
     return [_FLATTERED] if n < p or k * (1 + 2 * math.log(p / k)) > n / 5 else []
+
+
+def ridge_notes(problem: Problem, support: Sequence[int]) -> list[str]:
+    """Says when a check by plain least squares would not give the value."""
+    if not problem.goal.regresses:
+        return []
+    if problem.shrinkage:
+        return [_SHRUNK]
+    fit = problem.regression.fit(np.array(support, dtype=np.int64))
+    explained, directions = np.linalg.eigh(fit.cross @ fit.cross.T)
+    used = slice(-(problem.rank if problem.goal == "explaining_scores" else len(support)), None)
+    # To first order, a ridge costs its size times the squared coefficients.
+    loss = RIDGE * ((fit.whitening @ directions[:, used]) ** 2).sum(axis=0) @ explained[used]
+    return [_NEARLY_DEPENDENT] if loss > _VISIBLE_LOSS * explained[used].sum() > 0 else []
 
 
 def emptiness_notes(problem: Problem, values: Sequence[float]) -> list[str]:

@@ -124,4 +124,6 @@ def score_facts(result: Result) -> list[tuple[str, str]]:
     if largest < 1e-9:
         return [("Scores", "uncorrelated")]
     size = "by less than 0.01" if largest < 0.01 else f"by up to {largest:.2f}"
+    if result.goal.regresses:  # Its value already counts only what each score adds.
+        return [("Scores", f"correlated {size}; what they share is counted once")]
     return [("Scores", f"correlated {size}; adjusted for that, their variance is {adjusted:.7g}")]

@@ -13,7 +13,7 @@ from spca_models.matrices.covariance import Standardizer, row_blocks, sample_cou
 from spca_models.matrices.frames import Tabular, column_labels, row_place
 from spca_models.matrices.gaps import has_gaps
 from spca_models.matrices.pairwise import pairwise_covariance
-from spca_models.wording import counted, quoted
+from spca_models.wording import counted, listed, quoted
 
 ALL = "all"
 _MOST_CODES = 20
@@ -100,6 +100,10 @@ def split_targets(data: Tabular, explain: Tabular, notes: list[str]) -> tuple[Ta
     if len(found.values) != rows:
         raise InputError(f"explain has {counted(len(found.values), 'row')}, and the data has {rows:,}.")
     validation.require_finite(np.where(np.isnan(found.values), 0.0, found.values), found.names, "targets")
+    if len(known_rows := found.values[found.are_known]) > 1 and (known_rows == known_rows[0]).all():
+        raise InputError(
+            f"There is nothing to explain: {listed(list(map(quoted, found.names)))} never changes from row to row."
+        )
     return data, found
 
 

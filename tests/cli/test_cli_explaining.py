@@ -153,3 +153,7 @@ def test_one_note_names_repetition_or_flattery():
     assert notes(spectrum, 2, components=2, explain="all") == notes(spectrum, 2, spca.select) == []
     assert notes(wine, 2) == notes(wine, 5, components=3) == notes(wine, 5, spca.select) == []
     assert notes(spectrum[:12], 2, components=2, explain="all") == ["flatters"]
+
+
+def test_a_regression_shows_no_adjusted_variance_beside_its_own(run):
+    assert "adjusted" not in run("solve x.csv -k 2 --scale --components 2 --explain all")

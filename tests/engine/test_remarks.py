@@ -48,3 +48,15 @@ def test_components_know_their_variables_names():
     result = spca.solve(np.diag([1.0, 3, 2]), 1, components=2, feature_names=["a", "b", "c"])
     for each in (result, spca.Result.from_dict(result.to_dict()), pickle.loads(pickle.dumps(result))):
         assert [component.support_names for component in each.components] == [["b"], ["c"]]
+
+
+@pytest.mark.parametrize("call", [spca.select, spca.solve])
+def test_a_ridge_that_shows_in_the_value_is_named(call):
+    def result(second, **arguments):
+        data = np.column_stack([DATA[:, 0], second])
+        return call(spca.Problem.from_data(data, 2, explain=DATA[:, 1], **arguments))
+
+    assert has_note(result(DATA[:, 0] + 1e-4 * DATA[:, 1]), "nearly dependent")
+    assert has_note(result(DATA[:, 2], shrinkage=0.1), "penalty")
+    for second in (DATA[:, 0], DATA[:, 2], np.ones(30)):
+        assert not has_note(result(second), "ridge")

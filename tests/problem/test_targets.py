@@ -107,3 +107,8 @@ def test_what_cannot_be_explained_is_refused(explain, arguments, message):
 
 def test_whole_numbers_are_numbers_and_a_note_says_so():
     assert any("codes classes" in note for note in chosen(FRAME, LABEL.cat.codes).notes)
+
+
+def test_a_constant_target_is_refused():
+    with pytest.raises(spca.InputError, match="nothing to explain: 'y'"):
+        chosen(FRAME, 0 * Y)
