@@ -50,7 +50,7 @@ def test_page_runs(page, tmp_path, monkeypatch, capsys):
         )  # So that a traceback shows the page's own lines.
         exec(compile(padding + block[1], str(page), "exec"), vars(module))
     printed = capsys.readouterr().out
-    if page.parent.name == "tutorials":
+    if page.parent.name == "tutorials" or page.name == "explaining.md":
         for shown in re.findall(r"^```text\n(.*?)^```$", text, re.MULTILINE | re.DOTALL):
             assert shown in printed
 
