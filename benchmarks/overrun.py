@@ -64,7 +64,7 @@ def modes() -> Iterator[Case]:
     large, solve = noise(3000), spca.solve
     for name in ("benders", "cip"):
         yield f"`{name}`", "p = 3000", partial(solve, large, 20, method=name)
-    for solver, p in [("scip", 300), ("gurobi", 150), ("highs", 300), ("scip", 3000)]:
+    for solver, p in [("scip", 300), ("gurobi", 150), ("highs", 300)]:
         yield (
             f"spaced principal_variables on {solver}",
             f"p = {p}",
