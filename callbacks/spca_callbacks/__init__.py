@@ -9,12 +9,14 @@ from spca_callbacks.protocol import (
     Heuristic,
     LazyCuts,
     Monitor,
+    NodeSelector,
     Pruner,
     SearchState,
     UserCuts,
     Verdict,
 )
 from spca_callbacks.pruners.base import SupportPruner
+from spca_callbacks.rows import Row
 from spca_callbacks.session import Session
 from spca_callbacks.support import SupportCallback
 
@@ -28,10 +30,12 @@ __all__ = [
     "LazyCuts",
     "Monitor",
     "Node",
+    "NodeSelector",
     "Point",
     "Pruner",
     "PsdCone",
     "RotatedCones",
+    "Row",
     "SearchState",
     "SecondOrderCones",
     "Session",

@@ -108,10 +108,30 @@ class Node:
     Solutions whose objective is no better than `cutoff` are not wanted. It is infinite until there is one.
     """
 
-    def __init__(self, columns: Columns, lower: Fetch, upper: Fetch, cutoff: float, depth: int) -> None:
-        self._lower, self._upper = Point(columns, lower), Point(columns, upper)
+    def __init__(
+        self,
+        columns: Columns,
+        lower: Fetch,
+        upper: Fetch,
+        cutoff: float,
+        depth: int,
+        point: Point | None = None,
+    ) -> None:
+        self._lower, self._upper, self._point = Point(columns, lower), Point(columns, upper), point
         self.cutoff = cutoff
         self.depth = depth
+        self.state: object = None
+        """What this pruner's `Verdict` left at a node that contains this one, usually its parent; or None."""
+        self.bound: float | None = None
+        """For a `NodeSelector`, the solver's bound on the node."""
+        self.awaits_point = False
+        """For solver plugins: whether a callback asked for `point` and got none."""
+
+    @property
+    def point(self) -> Point | None:
+        """The solution of the node's relaxation, if the solver has one. A pruner that asks too early is called again."""
+        self.awaits_point = self._point is None
+        return self._point
 
     def lower(self, variables: Variables) -> Floats:
         return self._lower.values(variables)

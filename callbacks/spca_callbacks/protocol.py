@@ -37,6 +37,12 @@ class Verdict:
     """A binary variable that would be good to branch on."""
     solution: Assignment | None = None
     """A promising solution, which is checked like any other."""
+    bound: float | None = None
+    """No solution in the node has a better objective than this."""
+    cuts: Iterable[Cut | Expression] = ()
+    """Local cuts: every solution in the node that beats the cutoff satisfies them, though others may not."""
+    state: object = None
+    """It becomes the `state` of the nodes inside this one."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +101,14 @@ class Brancher(Callback, ABC):
     @abstractmethod
     def branch(self, node: Node) -> Variable:
         """An integer variable that is not fixed at the node, or None."""
+
+
+class NodeSelector(Callback, ABC):
+    """Says which open node to solve next. It is a hint, which only solvers with node selection can take."""
+
+    @abstractmethod
+    def priority(self, node: Node) -> float:
+        """The highest goes first. The node has its `depth`, its `bound`, and the bounds that branching has set."""
 
 
 class Heuristic(Callback, ABC):

@@ -46,12 +46,14 @@ def rows_of_answer(answer: Expression, columns: Columns) -> list[Row]:
     """The rows of what a callback returned: nothing, one cut, or several."""
     if answer is None:
         return []
-    is_one = isinstance(answer, Cut | bool | np.bool_) or hasattr(answer, "is_expression_type")
+    is_one = isinstance(answer, Cut | Row | bool | np.bool_) or hasattr(answer, "is_expression_type")
     return [row for cut in ([answer] if is_one else answer) for row in rows_of(cut, columns)]
 
 
 def rows_of(cut: Cut | Expression, columns: Columns) -> list[Row]:
     """One row for each finite side of a `Cut` or a linear Pyomo constraint expression."""
+    if isinstance(cut, Row):
+        return [cut]
     if isinstance(cut, bool | np.bool_):
         # Python reduces a constraint without variables to its truth value.
         return [] if cut else [Row(np.empty(0, dtype=np.int64), np.empty(0), -1.0)]

@@ -4,7 +4,7 @@ import functools
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,12 +13,14 @@ from spca_callbacks.arrays import Floats
 from spca_callbacks.columns import Assignment, Columns, Fetch, Node, Point
 from spca_callbacks.cones import Cones
 from spca_callbacks.linear_rows import RowReader
+from spca_callbacks.node_states import NodeStates
 from spca_callbacks.protocol import (
     Brancher,
     Callback,
     Heuristic,
     LazyCuts,
     Monitor,
+    NodeSelector,
     Pruner,
     SearchState,
     UserCuts,
@@ -76,6 +78,9 @@ class Session:
         self.lazy, self.user_cuts = _having(LazyCuts, callbacks), _having(UserCuts, callbacks)
         self.pruners, self.branchers = _having(Pruner, callbacks), _having(Brancher, callbacks)
         self.heuristics, self.monitors = _having(Heuristic, callbacks), _having(Monitor, callbacks)
+        self.selectors = _having(NodeSelector, callbacks)
+        self.wants_solvers_help = True
+        """Whether the solver's own cuts and heuristics stay on beside lazy cuts."""
         self.given_lazy = tuple(self.lazy)
         """`lazy` also gains the cuts that stand in for what a solver lacks."""
         self.pool = Pool()
@@ -103,6 +108,9 @@ class Session:
         """Each is shown every user cut and every new lazy cut. What it raises ends the solve."""
         self.pruning_watchers: list[Callable[[CutEvent], object]] = []
         """The same for the cuts that stand in for pruners, which may remove solutions up to the target."""
+        self.local_watchers: list[Callable[[Pruner, Node, list[Row]], object]] = []
+        """The same for a pruner's local cuts, with their node."""
+        self._states: dict[int, NodeStates] = {}
         self._rejected: list[tuple[float, list[Row]]] = []
         self._reached = -self.sign * math.inf
         self._discarded_up_to = -self.sign * math.inf
@@ -127,8 +135,8 @@ class Session:
     def point(self, source: Fetch | Floats) -> Point:
         return Point(self.columns, source if callable(source) else source.__getitem__)
 
-    def node(self, lower: Fetch, upper: Fetch, depth: int) -> Node:
-        return Node(self.columns, lower, upper, self.target(), depth)
+    def node(self, lower: Fetch, upper: Fetch, depth: int, point: Point | None = None) -> Node:
+        return Node(self.columns, lower, upper, self.target(), depth, point)
 
     def check(self, point: Point) -> list[Row]:
         """The lazy cuts that an integral point breaks. It is a solution only if there are none."""
@@ -150,24 +158,59 @@ class Session:
                 broken += rows
         return broken
 
-    def prune(self, pruner: Pruner, node: Node) -> Verdict:
-        """One pruner's verdict, at the best cutoff that its own proposals reach."""
+    def prune(self, pruner: Pruner, node: Node, takes_solutions: bool = True) -> Verdict:
+        """One pruner's verdict, at the best cutoff that its own proposals reach.
+
+        Its `cuts` are `Row` objects, and its `bound` is widened for the solver's tolerances, or None.
+        """
         while self._row_readers:
             self._row_readers.pop().read_rows(self.model_check.rows, self.columns)
+        states = self._states.setdefault(id(pruner), NodeStates(pruner.variables))
         while True:
-            node.cutoff = self.target()
+            node.cutoff, node.state = self.target(), states.around(node)
             with self.counting(pruner) as counts:
                 verdict = pruner.prune(node) or Verdict()
                 fixed = self.columns.dense(verdict.fix)
-            if verdict.clear or not np.isnan(fixed).all():
+                rows = [for_solver(row, self.columns) for row in rows_of_answer(verdict.cuts, self.columns)]
+            if (bound := verdict.bound) is not None and math.isnan(bound):
+                raise ValueError(f"The pruner {pruner.name} gave the bound NaN.")
+            is_clear = verdict.clear or (bound is not None and self.sign * bound <= self.sign * node.cutoff)
+            if is_clear or rows or not np.isnan(fixed).all():
                 self._discarded_up_to = self._better(self._discarded_up_to, node.cutoff)
-                counts["pruned"] = counts.get("pruned", 0) + verdict.clear
-            if verdict.solution is not None:
+                counts["pruned"] = counts.get("pruned", 0) + is_clear
+            if verdict.solution is not None and takes_solutions:
                 self.submit(self._completed(verdict.solution))
-            if verdict.clear or self.target() == node.cutoff:
-                known = np.flatnonzero(~np.isnan(fixed))
-                fix = [([self.columns.variables[i] for i in known], fixed[known])] if len(known) else []
-                return Verdict(clear=verdict.clear, fix=fix, branch=verdict.branch)
+            if is_clear or self.target() == node.cutoff:
+                break
+        if verdict.state is not None and not is_clear:
+            states.keep(node, verdict.state)
+        counts["cuts"] += len(rows)
+        for watcher in self.local_watchers if rows else ():
+            watcher(pruner, node, rows)
+        known = np.flatnonzero(~np.isnan(fixed))
+        fix = [([self.columns.variables[i] for i in known], fixed[known])] if len(known) else []
+        if bound is not None:
+            bound = (
+                bound + self.sign * self.tolerance * max(1.0, abs(bound)) if math.isfinite(bound) else None
+            )
+        return Verdict(clear=is_clear, fix=fix, branch=verdict.branch, bound=bound, cuts=rows)
+
+    def objective_row(self, bound: float) -> Row | None:
+        """The cut that keeps the objective within a bound, or None if the objective is not linear."""
+        if (row := self._objective_row) is None:
+            return None
+        return for_solver(Row(row.positions, row.coefficients, row.upper + self.sign * bound), self.columns)
+
+    @functools.cached_property
+    def _objective_row(self) -> Row | None:
+        with suppress(ValueError):
+            return next(iter(rows_of_answer(self.sign * self.objective.expr <= 0, self.columns)), None)
+        return None
+
+    def priority(self, node: Node) -> float:
+        """What the first node selector says."""
+        with self.counting(self.selectors[0]):
+            return float(self.selectors[0].priority(node))
 
     def branch(self, node: Node) -> Variable:
         """The first brancher's choice that is still free at the node, or None."""

@@ -23,6 +23,7 @@ class Capability(StrEnum):
     NONCONVEX = "nonconvex"
     LAZY_CUTS = "lazy-cuts"
     NODE_BOUNDS = "node-bounds"
+    NODE_SELECTION = "node-selection"
 
 
 class Termination(StrEnum):
