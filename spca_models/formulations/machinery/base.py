@@ -60,6 +60,12 @@ class Formulation(ModelMethod):
     goal_pruner: ClassVar[type[GoalPruner]] = GoalPruner
     """What prunes by default, if the goal has a `bound`."""
 
+    wants_solvers_help: ClassVar[bool] = False
+    """Whether the solver's own cuts and heuristics stay on beside lazy cuts and pruners.
+
+    They rarely pay where the callbacks hold most of the problem, as in the built-in models.
+    """
+
     warm_start: bool = True
     prune: str | Sequence[str] = "default"
 
@@ -166,6 +172,7 @@ class Formulation(ModelMethod):
             checking_cuts(self, session, run, callbacks),
         ):
             require_sense(session, problem)
+            session.wants_solvers_help = self.wants_solvers_help
             link.attach(session)
             keeper.watch(session)
             try:
