@@ -1,6 +1,19 @@
-"""Checks a formulation, method, cut, pruner, goal or bound against enumeration. It needs no test framework."""
+"""Checks a formulation, method, cut, pruner, goal, bound or solver against enumeration. It needs no test framework."""
 
 from spca_models.testing.checking import check
-from spca_models.testing.findings import Counterexample, CounterexampleError, InconclusiveError
+from spca_models.testing.findings import (
+    ConformanceError,
+    Counterexample,
+    CounterexampleError,
+    InconclusiveError,
+)
+from spca_models.testing.solvers import check_solver
 
-__all__ = ["Counterexample", "CounterexampleError", "InconclusiveError", "check"]
+__all__ = [
+    "ConformanceError",
+    "Counterexample",
+    "CounterexampleError",
+    "InconclusiveError",
+    "check",
+    "check_solver",
+]

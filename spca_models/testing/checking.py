@@ -25,6 +25,7 @@ from spca_models.testing.findings import Counterexample, CounterexampleError, Fa
 from spca_models.testing.goals import check_goal
 from spca_models.testing.matrices import definiteness
 from spca_models.testing.shrinking import shrink
+from spca_models.testing.solvers import check_basics
 from spca_models.testing.trials import Plan, Trial, callback_plan, hosts, method_plan
 
 _KINDS = ("definite", "semidefinite", "indefinite")
@@ -55,6 +56,7 @@ def check(
     Args:
         plugin: A class or a registered name. Leave it out to check only `goal` or `bound`.
         solver: For a formulation, or for the solves that give a cut its LP points. Most default to "scip".
+            A solver that you name must also pass the trials of `check_solver` on senses and offsets.
         options: A method's options. A cut or pruner is built as `plugin(model, problem, **options)`.
         formulation: The formulation or relaxation whose model a cut or pruner gets; by default `variance_model`.
         goal: By default, each built-in goal among the plugin's `goals`. Otherwise a goal's name, an instance that
@@ -114,6 +116,8 @@ def check(
         )
     if not is_method:
         _require_evidence(name, counts)
+    if solver is not None:
+        check_basics(solver)
     return dict(counts)
 
 
@@ -180,7 +184,9 @@ def _load(plugin: object) -> Callable[..., Any]:
             "method or callback", plugin, [*registry.methods.names(), *registry.callbacks.names()]
         )
     if isinstance(plugin, type) and issubclass(plugin, Solver):
-        raise InputError('Check a solver through a formulation, as in check("benders", solver="its-name").')
+        raise InputError(
+            'Check a solver with check_solver, or through a formulation, as in check("benders", solver="its-name").'
+        )
     if not callable(plugin):
         raise InputError(f"check takes a class or a registered name, not {plugin!r}.")
     return plugin

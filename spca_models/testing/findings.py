@@ -60,3 +60,15 @@ class CounterexampleError(AssertionError):
 
 class InconclusiveError(AssertionError):
     """The check saw too little to pass the plugin."""
+
+
+class ConformanceError(AssertionError):
+    """A solver plugin is wrong. `failures` says, for each trial that failed, what the plugin did."""
+
+    def __init__(self, name: str, failures: dict[str, str]) -> None:
+        super().__init__(name, failures)
+        self.failures = failures
+
+    def __str__(self) -> str:
+        lines = [f"- {trial}: {failure}" for trial, failure in self.failures.items()]
+        return "\n".join([f"The solver {self.args[0]} failed these trials:", *lines])
