@@ -10,6 +10,7 @@ from spca_callbacks.arrays import EPSILON, Floats
 from spca_models.engine.certificate import correlations, overlap_stats, reported_k
 from spca_models.engine.remarks import NEAR_COPIES, emptiness_notes, repetition_notes
 from spca_models.matrices.factored import Factored
+from spca_models.modeling.accounts import NEVER_STARTED, PHASES, add_counts
 from spca_models.problem import Problem
 from spca_models.result import Result, Status, joined_vouchers
 from spca_models.runtime.clock import Clock
@@ -47,7 +48,12 @@ def deflate(
     loadings, among = np.hstack([step.loadings for step in steps]), correlations(problem, support)
     overlap = overlap_stats(problem, loadings)
     # A step sees only its own variables, and only what the earlier steps leave of them.
-    notes = [note for step in steps for note in step.notes if note != NEAR_COPIES]
+    notes = [
+        f"Component {number}: {note}" if note.startswith(NEVER_STARTED) else note
+        for number, step in enumerate(steps, 1)
+        for note in step.notes
+        if note != NEAR_COPIES
+    ]
     notes += repetition_notes(problem, among, overlap["score_correlation"])
     notes += emptiness_notes(problem, [step.value for step in steps])
     return dataclasses.replace(
@@ -107,11 +113,16 @@ def _without(problem: Problem, x: Floats, noise: Floats) -> Problem:
 
 
 def _combined(steps: list[dict[str, Any]]) -> dict[str, Any]:
-    totals = {name: sum(stats.get(name, 0) for stats in steps) for name in ("nodes", "cuts", "iterations")}
+    totals = {
+        name: sum(stats.get(name, 0) for stats in steps) for name in ("nodes", "cuts", "iterations", *PHASES)
+    }
     combined: dict[str, Any] = {
         name: total for name, total in totals.items() if any(name in each for each in steps)
     }
     combined |= {name: steps[0][name] for name in ("goal", "explain") if name in steps[0]}
+    for stats in steps:
+        if "callbacks" in stats:
+            add_counts(combined.setdefault("callbacks", {}), stats["callbacks"])
     if vouchers := [stats["vouched_by"] for stats in steps if "vouched_by" in stats]:
         combined["vouched_by"] = joined_vouchers(vouchers)
     if any("solver_history" in stats for stats in steps):

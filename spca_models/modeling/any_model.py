@@ -8,6 +8,7 @@ from typing import Any
 from spca_callbacks import Callback, Monitor, SearchState, Session
 from spca_callbacks.columns import Assignment
 from spca_callbacks.pyomo_types import Model
+from spca_models.modeling.accounts import BUILD, Account, accounting, spending
 from spca_models.modeling.authors import is_checked_here, outside_callbacks
 from spca_models.modeling.claims import box_bound, challenge, confirm_infeasibility, until_believed
 from spca_models.modeling.cut_loop import REACHES
@@ -59,9 +60,14 @@ def solve_model(
         solver_options=solver_options or {},
         verbose=verbose,
     )
-    make_algebraic(model)
-    plugin, clock = load_solver(solver, model_needs(model), "this model"), Clock(settings.time_limit)
-    termination, sessions, stats, notes = Termination.INTERRUPTED, list[Session](), {"nodes": 0}, list[str]()
+    termination, sessions, notes = Termination.INTERRUPTED, list[Session](), list[str]()
+    stats: dict[str, float] = {"nodes": 0}
+    account = Account(stats, notes, [type(callback) for callback in callbacks])
+    with accounting(account), spending(BUILD):
+        make_algebraic(model)
+        needs = model_needs(model)
+    plugin, clock = load_solver(solver, needs, "this model"), Clock(settings.time_limit)
+    account.clock = clock
 
     def attempt(caution: int) -> None:
         nonlocal termination
@@ -87,7 +93,9 @@ def solve_model(
                 for variable, value in zip(session.columns.variables, before, strict=True):
                     variable.set_value(value, skip_validation=True)
 
-    is_believed = until_believed(attempt, lambda: solver, notes)
+    with accounting(account):
+        is_believed = until_believed(attempt, lambda: solver, notes)
+    account.note_if_never_started(is_cut_short=termination is not Termination.FINISHED)
     last = sessions[-1]
     if not is_believed:
         termination, last.bound = Termination.STOPPED, box_bound(last)

@@ -8,6 +8,7 @@ import numpy as np
 from spca_callbacks import Session
 from spca_callbacks.arrays import Floats
 from spca_callbacks.session import FalseClaimError
+from spca_models.modeling.accounts import timed_solve
 from spca_models.modeling.solver import Limits, Solver, Termination
 
 _ATTEMPTS = 3
@@ -104,7 +105,7 @@ def _feasibility(solver: Solver, session: Session, limits: Limits) -> Terminatio
     session.objective.set_value(0.0)
     try:
         plain = Session(session.model, [], session.gap, session.tolerance)
-        termination = solver.solve(plain, limits)
+        termination = timed_solve(solver, plain, limits)
     finally:
         session.objective.set_value(objective)
     session.error = session.error or plain.error

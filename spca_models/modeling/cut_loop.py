@@ -9,6 +9,7 @@ from spca_callbacks import LazyCuts, Monitor, Point, SearchState, Session
 from spca_callbacks.arrays import Floats
 from spca_callbacks.conditional_cuts import ConditionalCuts
 from spca_callbacks.rows import Pool, Row
+from spca_models.modeling.accounts import timed_solve
 from spca_models.modeling.solver import Capability, Limits, Solver, Termination
 
 REACHES = (1e3, 1e6, 1e9)
@@ -59,8 +60,8 @@ def solve_until_accepted(solver: Solver, session: Session, limits: Limits) -> Te
 
     added = Pool()
     with temporary_constraints(session.model, "cuts") as constraints:
-        while (termination := solver.solve(session, limits)) is Termination.FINISHED and not session.stopped:
-            if (rows := session.restart()) is None:
+        while (termination := timed_solve(solver, session, limits)) is Termination.FINISHED:
+            if session.stopped or (rows := session.restart()) is None:
                 break
             if not (rows := list(filter(added.add, rows))):
                 return Termination.STOPPED
@@ -113,7 +114,7 @@ def _solve_relaxation(solver: Solver, session: Session, limits: Limits, relay: "
     relaxation = Session(session.model, [relay], session.gap, session.tolerance)
     relaxation.margin, relaxation.trusts_solutions = 0.0, True
     relaxation.start = session.start if session.best is None else session.best
-    termination = solver.solve(relaxation, limits)
+    termination = timed_solve(solver, relaxation, limits)
     if relaxation.error is not None:
         raise relaxation.error
     return termination

@@ -5,11 +5,14 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from spca_callbacks import Callback, Session
+from spca_callbacks.bound_tree import BoundTree
 from spca_callbacks.pyomo_types import Model
 from spca_models.errors import InputError
+from spca_models.modeling.accounts import CALLBACKS, TRANSLATE, add_counts, current_account, spending
 from spca_models.modeling.building import marking_the_start, session_phase
 from spca_models.modeling.claims import checked_termination
 from spca_models.modeling.cut_loop import solved_with_cuts
+from spca_models.modeling.hints import WatchedSession, skipped_hints
 from spca_models.modeling.settings import SolverSettings
 from spca_models.modeling.solver import Capability, Limits, Solver, Termination
 from spca_models.runtime.clock import Clock
@@ -46,11 +49,13 @@ def open_session(
     tolerance = min(max(settings.gap / 1000, 1e-9 if settings.caution < 2 else 1e-7), 1e-7)
     # The solver stops well inside the gap, to leave room for the margin on its bound and the model's own slack.
     gap = max(0.4 * settings.gap - 10 * tolerance, 0.0)
-    with session_phase(), ExitStack() as rewritten:
+    with session_phase(), spending(TRANSLATE) as account, ExitStack() as rewritten:
         # A session fixes its columns, so the binaries come first.
         rewritten.enter_context(bridge_special_sets(model, solver))
         try:
-            session = Session(model, callbacks, gap=gap, tolerance=tolerance)
+            session = account.session = WatchedSession(model, callbacks, gap=gap, tolerance=tolerance)
+            session.clock = account.clock
+            account.switch(TRANSLATE)
             session.trusts_solutions = solver.is_certified
             rewritten.enter_context(bridge_cones(session, solver))
             if not solver.is_certified:
@@ -63,16 +68,27 @@ def open_session(
                 f"This solver has no integer variables, and {session.columns.variables[free[0]]} is one."
             )
         yield session
+        if account.has_solver_started:
+            account.notes += [
+                note
+                for note in skipped_hints(session, solver, account.asked_for)
+                if note not in account.notes
+            ]
 
 
 def drive(solver: Solver, session: Session, limits: Limits) -> Termination:
     """Solve. Raises whatever a callback raised, or `FalseClaimError`."""
+    if session.pruners and Capability.NODE_BOUNDS not in solver.capabilities:
+        session.monitors.append(BoundTree(session, limits.remaining_seconds()))
     session.report(session.unknown_bound, 0)
     if session.stopped:
         return Termination.STOPPED
-    limits = marking_the_start(limits)
-    with solved_with_cuts(solver, session, limits) as claimed:
-        termination = claimed if session.error else checked_termination(claimed, solver, session, limits)
+    limits, account = marking_the_start(limits), current_account()
+    try:
+        with solved_with_cuts(solver, session, limits) as claimed:
+            termination = claimed if session.error else checked_termination(claimed, solver, session, limits)
+    finally:
+        account.switch(None)  # What is left of the session checks the answer.
     if session.error is not None:
         raise session.error
     return termination
@@ -80,9 +96,7 @@ def drive(solver: Solver, session: Session, limits: Limits) -> Termination:
 
 def add_stats(stats: dict[str, Any], session: Session) -> dict[str, Any]:
     """Add each callback's calls, cuts and seconds to those of earlier sessions."""
-    callbacks = stats.setdefault("callbacks", {})
-    for name, counts in session.stats.items():
-        totals = callbacks.setdefault(name, {})
-        totals.update({key: totals.get(key, 0) + count for key, count in counts.items()})
+    add_counts(callbacks := stats.setdefault("callbacks", {}), session.stats)
     stats["cuts"] = sum(counts["cuts"] for counts in callbacks.values())
+    stats[CALLBACKS] = sum((counts["seconds"] for counts in callbacks.values()), 0.0)
     return stats

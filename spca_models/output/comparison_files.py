@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spca_models.errors import InputError, unknown_name
-from spca_models.output.comparison_tables import latex, markdown, rows_csv, tables
+from spca_models.output.comparison_tables import latex, markdown, rows_csv, tables, titled_tables
 from spca_models.output.report.comparison_charts import charts
 from spca_models.output.report.page import tables_and_charts
 from spca_models.runtime.destination import check_destination, require_extension, write_whole
@@ -40,9 +40,7 @@ def text(rows: Sequence[Row], form: str, chart: str | None = None) -> str:
         case "markdown" | "latex":
             return "\n".join(map(markdown if form == "markdown" else latex, tables(rows)))
         case "html":
-            return tables_and_charts(
-                dict(zip(("Runs", "Means"), tables(rows), strict=False)), charts(rows, chart)
-            )
+            return tables_and_charts(titled_tables(rows), charts(rows, chart))
     raise unknown_name("format", form, _TEXTS.values())
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
+from spca_models.modeling.accounts import PHASES
 from spca_models.output.csv_text import csv_text
 from spca_models.output.escaping import printable
 from spca_models.output.tables import TextTable
@@ -30,8 +31,17 @@ def rows_csv(rows: Sequence[Row]) -> str:
 
 
 def tables(rows: Sequence[Row]) -> list[TextTable]:
-    """The runs and, if there is more than one case, their means."""
-    return [runs_table(rows), *([means_table(rows)] if len(measures.cases(rows)) > 1 else [])]
+    return list(titled_tables(rows).values())
+
+
+def titled_tables(rows: Sequence[Row]) -> dict[str, TextTable]:
+    """The runs, their means if there is more than one case, and the phases of the variants that use a model."""
+    found = {"Runs": runs_table(rows)}
+    if len(measures.cases(rows)) > 1:
+        found["Means"] = means_table(rows)
+    if len((phases := phases_table(rows)).rows) > 1:
+        found["Phases"] = phases
+    return found
 
 
 def runs_table(rows: Sequence[Row]) -> TextTable:
@@ -84,14 +94,32 @@ def means_table(rows: Sequence[Row]) -> TextTable:
             f"{each.solved} of {each.cases}",
             "-" if each.seconds is None else f"{each.seconds:.2f}",
             "-" if each.nodes is None else f"{each.nodes:,.0f}",
+            "-" if each.gap is None else gap_text(each.gap),
+            "-" if each.primal_integral is None else f"{each.primal_integral:.3f}",
         )
         for each in measures.summaries(rows, measures.SECONDS_SHIFT, measures.NODES_SHIFT)
     ]
+    counted = (
+        "the cases solved by every variant that solved any"
+        if measures.commonly_solved(measures.cases(rows))
+        else "all runs, solved or not, since no case was solved by every variant"
+    )
     caption = (
         f"Geometric means, shifted by {measures.SECONDS_SHIFT:g} s and {measures.NODES_SHIFT:g} nodes. An unsolved "
-        "run counts as its time limit. Nodes are for the cases solved by every variant that solved any."
+        f"run counts as its time limit. Nodes are for {counted}. The gap and the primal integral are plain means."
     )
-    return TextTable([("Variant", "Solved", "Seconds", "Nodes"), *lines], (1, 2, 3), caption)
+    headings = ("Variant", "Solved", "Seconds", "Nodes", "Gap", "Primal integral")
+    return TextTable([headings, *lines], (1, 2, 3, 4, 5), caption)
+
+
+def phases_table(rows: Sequence[Row]) -> TextTable:
+    lines = [
+        (each.variant, *(f"{each.phases.get(phase, 0):.2f}" for phase in PHASES))
+        for each in measures.summaries(rows, measures.SECONDS_SHIFT, measures.NODES_SHIFT)
+        if each.phases
+    ]
+    headings = ("Variant", "Build", "Translate", "In solver", "Callbacks")
+    return TextTable([headings, *lines], (1, 2, 3, 4), "The mean seconds of a run in each phase.")
 
 
 def markdown(table: TextTable) -> str:

@@ -45,7 +45,7 @@ class Comparison:
     def means(
         self, seconds_shift: float = measures.SECONDS_SHIFT, nodes_shift: float = measures.NODES_SHIFT
     ) -> dict[str, measures.Summary]:
-        """The shifted geometric means of each variant."""
+        """The means of each variant."""
         if not min(seconds_shift, nodes_shift) > 0:
             raise InputError("A shift must be above 0.")
         return {each.variant: each for each in measures.summaries(self.rows, seconds_shift, nodes_shift)}
@@ -125,7 +125,8 @@ def compare(
             interrupted = _run_here(problem, waiting, on_start, progress)
         else:
             interrupted = bool(waiting) and _run_on_cluster(problem, waiting, client, on_start)
-    return Comparison([replace(job.row, input=name) for job in jobs if job.row], interrupted, reused)
+    rows = [replace(job.row, input=name) for job in jobs if job.row]
+    return Comparison(measures.with_primal_integrals(rows), interrupted, reused)
 
 
 def _recall(job: _Job, problem: Problem, store: RunStore, name: str) -> bool:

@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from spca_models.modeling.accounts import PHASES
 from spca_models.modeling.settings import DEFAULT_TIME_LIMIT
 from spca_models.result import Result, plain, relative_gap
 
 COLUMNS = (
     "k", "method", "solver", "value", "upper_bound", "gap", "status", "nodes", "cuts", "seconds",
     "support_names", "reason", "input", "variant", "seed", "root_bound", "solver_bound", "root_gap", "own_gap",
+    "lower_bound", "primal_integral", *PHASES,
 )  # fmt: skip
 
 
@@ -52,6 +54,13 @@ class Row:
     variant: str = ""
     seed: int = 0
     time_limit: float = math.inf
+    primal_integral: float | None = None
+    """In seconds, against the comparison's best value and longest run for this input and k."""
+
+    @property
+    def lower_bound(self) -> float | None:
+        """What was proved if the goal is minimised, and otherwise the value."""
+        return self.result.lower_bound if self.result else None
 
     @property
     def status(self) -> str:

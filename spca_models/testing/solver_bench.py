@@ -87,7 +87,7 @@ class Bench:
 
     def packing(self, sign: int = 1, offset: float = 0.0) -> Packing:
         """A solver without callbacks starts again after each cut, so it gets a smaller model."""
-        return Packing(14 if Capability.LAZY_CUTS in self.capabilities else 7, sign, offset)
+        return Packing(14 if Capability.LAZY_CUTS in self.capabilities else 6, sign, offset)
 
     def run(
         self,

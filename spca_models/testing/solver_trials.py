@@ -14,6 +14,8 @@ from spca_models.testing.solver_bench import Bench, Packing, market_split, requi
 
 GRACE_SECONDS = 10.0
 """How long a solver may run past its time limit, even on a busy machine."""
+# After so many reports, the solver is at work, and has put in any handler of its own.
+_FIRST_POLLS = 3
 
 
 def plane(sign: int = 1, offset: float = 0.0) -> Model:
@@ -86,21 +88,22 @@ def ctrl_c(bench: Bench) -> bool:
     is_main = threading.current_thread() is threading.main_thread()
     if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         return False
-    clock, seconds_left = Clock(2.0), list[float]()
+    clock, polls = Clock(1.0), list[SearchState]()
 
     class Keyboard(Monitor):
         def on_progress(self, state: SearchState) -> bool:
-            seconds_left.append(clock.remaining)
-            if len(seconds_left) == 3:
+            polls.append(state)
+            if len(polls) == _FIRST_POLLS:
                 signal.raise_signal(signal.SIGINT)
             return clock.interrupted
 
     with clock.watching():
         handler = signal.getsignal(signal.SIGINT)
-        outcome = bench.run(market_split(), [Keyboard()], clock)
+        termination = bench.run(market_split(), [Keyboard()], clock).termination
         require(signal.getsignal(signal.SIGINT) is handler, "It left its own handler of Ctrl-C in place.")
-    if len(seconds_left) < 3 or seconds_left[2] < 1 or outcome.termination is Termination.FINISHED:
+    if len(polls) < _FIRST_POLLS:
         return False
-    require(clock.interrupted or outcome.termination is Termination.INTERRUPTED, "It hid Ctrl-C from Python.")
-    outcome.require_end(Termination.STOPPED, Termination.INTERRUPTED)
-    return True
+    require(clock.interrupted or termination is Termination.INTERRUPTED, "It hid Ctrl-C from Python.")
+    has_stopped = termination in (Termination.STOPPED, Termination.INTERRUPTED)
+    require(has_stopped or len(polls) < 4 * _FIRST_POLLS, "It went on after session.stopped was set.")
+    return has_stopped

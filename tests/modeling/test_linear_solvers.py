@@ -208,7 +208,7 @@ def test_no_bound_is_made_up_for_an_unknown_solver(monkeypatch, reported):
 
     stand_in(monkeypatch, solve)
     model, optimum = knapsack(0)
-    result = spca.solve_model(model, solver="cplex")
+    result = spca.solve_model(model, solver="cplex_direct")
     assert (result.objective, result.bound) == (pytest.approx(optimum, rel=1e-4), np.inf)
 
 
@@ -218,5 +218,5 @@ def test_an_unknown_solver_that_overruns_is_a_time_limit(monkeypatch):
 
     stand_in(monkeypatch, solve)
     model, _ = knapsack(0)
-    result = spca.solve_model(model, solver="cplex", start=[(model.x, np.zeros(12))])
+    result = spca.solve_model(model, solver="cplex_direct", start=[(model.x, np.zeros(12))])
     assert (result.termination, result.objective, result.bound) == ("time_limit", 0, np.inf)

@@ -1,9 +1,9 @@
-"""What every MIP solver plugin must do, on models that are not PCA."""
+"""`solve_model` on models that are not PCA. What each plugin must do by itself is in `check_solver`."""
 
 import os
 import signal
 import traceback
-from itertools import combinations, permutations
+from itertools import combinations, permutations, product
 
 import numpy as np
 import pyomo.environ as pyo
@@ -32,6 +32,7 @@ NO_SHORTCUTS = {
     "gurobi": {"Presolve": 0, "Heuristics": 0, "Cuts": 0},
 }
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
+in_tree_and_loop = pytest.mark.parametrize("solver", ["scip", "highs"])
 pytestmark = pytest.mark.usefixtures("skip_absent_program")
 
 
@@ -121,8 +122,13 @@ class ProfitPruner(Pruner):
         return Verdict(clear=clear, fix=[(needed, 1), (too_heavy, 0)])
 
 
-@every_solver
-@pytest.mark.parametrize("kind", [Subtours, SubtoursAsArrays, SubtoursOnlyOnce])
+@pytest.mark.parametrize(
+    ("solver", "kind"),
+    [
+        *((solver, Subtours) for solver in SOLVERS),
+        *product(SOLVERS[:3], [SubtoursAsArrays, SubtoursOnlyOnce]),
+    ],
+)
 def test_lazy_cuts_give_the_shortest_tour(solver, kind):
     model = tour_model(9)
     components = list(model.component_map())
@@ -155,7 +161,7 @@ def test_presolve_and_symmetry_do_not_decide_what_only_a_lazy_cut_knows(solver):
     assert [round(model.x[i].value) for i in (0, 1, 3, 4, 5)] == [0, 0, 1, 0, 0]
 
 
-@every_solver
+@in_tree_and_loop
 def test_cuts_can_make_a_model_infeasible(solver):
     model = knapsack_model(4)
 
@@ -175,14 +181,14 @@ def test_a_warm_start_that_breaks_a_lazy_cut_is_not_kept(solver):
     assert result.objective == pytest.approx(shortest_tour(model))
 
 
-@every_solver
+@in_tree_and_loop
 def test_a_warm_start_is_the_answer_when_there_is_no_time(solver):
     model = knapsack_model()
     result = spca.solve_model(model, solver=solver, time_limit=0, start=[(model.x, np.eye(14)[3])])
     assert (result.termination, result.objective, result.bound) == ("time_limit", model.profits[3], np.inf)
 
 
-@every_solver
+@in_tree_and_loop
 @pytest.mark.parametrize("seed", range(3))
 def test_a_pruner_keeps_the_optimum(solver, seed):
     model = knapsack_model(8, seed)
@@ -273,7 +279,7 @@ ROLES = {
 
 @pytest.mark.parametrize(
     ("solver", "role"),
-    [(solver, role) for solver in SOLVERS for role in ROLES if solver in ONE_TREE or role is not UserCuts],
+    [*product(["scip"], ROLES), *product(["highs"], [LazyCuts, Pruner, Heuristic, Monitor])],
 )
 def test_an_exception_reaches_the_caller_with_its_traceback(solver, role):
     model, calls = knapsack_model(), []
@@ -298,7 +304,7 @@ def test_an_exception_reaches_the_caller_with_its_traceback(solver, role):
     assert len(calls) <= 2
 
 
-@every_solver
+@in_tree_and_loop
 @pytest.mark.parametrize(
     ("cut", "message"),
     [
@@ -328,14 +334,14 @@ class RejectAll(LazyCuts):
         yield Cut(self.model.x, 2 * x - 1, upper=x.sum() - 1)
 
 
-@every_solver
+@in_tree_and_loop
 def test_the_time_limit_stops_an_endless_solve(solver):
     model = knapsack_model(30)
     result = spca.solve_model(model, [RejectAll(model)], solver=solver, time_limit=0.5)
     assert (result.termination, result.objective) == ("time_limit", None)
 
 
-@every_solver
+@in_tree_and_loop
 def test_ctrl_c_stops_an_endless_solve(solver, capfd):
     model, calls = knapsack_model(30), iter(range(10**9))
     endless = RejectAll(model, lambda: next(calls) == 5 and os.kill(os.getpid(), signal.SIGINT))

@@ -8,7 +8,7 @@ from typer import Option
 from spca_models.cli.flags.groups import Only, given
 from spca_models.cli.flags.inputs import InputFlags
 from spca_models.cli.flags.settings import SolveFlags
-from spca_models.cli.flags.shape import KFlag, ShapeFlags, parse_k
+from spca_models.cli.flags.shape import ExplainFlag, KFlag, ShapeFlags, parse_k, selecting
 from spca_models.cli.terminal import show, tell
 from spca_models.engine.config import Config
 from spca_models.engine.settings import Settings
@@ -22,6 +22,9 @@ _IN_A_MODEL = ("method", "options", "callbacks", "gap", "config")
 FormulationFlag = Annotated[
     str | None, Option("--method", metavar="M", help="A Pyomo method from `spca methods`.")
 ]
+SelectFlag = Annotated[
+    bool, Option("--select", help="Write a model for principal variables, which `spca select` finds.")
+]
 OutputFlag = Annotated[
     str | None,
     Option("-o", "--output", metavar="FILE", help="The file: .lp for CPLEX LP, .mps for free MPS."),
@@ -32,6 +35,8 @@ def command(
     *,
     k: KFlag = None,
     shape: ShapeFlags,
+    select: SelectFlag = False,
+    explain: ExplainFlag = None,
     source: InputFlags,
     method: FormulationFlag = None,
     flags: Annotated[SolveFlags, Only(_IN_A_MODEL)],
@@ -46,8 +51,9 @@ def command(
     stored = Config.read(flags.config)
     name = model_files.require_model(method or stored.settings.get("method"))
     sizes = parse_k(k)
-    arguments, notes = stored.overridden(shape.arguments(sizes) | given(method=method) | flags.arguments())
-    if unused := [key for key in arguments if key not in (*_IN_A_MODEL, *SHAPE_ARGUMENTS)]:
+    question = shape.arguments(sizes) | given(goal=selecting() if select else None, explain=explain)
+    arguments, notes = stored.overridden(question | given(method=method) | flags.arguments())
+    if unused := [key for key in arguments if key not in (*_IN_A_MODEL, *SHAPE_ARGUMENTS, "goal", "explain")]:
         notes.append(f"{flags.config}: left out {', '.join(unused)}, which a model file does not hold.")
     tell(*notes)
     settings = Settings(**given(gap=arguments.get("gap"), callbacks=arguments.get("callbacks")))

@@ -36,6 +36,7 @@ from spca_models.formulations.machinery.model_method import (
 from spca_models.formulations.machinery.side_constraints import add_side_constraints
 from spca_models.formulations.machinery.solutions import Solution, best_of, evaluated, why_infeasible
 from spca_models.formulations.machinery.witnesses import searched, witnesses
+from spca_models.modeling.accounts import BUILD, spending
 from spca_models.modeling.authors import outside_callbacks
 from spca_models.modeling.claims import confirm_infeasibility
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
@@ -158,7 +159,8 @@ class Formulation(ModelMethod):
         self, problem: Problem, run: Run, starts: list[Solution], other_bound: float
     ) -> tuple[bool, float]:
         """Whether this model's search ended by itself, and its bound."""
-        model, callbacks = self.assemble(problem, run.settings)
+        with spending(BUILD):
+            model, callbacks = self.assemble(problem, run.settings)
         needs = self.needs | model_needs(model) if run.settings.constraints else self.needs
         solver = solver_of(run, needs)
         run.rely_on(*outside_callbacks(callbacks))

@@ -14,12 +14,14 @@ from spca_models.engine.settings import CallbackFactory, Settings
 from spca_models.errors import InputError, SolverError
 from spca_models.formulations.machinery.disjoint_link import owners_of
 from spca_models.formulations.machinery.solutions import Solution
+from spca_models.modeling.accounts import BUILD, Account, accounting, current_account, spending
 from spca_models.modeling.authors import is_checked_here
 from spca_models.modeling.building import building_in_time
 from spca_models.modeling.solver import Capability, Solver, Termination
 from spca_models.modeling.solver_choice import load_solver
 from spca_models.modeling.whole_model import make_algebraic
 from spca_models.problem import Problem
+from spca_models.runtime.clock import OutOfTime
 from spca_models.runtime.memory import Size, require_room
 from spca_models.runtime.plugins import is_built_in
 
@@ -43,7 +45,7 @@ class ModelMethod(Method):
         if "solve" in vars(cls):
             cls.solve = _in_time(cls.solve)  # type: ignore[method-assign]
         if "build" in vars(cls):
-            cls.build = _with_own_cap(cls.build)  # type: ignore[method-assign]
+            cls.build = _timed_with_own_cap(cls.build)  # type: ignore[method-assign]
 
     @abstractmethod
     def build(self, problem: Problem) -> Model:
@@ -92,15 +94,29 @@ def _in_time(solve: Callable[..., None]) -> Callable[..., None]:
     def timed(self: ModelMethod, problem: Problem, run: Run) -> None:
         run.is_unaided |= self.unaided
         least_seconds = _SECONDS_TO_CHECK_A_START if run.settings.may_forbid_supports else 0.0
-        building_in_time(lambda: solve(self, problem, run), least_seconds)
+        # Within a larger solve, the limit and the account are there already.
+        if current_account().stats is run.stats:
+            solve(self, problem, run)
+            return
+        account = Account(run.stats, run.notes, callback_factories(run.settings.callbacks, problem))
+        account.clock = run.clock
+        try:
+            with accounting(account):
+                building_in_time(lambda: solve(self, problem, run), least_seconds)
+        except OutOfTime:
+            account.note_if_never_started(is_cut_short=True)
+            raise
+        if run.closed or run.should_stop():
+            account.note_if_never_started(is_cut_short=not run.closed)
 
     return timed
 
 
-def _with_own_cap(build: Callable[..., Model]) -> Callable[..., Model]:
+def _timed_with_own_cap(build: Callable[..., Model]) -> Callable[..., Model]:
     @functools.wraps(build)
     def built(self: ModelMethod, problem: Problem, *more: object, **named: object) -> Model:
-        return build(self, problem.derived(is_unaided=True) if self.unaided else problem, *more, **named)
+        with spending(BUILD):
+            return build(self, problem.derived(is_unaided=True) if self.unaided else problem, *more, **named)
 
     return built
 

@@ -33,6 +33,7 @@ from spca_models.formulations.machinery.side_constraints import add_side_constra
 from spca_models.formulations.machinery.side_rules import SideRules
 from spca_models.formulations.machinery.solutions import Solution
 from spca_models.formulations.machinery.witnesses import searched
+from spca_models.modeling.accounts import BUILD, spending
 from spca_models.modeling.authors import outside_callbacks
 from spca_models.modeling.conic import ConicSolver
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
@@ -107,8 +108,9 @@ class Relaxation(ModelMethod):
         run.solver = self.solver_name(problem, run.settings)
         solver = solver_of(run, self.needs)
         has_psd = Capability.PSD in solver.capabilities
-        model, own = (self.build(problem), []) if has_psd else self.build_for_cuts(problem)
-        given, rules = _extend(model, problem, run.settings)
+        with spending(BUILD):
+            model, own = (self.build(problem), []) if has_psd else self.build_for_cuts(problem)
+            given, rules = _extend(model, problem, run.settings)
         run.rely_on(*outside_callbacks([*own, *given]))
         admission = None
         if rules is not None:
@@ -165,7 +167,7 @@ class Relaxation(ModelMethod):
                     keeper.kept.duals = solver.duals(run.unit) if isinstance(solver, ConicSolver) else None
                 supports = self._offer_rounded(model, run, point, admission)
                 if is_solved:
-                    with keeper.noting_new_rows(session, point, rounds.done + 1):
+                    with spending(BUILD), keeper.noting_new_rows(session, point, rounds.done + 1):
                         is_open = self.tighten(model, problem, point)
                     found = [] if admission is None else admission.found
                     with checking_cuts(self, session, run, given):
