@@ -23,16 +23,16 @@ class Columns:
 
         self.variables = list(model.component_data_objects(Var, descend_into=(Block, Disjunct)))
         self.every = np.arange(len(self.variables))
-        self._position = {id(variable): i for i, variable in enumerate(self.variables)}
+        self.position_by_id = dict(zip(map(id, self.variables), range(len(self.variables)), strict=True))
         self._of_component: dict[int, tuple[Variable, Indices]] = {}
         bounds = np.array([variable.bounds for variable in self.variables], dtype=float).reshape(-1, 2)
         self.lower = np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0])
         self.upper = np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1])
-        for i, variable in enumerate(self.variables):
-            if variable.fixed:
-                if variable.value is None:
-                    raise ValueError(f"The variable {variable.name} is fixed, but has no value.")
-                self.lower[i] = self.upper[i] = variable.value
+        self.is_fixed = np.array([variable.fixed for variable in self.variables], dtype=bool)
+        for i in np.flatnonzero(self.is_fixed):
+            if (variable := self.variables[i]).value is None:
+                raise ValueError(f"The variable {variable.name} is fixed, but has no value.")
+            self.lower[i] = self.upper[i] = variable.value
         self.is_integer = np.array([variable.is_integer() for variable in self.variables], dtype=bool)
 
         self.integers: Indices = np.flatnonzero(self.is_integer)
@@ -43,24 +43,21 @@ class Columns:
 
     def position(self, variable: Variable) -> int:
         try:
-            return self._position[id(variable)]
+            return self.position_by_id[id(variable)]
         except KeyError:
             raise ValueError(f"{variable} is not a variable of the model being solved.") from None
 
     def positions(self, variables: Variables) -> Indices:
         if not hasattr(variables, "is_indexed"):
-            found: list[int] = []
-            for item in variables:
-                if id(item) in self._position:
-                    found.append(self._position[id(item)])
-                else:
-                    found.extend(self.positions(item).tolist())
-            return np.array(found, dtype=np.int64)
+            items = list(variables)
+            try:
+                return np.fromiter(map(self.position_by_id.__getitem__, map(id, items)), np.int64, len(items))
+            except KeyError:
+                return np.concatenate([self.positions(item) for item in items])
         if not variables.is_indexed():
             return np.array([self.position(variables)])
         if id(variables) not in self._of_component:
-            members = np.array([self.position(item) for item in variables.values()], dtype=np.int64)
-            self._of_component[id(variables)] = variables, members
+            self._of_component[id(variables)] = variables, self.positions(variables.values())
         return self._of_component[id(variables)][1]
 
     def dense(self, assignment: Assignment) -> Floats:
@@ -129,7 +126,7 @@ class Node:
 
     @property
     def point(self) -> Point | None:
-        """The solution of the node's relaxation, if the solver has one. A pruner that asks too early is called again."""
+        """The solution of the node's relaxation, if there is one. A pruner that asks too early is called again."""
         self.awaits_point = self._point is None
         return self._point
 

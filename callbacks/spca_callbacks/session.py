@@ -31,6 +31,7 @@ from spca_callbacks.rows import Pool, Row, cover_cut, for_solver, rows_of_answer
 
 if TYPE_CHECKING:
     from spca_callbacks.feasibility import ModelCheck
+    from spca_callbacks.form import Form
 
 Role = TypeVar("Role", bound=Callback)
 
@@ -65,6 +66,8 @@ class Session:
     def __init__(self, model: Model, callbacks: Sequence[Callback], gap: float, tolerance: float) -> None:
         from pyomo.core import Objective
 
+        from spca_callbacks.form import reader_of
+
         objectives = list(model.component_data_objects(Objective, active=True))
         if len(objectives) != 1:
             raise ValueError(f"The model needs one active objective, and it has {len(objectives)}.")
@@ -72,6 +75,7 @@ class Session:
         self.objective = objectives[0]
         self.sign = -1.0 if self.objective.is_minimizing() else 1.0
         self.columns = Columns(model)
+        self._reader = reader_of(model)
         self.gap, self.tolerance = gap, tolerance
         self.margin = 10 * tolerance
         """The relative error that a solver's bound is allowed."""
@@ -116,6 +120,11 @@ class Session:
         self._discarded_up_to = -self.sign * math.inf
         self._is_best_unsent = False
         self._row_readers = [pruner for pruner in self.pruners if isinstance(pruner, RowReader)]
+
+    @property
+    def form(self) -> "Form":
+        """The model as arrays, with every constraint that it has by now. Take it once in each call of `solve`."""
+        return self._reader.form(self.columns, self.native_cones)
 
     @functools.cached_property
     def model_check(self) -> "ModelCheck":
