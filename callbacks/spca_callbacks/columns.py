@@ -70,9 +70,11 @@ class Columns:
     def rounded(self, values: Floats) -> Floats:
         return np.where(self.is_integer, values.round() + 0.0, values)
 
-    def load(self, values: Floats) -> None:
-        """Write values into the Pyomo model."""
-        for variable, value in zip(self.variables, values.tolist(), strict=True):
+    def load(self, values: Floats, positions: Indices | None = None) -> None:
+        """Write values into the Pyomo model: all of them, or those at these positions."""
+        variables = self.variables if positions is None else [self.variables[i] for i in positions.tolist()]
+        given = values if positions is None else values[positions]
+        for variable, value in zip(variables, given.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spca_callbacks.affine import affine_map
 from spca_callbacks.arrays import Floats
 from spca_callbacks.columns import Columns, Point
 from spca_callbacks.cones import Cones, PsdCone, RotatedCones
+from spca_callbacks.form import cone_entries
 from spca_callbacks.protocol import Cut, LazyCuts
 
 _MOST_EIGENVECTORS = 8
@@ -18,8 +18,8 @@ class ConeCuts(LazyCuts):
 
     def __init__(self, cones: Cones, columns: Columns) -> None:
         self._cones, self._columns = cones, columns
-        self._matrix, self._constants = affine_map((entry for cone in cones.cones for entry in cone), columns)
-        self._ends = np.cumsum([len(cone) for cone in cones.cones]).tolist()
+        self._matrix, self._constants = cone_entries(cones, columns)
+        self._ends = np.cumsum(cones.sizes).tolist()
 
     @property
     def name(self) -> str:

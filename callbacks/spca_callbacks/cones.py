@@ -5,34 +5,75 @@ Entries are variables, numbers or linear expressions. Only this package's solver
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import islice
+from typing import TYPE_CHECKING, Self
 
 from spca_callbacks.pyomo_types import Expression, Model, Variable
 
+if TYPE_CHECKING:
+    from spca_callbacks.linear_array import LinearArray, Operand
 
-class SecondOrderCones:
+
+class _Entries:
+    array: "LinearArray | None" = None
+    """One cone in each row, if they were stated by arrays."""
+
+    @cached_property
+    def cones(self) -> list[list[Expression]]:
+        """The entries of each cone."""
+        assert self.array is not None
+        count, size = self.array.shape
+        return [[self.array.expression(i * size + j) for j in range(size)] for i in range(count)]
+
+    @property
+    def sizes(self) -> list[int]:
+        if self.array is None:
+            return list(map(len, self.cones))
+        return [self.array.shape[1]] * self.array.shape[0]
+
+    @classmethod
+    def _stacking(cls, *arrays: "Operand") -> Self:
+        from spca_callbacks.linear_array import column_stack
+
+        cones = cls.__new__(cls)
+        cones.array = column_stack(arrays)
+        return cones
+
+
+class SecondOrderCones(_Entries):
     """|x| <= t for each pair (t, x)."""
 
     def __init__(self, cones: Iterable[tuple[Expression, Iterable[Expression]]]) -> None:
         self.cones = [[radius, *vector] for radius, vector in cones]
+
+    @classmethod
+    def from_arrays(cls, t: "Operand", x: "Operand") -> Self:
+        """One cone for each entry of the vector t, and row or entry of x."""
+        return cls._stacking(t, x)
 
     def lines(self) -> list[str]:
         """Each cone as text."""
         return [f"norm({_listed(x)}) <= {t}" for t, *x in self.cones]
 
 
-class RotatedCones:
+class RotatedCones(_Entries):
     """|x|^2 <= a b with a, b >= 0, for each triple (a, b, x)."""
 
     def __init__(self, cones: Iterable[tuple[Expression, Expression, Iterable[Expression]]]) -> None:
         self.cones = [[first, second, *vector] for first, second, vector in cones]
+
+    @classmethod
+    def from_arrays(cls, a: "Operand", b: "Operand", x: "Operand") -> Self:
+        """One cone for each entry of the vectors a and b, and row or entry of x."""
+        return cls._stacking(a, b, x)
 
     def lines(self) -> list[str]:
         """Each cone as text."""
         return [f"norm({_listed(x)})^2 <= ({a}) * ({b})" for a, b, *x in self.cones]
 
 
-class PsdCone:
+class PsdCone(_Entries):
     """A symmetric matrix, given by its rows, is positive semidefinite. Only the upper triangle is read."""
 
     def __init__(self, rows: Iterable[Iterable[Expression]]) -> None:

@@ -2,29 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from pyomo.core import Constraint, SOSConstraint, value
-from pyomo.repn import generate_standard_repn
+from pyomo.core import value
 
 from spca_callbacks.arrays import EPSILON, Floats, Indices
 from spca_callbacks.columns import Columns, Point
 from spca_callbacks.cone_cuts import ConeCuts
 from spca_callbacks.cones import Cones
+from spca_callbacks.form import Curved, SpecialSet, reader_of
 from spca_callbacks.linear_rows import LinearRows
 from spca_callbacks.pyomo_types import Component, Model
 from spca_callbacks.rows import Row, cover_cut, no_good, rows_of_answer, solver_units
 
 _MOST_GUESSES = 200
-
-
-class Curved(NamedTuple):
-    """A constraint that is not linear. `unit` is its largest coefficient, if it is quadratic."""
-
-    constraint: Component
-    positions: Indices
-    unit: float
 
 
 class ModelCheck:
@@ -33,18 +24,28 @@ class ModelCheck:
     def __init__(self, model: Model, columns: Columns, cones: Sequence[tuple[str, Cones]] = ()) -> None:
         self._columns = columns
         self._cones = [(name, ConeCuts(each, columns)) for name, each in cones]
-        self.linear: list[tuple[Component, list[Row]]] = []
-        self.curved: list[Curved] = []
-        for constraint in model.component_data_objects(Constraint, active=True):
-            self._read(constraint)
-        self._special_sets = list(model.component_data_objects(SOSConstraint, active=True))
-        self._names = [constraint for constraint, rows in self.linear for _ in rows]
-        self.rows = rows = LinearRows([row for _, own in self.linear for row in own])
+        self.form = form = reader_of(model).form(columns)
+        self.curved = [*form.quadratic, *form.nonlinear]
+        self._exact = [each for each in self.curved if columns.is_integer[each.positions].all()]
+        sides = np.column_stack([form.upper, -form.lower]) + 4 * EPSILON * np.abs(form.constants)[:, None]
+        self.origins, is_lower = np.nonzero(sides < np.inf)
+        """Each finite side of the form's rows gives one of `rows`. This is the form's row behind each."""
+        self._matrix = matrix = form.matrix[self.origins]
+        matrix.data *= np.repeat(1 - 2 * is_lower, np.diff(matrix.indptr))
+        self._sizes = abs(matrix)
+        self.rows = rows = LinearRows.of_matrix(matrix, sides[self.origins, is_lower])
         self._is_continuous = ~columns.is_integer[rows.positions]
-        self._lengths = rows.sums(np.ones(len(rows.positions)))
+        self._lengths = np.diff(matrix.indptr)
         self._units = solver_units(rows.largest(rows.coefficients))
         self._continuous_units = solver_units(rows.largest(rows.coefficients * self._is_continuous))
         self._has_mixed_rows = ((self._continuous_units > 0)[rows.owners] & ~self._is_continuous).any()
+
+    @property
+    def linear(self) -> list[tuple[Component, list[Row]]]:
+        """Each side of a linear constraint, with its row."""
+        return [
+            (self.form.constraints[i], [row]) for i, row in zip(self.origins, self.rows.rows, strict=True)
+        ]
 
     def fault(self, values: Floats, tolerance: float) -> str | None:
         """What a point breaks by more than a solver's tolerance explains, if anything."""
@@ -60,42 +61,32 @@ class ModelCheck:
             )
         ):
             return f"the domain of {columns.variables[outside[0]].name}"
-        terms = rows.coefficients * values[rows.positions]
-        sizes = np.maximum(self._units, rows.sums(np.abs(terms)))
-        if len(broken := np.flatnonzero(rows.sums(terms) - rows.upper > tolerance * sizes)):
-            return f"the constraint {self._names[broken[0]].name}"
-        columns.load(values)
-        for constraint, positions, unit in self.curved:
-            if _excess(constraint) > tolerance * solver_units(unit) * max(
-                1.0, float(values[positions] @ values[positions])
-            ):
-                return f"the constraint {constraint.name}"
+        sizes = np.maximum(self._units, self._sizes @ np.abs(values))
+        if len(broken := np.flatnonzero(self._matrix @ values - rows.upper > tolerance * sizes)):
+            return f"the constraint {self.form.constraints[self.origins[broken[0]]].name}"
+        for each in self.curved:
+            if _excess(each, values, columns) > tolerance * solver_units(each.unit) * _size(each, values):
+                return f"the constraint {each.constraint.name}"
         point = Point(columns, values.__getitem__)
         for name, cones in self._cones:
             if any(row.violation(point) > tolerance for row in rows_of_answer(cones.cuts(point), columns)):
                 return f"the cone {name}"
-        faulty = (each for each in self._special_sets if not _is_special_ordered(each, tolerance))
-        return next((f"the special ordered set {each.name}" for each in faulty), None)
+        faulty = (each for each in self.form.special_sets if not _is_special_ordered(each, values, tolerance))
+        return next((f"the special ordered set {each.constraint.name}" for each in faulty), None)
 
     def objections(self, values: Floats, tolerance: float) -> list[Row] | None:
         """None if the point holds with its integers rounded. Otherwise the cuts, if any, that can remove it."""
         columns, rows = self._columns, self.rows
         values = columns.rounded(values)
-        terms = rows.coefficients * values[rows.positions]
-        excess = rows.sums(terms) - rows.upper - (self._lengths + 1) * EPSILON * rows.sums(np.abs(terms))
-        allowed = tolerance * np.maximum(
-            self._continuous_units, rows.sums(np.abs(terms) * self._is_continuous)
-        )
-        broken = np.flatnonzero(excess > allowed)
-        cuts = [cover_cut(rows.rows[i], values, columns) for i in broken.tolist()]
-        if exact := [each for each in self.curved if columns.is_integer[each.positions].all()]:
-            columns.load(values)
-            cuts += [
-                no_good(positions, values, columns)
-                for constraint, positions, unit in exact
-                if _excess(constraint)
-                > 64 * EPSILON * unit * max(1.0, float(values[positions] @ values[positions]))
-            ]
+        sizes = np.abs(values)
+        excess = self._matrix @ values - rows.upper - (self._lengths + 1) * EPSILON * (self._sizes @ sizes)
+        allowed = tolerance * np.maximum(self._continuous_units, self._sizes @ (sizes * ~columns.is_integer))
+        cuts = [cover_cut(rows.row(i), values, columns) for i in np.flatnonzero(excess > allowed).tolist()]
+        cuts += [
+            no_good(each.positions, values, columns)
+            for each in self._exact
+            if _excess(each, values, columns) > 64 * EPSILON * each.unit * _size(each, values)
+        ]
         # A tolerance on continuous values can hide that no values at all go with these integers.
         if self._has_mixed_rows and not any(cuts) and (conflict := self._conflict(values)) is not None:
             cuts.append(no_good(conflict, values, columns))
@@ -134,54 +125,26 @@ class ModelCheck:
             np.where(where, at, lower), np.where(where, at, upper), self._columns.is_integer
         )
 
-    def _read(self, constraint: Component) -> None:
-        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        form = generate_standard_repn(body)
-        sizes = [abs(each) for each in (*form.linear_coefs, *form.quadratic_coefs)]
-        if not math.isfinite(sum(sizes) + form.constant):
-            raise ValueError(f"The constraint {constraint.name} has a coefficient that is NaN or infinite.")
-        if not form.is_linear():
-            variables = [
-                *form.linear_vars,
-                *(x for pair in form.quadratic_vars for x in pair),
-                *form.nonlinear_vars,
-            ]
-            unit = max(sizes) if form.nonlinear_expr is None else 1.0
-            self.curved.append(Curved(constraint, np.unique(self._columns.positions(variables)), unit))
-            return
-        positions, coefficients = (
-            self._columns.positions(form.linear_vars),
-            np.array(form.linear_coefs, dtype=float),
-        )
-        positions, coefficients = positions[coefficients != 0], coefficients[coefficients != 0]
-        rows = [
-            Row(
-                positions,
-                sign * coefficients,
-                sign * (side - form.constant) + 4 * EPSILON * abs(form.constant),
-            )
-            for sign, side in ((1, upper), (-1, lower))
-            if side is not None
-        ]
-        self.linear.append((constraint, rows))
+
+def _size(curved: Curved, values: Floats) -> float:
+    return max(1.0, float(values[curved.positions] @ values[curved.positions]))
 
 
-def _excess(constraint: Component) -> float:
-    """By how much the loaded values break a constraint, less the rounding error of its sides."""
-    lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-    try:
-        activity = value(body, exception=False)
-    except (ArithmeticError, ValueError):
+def _excess(curved: Curved, values: Floats, columns: Columns) -> float:
+    """By how much the values break a constraint, less the rounding error of its sides."""
+    if curved.terms.rest is None:
+        activity = curved.terms.at(values)
+    else:
+        columns.load(values, curved.positions)
+        try:
+            activity = value(curved.constraint.body, exception=False)
+        except (ArithmeticError, ValueError):
+            return math.inf
+    if activity is None or isinstance(activity, complex) or not math.isfinite(activity):
         return math.inf
-    if activity is None or isinstance(activity, complex) or math.isnan(activity):
-        return math.inf
-    excess = max(
-        -math.inf if lower is None else lower - activity, -math.inf if upper is None else activity - upper
-    )
-    return excess - 8 * EPSILON * abs(activity)
+    return float(max(curved.lower - activity, activity - curved.upper) - 8 * EPSILON * abs(activity))
 
 
-def _is_special_ordered(special_set: Component, tolerance: float) -> bool:
-    ordered = sorted(special_set.get_items(), key=lambda item: item[1])
-    used = [i for i, (variable, _) in enumerate(ordered) if abs(variable.value) > tolerance]
-    return not used or used[-1] - used[0] < special_set.level
+def _is_special_ordered(special_set: SpecialSet, values: Floats, tolerance: float) -> bool:
+    used = np.flatnonzero(np.abs(values[special_set.positions]) > tolerance)
+    return not len(used) or used[-1] - used[0] < special_set.level

@@ -15,6 +15,7 @@ from pyomo.core.expr import identify_variables
 from scipy import sparse
 
 from spca_callbacks.affine import Terms, affine_map, plain_terms, stacked, terms_of
+from spca_callbacks.array_constraint import ArrayConstraint
 from spca_callbacks.arrays import Floats, Indices, Sparse
 from spca_callbacks.columns import Columns
 from spca_callbacks.cones import Cones
@@ -115,21 +116,29 @@ class Reader:
         """The model as it is now."""
         self._use(columns)
         curved: list[Curved] = []
-        constraints, components, parts, rows = [], [], [], []
+        constraints: list[Component] = []
+        waiting: list[_Read] = []
+        components, parts = [], []
         with PauseGC():
             for component in self._model.component_objects(Constraint, active=True):
-                members = [member for member in component.values() if member.active]
-                reads = [self._read(member, columns) for member in members]
-                is_linear = [read.terms.is_linear for read in reads]
-                pairs = zip(members, reads, is_linear, strict=True)
-                curved += [_curved(member, read, columns) for member, read, skip in pairs if not skip]
-                members = list(compress(members, is_linear))
-                rows += compress(reads, is_linear)
-                constraints += members
-                components.append((component, len(members)))
-            parts.append(_arrays(rows, columns))
-        matrix = sparse.vstack([part[0] for part in parts], format="csr")
-        constants, lower, upper = (np.concatenate([part[i] for part in parts]) for i in (1, 2, 3))
+                before = len(constraints)
+                if isinstance(component, ArrayConstraint) and component.is_intact:
+                    is_active = [member.active for member in component.members]
+                    parts += [_arrays(waiting, columns), _active_rows(component, is_active, columns)]
+                    constraints += compress(component.members, is_active)
+                    waiting = []
+                else:
+                    for member in (each for each in component.values() if each.active):
+                        if (read := self._read(member, columns)).terms.is_linear:
+                            constraints.append(member)
+                            waiting.append(read)
+                        else:
+                            curved.append(_curved(member, read, columns))
+                components.append((component, len(constraints) - before))
+            parts.append(_arrays(waiting, columns))
+        matrices, *numbers = zip(*parts, strict=True)
+        matrix = sparse.vstack(matrices, format="csr")
+        constants, lower, upper = map(np.concatenate, numbers)
         matrix.sum_duplicates()
         if columns.is_fixed.any():
             constants += matrix @ np.where(columns.is_fixed, columns.lower, 0.0)
@@ -192,12 +201,22 @@ def reader_of(model: Model) -> Reader:
 
 
 def cone_entries(cones: Cones, columns: Columns) -> tuple[Sparse, Floats]:
+    if cones.array is not None:
+        return cones.array.over(columns)
     return affine_map((entry for cone in cones.cones for entry in cone), columns)
 
 
 def _arrays(rows: Sequence[_Read], columns: Columns) -> tuple[Sparse, Floats, Floats, Floats]:
     lower, upper = np.array([row.lower for row in rows]), np.array([row.upper for row in rows])
     return *stacked([row.terms for row in rows], len(columns)), lower, upper
+
+
+def _active_rows(
+    constraint: ArrayConstraint, is_active: list[bool], columns: Columns
+) -> tuple[Sparse, Floats, Floats, Floats]:
+    (body, lower, upper), rows = constraint.comparison, np.flatnonzero(is_active)
+    matrix, constants = body.over(columns)
+    return matrix[rows], constants[rows], lower[rows], upper[rows]
 
 
 def _curved(constraint: Component, read: _Read, columns: Columns) -> Curved:

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.arrays import Floats, Indices, Sparse
 from spca_callbacks.columns import Columns
 from spca_callbacks.rows import Row
 
@@ -17,21 +18,35 @@ _MOST_ROUNDS = 20
 
 class LinearRows:
     def __init__(self, rows: Sequence[Row]) -> None:
-        self.rows = rows
-        self.owners: Indices = np.repeat(np.arange(len(rows)), [len(row.positions) for row in rows]).astype(
-            np.int64
-        )
+        self._starts = np.cumsum([0, *(len(row.positions) for row in rows)])
+        self.owners: Indices = np.repeat(np.arange(len(rows)), np.diff(self._starts))
         self.positions: Indices = np.concatenate(
             [np.empty(0, dtype=np.int64), *(row.positions for row in rows)]
         )
         self.coefficients: Floats = np.concatenate([np.empty(0), *(row.coefficients for row in rows)])
         self.upper: Floats = np.array([row.upper for row in rows], dtype=np.float64)
 
+    @classmethod
+    def of_matrix(cls, matrix: Sparse, upper: Floats) -> "LinearRows":
+        """matrix x <= upper, for a matrix in CSR format."""
+        rows = cls([])
+        rows._starts, rows.owners = matrix.indptr, np.repeat(np.arange(len(upper)), np.diff(matrix.indptr))
+        rows.positions, rows.coefficients, rows.upper = matrix.indices.astype(np.int64), matrix.data, upper
+        return rows
+
+    def row(self, i: int) -> Row:
+        own = slice(self._starts[i], self._starts[i + 1])
+        return Row(self.positions[own], self.coefficients[own], float(self.upper[i]))
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return list(map(self.row, range(len(self.upper))))
+
     def sums(self, terms: Floats | NDArray[np.bool_]) -> Floats:
-        return np.bincount(self.owners, terms, len(self.rows)).astype(np.float64)
+        return np.bincount(self.owners, terms, len(self.upper)).astype(np.float64)
 
     def largest(self, terms: Floats) -> Floats:
-        largest = np.zeros(len(self.rows))
+        largest = np.zeros(len(self.upper))
         np.maximum.at(largest, self.owners, np.abs(terms))
         return largest
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from spca_callbacks.arrays import EPSILON, Floats, Indices
 from spca_callbacks.columns import Columns, Point
@@ -65,8 +65,11 @@ def rows_of(cut: Cut | Expression, columns: Columns) -> list[Row]:
         raise ValueError(f"A cut has {len(coefficients)} coefficients for {len(positions)} variables.")
     if not (np.isfinite(coefficients).all() and cut.upper > -math.inf and cut.lower < math.inf):
         raise ValueError("A cut has a coefficient or a side that is NaN or infinite.")
-    positions, repeats = np.unique(positions, return_inverse=True)
-    coefficients = np.asarray(np.bincount(repeats, weights=coefficients), dtype=np.float64)
+    if (positions[1:] > positions[:-1]).all():
+        coefficients = coefficients + 0.0  # A copy, since the callback may use its array again.
+    else:
+        positions, repeats = np.unique(positions, return_inverse=True)
+        coefficients = np.asarray(np.bincount(repeats, weights=coefficients), dtype=np.float64)
     sides = [(coefficients, cut.upper), (-coefficients, -cut.lower)]
     return [Row(positions, signed, side) for signed, side in sides if side < math.inf]
 
@@ -97,6 +100,16 @@ def scale_for(unit: float) -> float:
     if unit == 0 or _LEAST_UNIT <= unit <= _LARGEST_UNIT:
         return 1.0
     return math.ldexp(1.0 if unit < 1 else _LARGEST_UNIT, min(-math.frexp(unit)[1], 1000))
+
+
+def suits_solver(sizes: Floats) -> NDArray[np.bool_]:
+    """Where `scale_for` gives 1."""
+    return (sizes == 0) | ((sizes >= _LEAST_UNIT) & (sizes <= _LARGEST_UNIT))
+
+
+def is_extreme(sizes: Floats) -> NDArray[np.bool_]:
+    """Which coefficients make `for_solver` change a row, whatever its unit."""
+    return (sizes < _SMALLEST_COEFFICIENT) | (sizes > _LARGEST_COEFFICIENT)
 
 
 def solver_units(units: ArrayLike) -> Floats:
@@ -151,6 +164,9 @@ class Pool:
 
     def __init__(self) -> None:
         self._rows: dict[tuple[bytes, bytes, float], Row] = {}
+        # The terms of the first len(self._upper) rows, end to end, and the columns that they use.
+        self._owners = self._positions = self._used = np.empty(0, dtype=np.int64)
+        self._coefficients = self._upper = np.empty(0)
 
     def __contains__(self, row: Row) -> bool:
         return row.key in self._rows
@@ -162,4 +178,21 @@ class Pool:
         return is_new
 
     def broken_by(self, point: Point, tolerance: float) -> list[Row]:
-        return [row for row in self._rows.values() if row.violation(point) > tolerance]
+        if not (rows := list(self._rows.values())):
+            return []
+        if new := rows[len(self._upper) :]:
+            owners = np.repeat(np.arange(len(self._upper), len(rows)), [len(row.positions) for row in new])
+            positions = np.concatenate([row.positions for row in new])
+            self._owners, self._positions = (
+                np.append(self._owners, owners),
+                np.append(self._positions, positions),
+            )
+            self._coefficients = np.concatenate([self._coefficients, *(row.coefficients for row in new)])
+            self._upper = np.append(self._upper, [row.upper for row in new])
+            self._used = np.flatnonzero(np.bincount(np.append(self._used, positions)))
+        values = np.zeros(self._used.max(initial=0) + 1)
+        values[self._used] = point.at(self._used)
+        excess = (
+            np.bincount(self._owners, self._coefficients * values[self._positions], len(rows)) - self._upper
+        )
+        return [rows[i] for i in np.flatnonzero(excess > tolerance * np.maximum(1.0, np.abs(self._upper)))]

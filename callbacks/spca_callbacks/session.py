@@ -362,7 +362,11 @@ class Session:
         return self.model_check.objections(point.at(self.columns.every), ANY_TOLERANCE)
 
     def _objective_at(self, values: Floats) -> float:
-        self.columns.load(values)
+        columns = self.columns
+        if (terms := self._reader.terms(self.objective.expr, columns)).is_linear:
+            return terms.at(np.where(columns.is_fixed, columns.lower, values))
+        # As it is written, since expanding (x - 1e8)^2 would lose its digits.
+        columns.load(values)
         return float(self.objective())
 
     def _adopt(self, values: Floats, error: float) -> None:

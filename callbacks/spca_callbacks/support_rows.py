@@ -128,7 +128,7 @@ def support_rows(
     upper += 8 * (problem.p + rows.sums(~is_z) + 2) * EPSILON * sizes
     upper[is_mixed] += 2 * ANY_TOLERANCE * np.maximum(sizes, rows.largest(coefficients).clip(1))[is_mixed]
     for index in binding.tolist():
-        row = rows.rows[index]
+        row = rows.row(index)
         members = variable_of[row.positions]
         kept.append(Row(members[members >= 0], row.coefficients[members >= 0], float(upper[index])))
     return SupportRows(kept, problem)

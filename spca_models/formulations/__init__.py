@@ -2,7 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from spca_callbacks.array_constraint import ArrayConstraint
 from spca_callbacks.exports import on_first_use
+from spca_callbacks.linear_array import as_array
 from spca_models.formulations.machinery.base import Formulation
 from spca_models.formulations.machinery.parts import support_model, variance_model
 from spca_models.formulations.machinery.relaxation import Relaxation
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from spca_models.formulations.soc import Soc
 
 __all__ = [
+    "ArrayConstraint",
     "Benders",
     "Cip",
     "CoupledMio",
@@ -46,6 +49,7 @@ __all__ = [
     "SdpStrong",
     "Soc",
     "UncorrelatedSdp",
+    "as_array",
     "support_model",
     "variance_model",
 ]

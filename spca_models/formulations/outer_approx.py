@@ -7,10 +7,12 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from spca_callbacks import Callback
+from spca_callbacks.array_constraint import ArrayConstraint
 from spca_callbacks.arrays import Indices
 from spca_callbacks.columns import Assignment
 from spca_callbacks.cuts.benders import BendersCuts
 from spca_callbacks.cuts.outer_approx import OuterApproximationCuts
+from spca_callbacks.linear_array import as_array
 from spca_callbacks.pyomo_types import Model, Variable
 from spca_models.formulations.machinery.base import Formulation
 from spca_models.formulations.machinery.parts import dot, variance_model
@@ -35,10 +37,10 @@ class OuterApproximation(Formulation):
         if self.gershgorin:
             model.disc = pyo.Var(model.features, domain=pyo.Binary)
             model.one_disc = pyo.Constraint(expr=pyo.quicksum(model.disc.values()) == 1)
-            model.disc_is_chosen = pyo.Constraint(model.features, rule=lambda m, j: m.disc[j] <= m.z[j])
-            model.within_disc = pyo.Constraint(
-                model.features,
-                rule=lambda m, j: m.w <= dot(np.abs(problem.matrix[j]), m.z) + m.w.ub * (1 - m.disc[j]),
+            w, z, disc = as_array(model.w), as_array(model.z), as_array(model.disc)
+            model.disc_is_chosen = ArrayConstraint(disc <= z, model.features)
+            model.within_disc = ArrayConstraint(
+                w <= np.abs(problem.matrix) @ z + model.w.ub * (1 - disc), model.features
             )
             reach = np.sort(np.abs(problem.matrix))[:, -problem.k :].sum(axis=1)
             model.within_reach = pyo.Constraint(expr=model.w <= dot(reach, model.disc))

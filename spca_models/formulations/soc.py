@@ -1,13 +1,12 @@
 """The `soc` relaxation."""
 
-from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
 import numpy as np
 import pyomo.environ as pyo
 
 from spca_callbacks import Point, RotatedCones
-from spca_callbacks.arrays import Floats
+from spca_callbacks.arrays import Floats, Indices
 from spca_callbacks.pyomo_types import Model
 from spca_models.formulations.machinery import lifted
 from spca_models.formulations.machinery.parts import support_model
@@ -54,7 +53,7 @@ class Soc(Relaxation):
         is_lazy = problem.p > _MOST_VARIABLES_FOR_ALL_MINORS if self.lazy_minors is None else self.lazy_minors
         model.has_minor = np.full((problem.p, problem.p), not (self.minors and is_lazy))
         if self.minors and not is_lazy:
-            model.minors = _minors(model, model.pairs)
+            model.minors = _minors(model, *np.triu_indices(problem.p, 1))
         model.eigenvector_cuts, model.cut_rounds = pyo.ConstraintList(), 0
         return model
 
@@ -75,9 +74,10 @@ class Soc(Relaxation):
         return bool(values[0] < -_LEAST_VIOLATION)
 
 
-def _minors(model: Model, pairs: Iterable[Sequence[int]]) -> RotatedCones:
+def _minors(model: Model, i: Indices, j: Indices) -> RotatedCones:
     """X_ij^2 <= X_ii X_jj"""
-    return RotatedCones((model.X[i, i], model.X[j, j], [model.X[i, j]]) for i, j in pairs)
+    matrix = lifted.symmetric(model.X, len(model.features))
+    return RotatedCones.from_arrays(matrix[i, i], matrix[j, j], matrix[i, j])
 
 
 def _add_broken_minors(model: Model, upper: Floats) -> bool:
@@ -87,6 +87,6 @@ def _add_broken_minors(model: Model, upper: Floats) -> bool:
     involved = broken.any(axis=0) | broken.any(axis=1)
     new = np.triu(np.outer(involved, involved) & ~model.has_minor, 1)
     if new.any():
-        setattr(model, f"minors_{model.has_minor.sum()}", _minors(model, np.argwhere(new).tolist()))
+        setattr(model, f"minors_{model.has_minor.sum()}", _minors(model, *np.nonzero(new)))
         model.has_minor |= new
     return bool(new.any())

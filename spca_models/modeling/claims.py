@@ -105,6 +105,7 @@ def _feasibility(solver: Solver, session: Session, limits: Limits) -> Terminatio
     session.objective.set_value(0.0)
     try:
         plain = Session(session.model, [], session.gap, session.tolerance)
+        plain.native_cones = session.native_cones
         termination = timed_solve(solver, plain, limits)
     finally:
         session.objective.set_value(objective)

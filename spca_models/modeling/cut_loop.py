@@ -112,6 +112,7 @@ def solve_and_cut(solver: Solver, session: Session, limits: Limits) -> Terminati
 
 def _solve_relaxation(solver: Solver, session: Session, limits: Limits, relay: "_Relay") -> Termination:
     relaxation = Session(session.model, [relay], session.gap, session.tolerance)
+    relaxation.native_cones = session.native_cones
     relaxation.margin, relaxation.trusts_solutions = 0.0, True
     relaxation.start = session.start if session.best is None else session.best
     termination = timed_solve(solver, relaxation, limits)

@@ -15,7 +15,7 @@ class ModelWithCones(pyo.ConcreteModel):
         if cones := list(cones_by_full_name(self)):
             lines = [f"\n{len(cones)} Cone Declarations"]
             for name, each in cones:
-                lines.append(f"    {name} : {type(each).__name__}, Size={len(each.cones)}")
+                lines.append(f"    {name} : {type(each).__name__}, Size={len(each.sizes)}")
                 lines += [f"        {line}" for line in each.lines()]
             print(*lines, sep="\n", file=ostream or sys.stdout)
 

@@ -1,18 +1,21 @@
 """Rewrites a model's cones, special ordered sets and badly scaled rows into what a solver takes."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
+from scipy.sparse import csr_array
 
 from spca_callbacks import PsdCone, RotatedCones, SecondOrderCones, Session
+from spca_callbacks.array_constraint import ArrayConstraint
 from spca_callbacks.columns import Columns
 from spca_callbacks.cones import declared_cones
+from spca_callbacks.linear_array import LinearArray
+from spca_callbacks.linear_rows import LinearRows
 from spca_callbacks.pyomo_types import Expression, Model
-from spca_callbacks.rows import Row, for_solver, scale_for
+from spca_callbacks.rows import Row, for_solver, is_extreme, scale_for, suits_solver
 from spca_models.errors import InputError
 from spca_models.modeling.solver import Capability, Solver
 
@@ -49,23 +52,24 @@ def bridge_cones(session: Session, solver: Solver) -> Iterator[None]:
 @contextmanager
 def scaled_rows(session: Session) -> Iterator[None]:
     """Within the block, scaled copies stand in for the constraints that a solver's tolerances would misjudge."""
-    check, columns, replaced = session.model_check, session.columns, []
-    with temporary_constraints(session.model, "scaled_rows") as constraints:
-        for constraint, rows in check.linear:
-            if (sent := [for_solver(row, columns) for row in rows]) != rows:
-                replaced.append(constraint)
-                for row in sent:
-                    # The exact check makes up for this room, which keeps the solver from losing a row's tight points.
-                    room = (
-                        _ROOM
-                        * np.abs(row.coefficients).max(initial=0)
-                        * columns.is_binary[row.positions].all()
-                    )
-                    add_row(constraints, replace(row, upper=row.upper + room), columns)
-        for constraint, _, unit in check.curved:
-            if (scale := scale_for(unit)) != 1:
-                replaced.append(constraint)
-                lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+    check, columns = session.model_check, session.columns
+    rows, form = check.rows, check.form
+    sizes = np.abs(rows.coefficients)
+    units = rows.largest(sizes * ~columns.is_integer[rows.positions])
+    is_suited = suits_solver(np.where(units > 0, units, rows.largest(sizes))) & (
+        rows.sums(is_extreme(sizes)) == 0
+    )
+    changed = np.flatnonzero(~is_suited).tolist()
+    replaced = [form.constraints[i] for i in np.unique(check.origins[changed]).tolist()]
+    with temporary_constraints(session.model, "scaled_rows") as constraints, ExitStack() as stack:
+        if changed:
+            scaled = _as_constraint([for_solver(rows.row(i), columns) for i in changed], columns)
+            session.model.add_component(unique_component_name(session.model, "scaled_linear_rows"), scaled)
+            stack.callback(session.model.del_component, scaled)
+        for curved in check.curved:
+            if (scale := scale_for(curved.unit)) != 1:
+                replaced.append(curved.constraint)
+                lower, body, upper = curved.constraint.to_bounded_expression(evaluate_bounds=True)
                 constraints.add((lower and scale * lower, scale * body, upper and scale * upper))
         try:
             for constraint in replaced:
@@ -74,6 +78,14 @@ def scaled_rows(session: Session) -> Iterator[None]:
         finally:
             for constraint in replaced:
                 constraint.activate()
+
+
+def _as_constraint(scaled: list[Row], columns: Columns) -> ArrayConstraint:
+    rows = LinearRows(scaled)
+    # The exact check makes up for this room, which keeps the solver from losing a row's tight points.
+    room = _ROOM * rows.largest(rows.coefficients) * (rows.sums(~columns.is_binary[rows.positions]) == 0)
+    matrix = csr_array((rows.coefficients, (rows.owners, rows.positions)), shape=(len(scaled), len(columns)))
+    return ArrayConstraint(LinearArray(columns.variables, matrix, np.zeros(len(scaled))) <= rows.upper + room)
 
 
 @contextmanager

@@ -54,7 +54,11 @@ def model_needs(model: Model) -> frozenset[Capability]:
     """What a built model asks of a solver. Any nonlinear term counts as nonconvex."""
     from pyomo.core import Constraint, Objective, SOSConstraint, Var
 
-    algebra = [item.body for item in model.component_data_objects(Constraint, active=True)]
+    from spca_callbacks.array_constraint import ArrayConstraint
+
+    components = model.component_objects(Constraint, active=True)
+    written = [each for each in components if not (isinstance(each, ArrayConstraint) and each.is_intact)]
+    algebra = [item.body for each in written for item in each.values() if item.active]
     algebra += [item.expr for item in model.component_data_objects(Objective, active=True)]
     present = {
         Capability.INTEGERS: any(v.is_integer() and not v.fixed for v in model.component_data_objects(Var)),

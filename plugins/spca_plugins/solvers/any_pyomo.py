@@ -10,7 +10,7 @@ from spca_callbacks import Session
 from spca_callbacks.arrays import Floats
 from spca_models import Availability, Capability, Limits, Solver, SolverError, Termination
 from spca_models.runtime.printing import printing_to
-from spca_plugins.solvers.linear import Translator
+from spca_plugins.solvers.linear import linear_form
 from spca_plugins.solvers.programs.cbc import Cbc
 from spca_plugins.solvers.programs.glpk import Glpk
 from spca_plugins.solvers.programs.program import Program
@@ -49,7 +49,6 @@ class AnyPyomoSolver(Solver):
 
     def __init__(self, name: str | None = None) -> None:
         self._name, self.counts_nodes = name, name in _PROGRAMS
-        self._translator = Translator()
 
     @staticmethod
     def knows(name: object) -> bool:
@@ -67,7 +66,7 @@ class AnyPyomoSolver(Solver):
     def solve(self, session: Session, limits: Limits) -> Termination:
         if self._name not in _PROGRAMS:
             return self._solve_through_pyomo(session, limits)
-        if (form := self._translator.form(session)) is None:
+        if (form := linear_form(session)) is None:
             return Termination.STOPPED
         return _PROGRAMS[self._name](self._interface().executable(), form, session, limits).solve()
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from spca_callbacks import Session
 from spca_models import Availability, Capability, InputError, Limits, Solver, SolverError, Termination
-from spca_plugins.solvers.linear import LinearForm, Translator
+from spca_plugins.solvers.linear import LinearForm, linear_form
 from spca_plugins.solvers.optional import installed
 
 if TYPE_CHECKING:
@@ -29,7 +29,6 @@ class Highs(Solver):
     capabilities: ClassVar = frozenset({Capability.INTEGERS})
 
     def __init__(self) -> None:
-        self._translator = Translator()
         self._basis: highspy.HighsBasis | None = None
 
     def availability(self) -> Availability:
@@ -38,7 +37,7 @@ class Highs(Solver):
     def solve(self, session: Session, limits: Limits) -> Termination:
         import highspy
 
-        if (form := self._translator.form(session)) is None:
+        if (form := linear_form(session)) is None:
             return Termination.STOPPED
         # A new instance for each run, since one that is kept counts its earlier runs against the time limit.
         highs, is_mip = highspy.Highs(), bool(session.columns.is_integer.any())

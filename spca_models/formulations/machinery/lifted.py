@@ -4,16 +4,26 @@ import numpy as np
 import pyomo.environ as pyo
 
 from spca_callbacks import ImpliedBounds, Point, PsdCone, RotatedCones
+from spca_callbacks.array_constraint import ArrayConstraint
 from spca_callbacks.arrays import Floats
 from spca_callbacks.columns import Assignment
+from spca_callbacks.linear_array import LinearArray, as_array
 from spca_callbacks.pyomo_types import Expression, Model, Variable
-from spca_models.formulations.machinery.parts import both_signs, dot
+from spca_models.formulations.machinery.parts import dot
 from spca_models.problem import Problem
 from spca_models.runtime.memory import Size
 
 
 def entry(variable: Variable, i: int, j: int) -> Expression:
     return variable[i, j] if i <= j else variable[j, i]
+
+
+def symmetric(variable: Variable, order: int) -> LinearArray:
+    """The whole matrix, of which the variable is the upper triangle."""
+    rows, columns = np.triu_indices(order)
+    members = np.zeros((order, order), dtype=np.int64)
+    members[rows, columns] = members[columns, rows] = np.arange(len(rows))
+    return as_array(variable)[members]
 
 
 def unit_matrix(order: int) -> Variable:
@@ -49,7 +59,10 @@ def add_lifted_matrix(model: Model, problem: Problem) -> None:
     )
     model.X, model.U = unit_matrix(problem.p), pyo.Var(model.pairs, bounds=(0, 0.5))
     model.unit_trace = pyo.Constraint(expr=trace(model.X) == problem.rank)
-    model.magnitudes = both_signs(model.pairs, rule=lambda m, i, j: (m.X[i, j], m.U[i, j]))
+    above, signs = symmetric(model.X, problem.p)[np.triu_indices(problem.p, 1)], [1, -1]
+    model.magnitudes = ArrayConstraint(
+        signs * above[:, None] <= as_array(model.U)[:, None], model.pairs, signs
+    )
     model.variance = pyo.Objective(expr=inner_product(problem.matrix, model.X), sense=pyo.maximize)
     # A projector on k variables has |X|_1 <= k |X|_F. The diagonal takes its trace, and each triangle half the rest.
     l1_norm = problem.k * problem.rank**0.5
@@ -82,15 +95,16 @@ def row_l1_norm(model: Model, i: int) -> Expression:
 def add_big_m_links(model: Model) -> None:
     """|X_ij| <= M_ij z_i, with M = 1 on the diagonal and 1/2 off it."""
     model.diagonal_links = pyo.Constraint(model.features, rule=lambda m, i: m.X[i, i] <= m.z[i])
-    model.links = pyo.Constraint(
-        model.pairs, [0, 1], rule=lambda m, i, j, end: 2 * m.U[i, j] <= m.z[(i, j)[end]]
+    ends = np.column_stack(np.triu_indices(len(model.features), 1))
+    model.links = ArrayConstraint(
+        2 * as_array(model.U)[:, None] <= as_array(model.z)[ends], model.pairs, [0, 1]
     )
 
 
 def row_cones(model: Model) -> RotatedCones:
     """sum_j X_ij^2 <= X_ii z_i"""
-    rows = model.features
-    return RotatedCones((model.X[i, i], model.z[i], [entry(model.X, i, j) for j in rows]) for i in rows)
+    matrix = symmetric(model.X, p := len(model.features))
+    return RotatedCones.from_arrays(matrix[np.diag_indices(p)], model.z, matrix)
 
 
 def add_row_l1_cones(model: Model, k: int) -> None:

@@ -25,7 +25,8 @@ class Layout(NamedTuple):
     """Where the rows of a `ConicForm` came from, in their order."""
 
     sign: float
-    constraints: Sequence[tuple[Component, Sides]]
+    components: Sequence[tuple[Component, int]]
+    rows: Sides
     variables: Sequence[Component]
     bounds: Sides
     cones: Sequence[tuple[str, Cones]]
@@ -39,7 +40,7 @@ def named_duals(layout: Layout, dual: Floats, mixings: Sequence[Sparse], unit: f
         nonlocal start
         return unit * dual[start : (start := start + int(count))]
 
-    every = [*(sides for _, sides in layout.constraints), layout.bounds]
+    every = [layout.rows, layout.bounds]
     slopes = [np.zeros(len(sides.scales)) for sides in every]
     for slope, sides in zip(slopes, every, strict=True):
         slope[sides.is_equation] -= take(sides.is_equation.sum())
@@ -51,7 +52,8 @@ def named_duals(layout: Layout, dual: Floats, mixings: Sequence[Sparse], unit: f
     for variable, each in zip(layout.variables, slopes[-1].tolist(), strict=True):
         of_bounds.setdefault(variable.parent_component().name, []).append(each)
     duals: Duals = {name: np.array(each) for name, each in of_bounds.items()}
-    for (component, _), slope in zip(layout.constraints, slopes, strict=False):
+    ends = np.cumsum([count for _, count in layout.components], dtype=np.int64)
+    for (component, _), slope in zip(layout.components, np.split(slopes[0], ends), strict=False):
         duals[component.name] = slope if component.is_indexed() else float(slope.sum())
     for (name, cones), mixing in zip(layout.cones, mixings, strict=True):
         entries = mixing.T @ take(mixing.shape[0])
@@ -60,5 +62,5 @@ def named_duals(layout: Layout, dual: Floats, mixings: Sequence[Sparse], unit: f
             upper[np.triu_indices(cones.order)] = entries
             duals[name] = (upper + upper.T) / 2
         else:
-            duals[name] = np.split(entries, np.cumsum([len(cone) for cone in cones.cones]))[:-1]
+            duals[name] = np.split(entries, np.cumsum(cones.sizes))[:-1]
     return duals

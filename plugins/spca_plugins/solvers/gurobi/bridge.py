@@ -1,41 +1,69 @@
-"""A Pyomo model as a Gurobi model. The only module that touches the private side of Pyomo's Gurobi interface."""
+"""A model's form as a Gurobi model."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import gurobipy
-from pyomo.contrib.solver.solvers.gurobi.gurobi_persistent import GurobiPersistent
-from pyomo.core.base.constraint import Constraint, ConstraintData
+import numpy as np
+from gurobipy import GRB
+from numpy.typing import NDArray
 
 from spca_callbacks import Session
-
-
-class _Translator(GurobiPersistent):
-    def _add_constraints(self, cons: list[ConstraintData]) -> None:
-        super()._add_constraints([side for constraint in cons for side in _sides(constraint)])
-
-
-def _sides(constraint: ConstraintData) -> list[ConstraintData]:
-    """Gurobi's ranges are linear, so a quadratic one becomes two constraints."""
-    lower, body, upper = constraint.to_bounded_expression()
-    if lower is None or upper is None or constraint.equality or body.polynomial_degree() != 2:
-        return [constraint]
-    sides = [Constraint(expr=(lower, body, None)), Constraint(expr=(None, body, upper))]
-    for side in sides:
-        side.construct()
-    return sides
+from spca_callbacks.affine import Terms
+from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.form import Form
+from spca_models import InputError
 
 
 @contextmanager
 def translate(session: Session) -> Iterator[tuple[gurobipy.Model, list[gurobipy.Var]]]:
     """The Gurobi model and its variable for each column. The licence is released after the block."""
-    with gurobipy.Env(params={"OutputFlag": 0}) as environment:
-        translator = _Translator()
-        translator.env = lambda: environment
-        translator.set_instance(session.model)
-        known = translator._pyomo_var_to_solver_var_map
-        if unused := [variable for variable in session.columns.variables if variable not in known]:
-            translator._add_variables(unused)
-        with translator._solver_model as model:
-            model.update()
-            yield model, [known[variable] for variable in session.columns.variables]
+    form, columns = session.form, session.columns
+    if part := form.beyond("quadratic", "special_sets"):
+        raise InputError(
+            f"Gurobi's plugin takes linear and quadratic constraints only, not {part}. Use scip."
+        )
+    with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.Model(env=environment) as model:
+        is_binary = (columns.lower >= 0) & (columns.upper <= 1)
+        kinds = np.where(columns.is_integer, np.where(is_binary, GRB.BINARY, GRB.INTEGER), GRB.CONTINUOUS)
+        variables = model.addMVar(len(columns), columns.lower, columns.upper, vtype=kinds).tolist()
+        _add_constraints(model, form, variables)
+        sense = GRB.MAXIMIZE if session.sign > 0 else GRB.MINIMIZE
+        model.setObjective(_polynomial(form.objective, variables), sense)
+        model.update()
+        yield model, variables
+
+
+def _add_constraints(model: gurobipy.Model, form: Form, variables: list[gurobipy.Var]) -> None:
+    rows, senses, sides = _one_sided(form.lower, form.upper)
+    if len(rows):
+        model.addMConstr(form.matrix[rows], variables, senses, sides)
+    lower, upper = np.array([(each.lower, each.upper) for each in form.quadratic]).reshape(-1, 2).T
+    for i, sense, side in zip(*_one_sided(lower, upper), strict=True):
+        model.addQConstr(_polynomial(form.quadratic[i].terms, variables), str(sense), float(side))
+    for special in form.special_sets:
+        if special.level > 2:
+            raise InputError(
+                f"Gurobi takes SOS constraints of level 1 or 2, unlike {special.constraint.name}."
+            )
+        model.addSOS(special.level, [variables[i] for i in special.positions], special.weights.tolist())
+
+
+def _one_sided(lower: Floats, upper: Floats) -> tuple[Indices, NDArray[np.str_], Floats]:
+    """The row, sense and side of each of Gurobi's constraints. A range becomes two."""
+    is_equation = lower == upper
+    rows, is_lower = np.nonzero(np.column_stack([upper < np.inf, (lower > -np.inf) & ~is_equation]))
+    senses = np.where(is_equation[rows], GRB.EQUAL, np.where(is_lower, GRB.GREATER_EQUAL, GRB.LESS_EQUAL))
+    return rows, senses, np.where(is_lower, lower[rows], upper[rows])
+
+
+def _polynomial(terms: Terms, variables: list[gurobipy.Var]) -> gurobipy.LinExpr | gurobipy.QuadExpr:
+    linear = gurobipy.LinExpr(terms.coefficients.tolist(), [variables[i] for i in terms.positions])
+    linear.addConstant(terms.constant)
+    if terms.is_linear:
+        return linear
+    quadratic = gurobipy.QuadExpr(linear)
+    quadratic.addTerms(
+        terms.products.tolist(), [variables[i] for i in terms.first], [variables[i] for i in terms.second]
+    )
+    return quadratic

@@ -39,8 +39,6 @@ def optimize(session: Session, limits: Limits) -> Termination:
                 _run_cutting_planes(model, variables, session, limits)
             if session.error is None:
                 return _read_outcome(model, variables, session)
-    except NotImplementedError as error:
-        raise InputError("Gurobi's plugin takes linear and quadratic constraints only. Use scip.") from error
     except GurobiError as error:
         session.error = error
     if isinstance(session.error, GurobiError):
