@@ -86,6 +86,7 @@ def _objection(truth: Truth, index: int, exact: bool) -> str | None:
     values, score = truth.points[index], truth.values[index]
     if fault := truth.check.fault(values, TOLERANCE):
         return f"It breaks {fault}."
+    truth.columns.load(values)
     objective = value(truth.objective)
     excess = (truth.sign * objective - score) / max(1.0, abs(score))
     if excess < -TOLERANCE or (exact and excess > DEFAULT_GAP):

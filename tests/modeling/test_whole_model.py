@@ -62,7 +62,9 @@ NOT_BOTH = {
 def test_each_way_to_forbid_a_pair(solver, method, options):
     for name, constraints in NOT_BOTH.items():
         result = spca.solve(A, 2, method=method, solver=solver, options=options, constraints=constraints)
-        assert (name, result.status, result.support, result.notes) == (name, "optimal", [1, 2], [])
+        unused = ["The solver was never started, because the answer was known without it."]
+        notes = [] if result.stats["solver_seconds"] else unused
+        assert (name, result.status, result.support, result.notes) == (name, "optimal", [1, 2], notes)
 
 
 @pytest.mark.parametrize("solver", ["scip", "gurobi"])
