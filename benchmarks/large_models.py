@@ -1,5 +1,6 @@
 """The CPU seconds that models with p^2 terms spend outside their solver."""
 
+import os
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,6 +21,12 @@ class _Reached(BaseException):
     """Ends a solve at the moment that its solver would start."""
 
 
+def _cpu_seconds() -> float:
+    """With the child processes that have ended, since a solver may run in one."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
 def reach() -> None:
     """From the call of `solve` to the plugin's first question about the time left. The best of three."""
     exec(TUTORIAL.read_text().split("```python\n")[1].split("```")[0], {"__name__": __name__})
@@ -38,13 +45,13 @@ def _seconds_to_reach(matrix: np.ndarray, method: str, solver: str) -> float:
     solve = plugin.solve
 
     def stop() -> float:
-        reached.append(time.process_time())
+        reached.append(_cpu_seconds())
         raise _Reached
 
     def stopping(self: spca.Solver, session: Session, limits: spca.Limits) -> spca.Termination:
         return solve(self, session, replace(limits, remaining_seconds=stop))
 
-    started = time.process_time()
+    started = _cpu_seconds()
     with patch.object(plugin, "solve", stopping), suppress(_Reached):
         spca.solve(matrix, 10, method=method, solver=solver, threads=1)
     return reached[0] - started
@@ -66,16 +73,16 @@ def _conic_seconds(solver: str, k: int) -> tuple[float, float]:
     answers = plugin.answers
 
     def timed_answers(*arguments: object) -> Iterator[object]:
-        resumed = time.process_time()
+        resumed = _cpu_seconds()
         for answer in answers(*arguments):
-            inside.append(time.process_time() - resumed)
+            inside.append(_cpu_seconds() - resumed)
             yield answer
-            resumed = time.process_time()
+            resumed = _cpu_seconds()
 
-    started = time.process_time()
+    started = _cpu_seconds()
     with patch.object(plugin, "answers", timed_answers):
         spca.solve(load_matrix("arrhythmia"), k, method="soc", solver=solver, threads=1)
-    return time.process_time() - started, sum(inside)
+    return _cpu_seconds() - started, sum(inside)
 
 
 if __name__ == "__main__":

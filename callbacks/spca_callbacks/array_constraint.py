@@ -5,11 +5,13 @@ Pyomo's own `MatrixConstraint` does not serve: its rows have no `expr`, which Py
 
 import weakref
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.constraint import ConstraintData, IndexedConstraint
 
+from spca_callbacks.arrays import Indices
 from spca_callbacks.linear_array import Comparison
 from spca_callbacks.pyomo_types import Expression
 
@@ -46,7 +48,6 @@ class ArrayConstraint(IndexedConstraint):
             raise TypeError(f"ArrayConstraint takes a comparison of arrays from as_array, not {comparison}.")
         super().__init__(*(sets or map(range, comparison.body.shape or (1,))))
         self.comparison, self.is_edited = comparison, False
-        self.members: list[ConstraintData] = []
 
     def construct(self, data: object = None) -> None:
         if self._constructed:
@@ -54,15 +55,25 @@ class ArrayConstraint(IndexedConstraint):
         super().construct(data)
         if len(indices := self.index_set()) != (count := len(self.comparison.lower)):
             raise ValueError(f"The constraint {self.name} has {count} rows for {len(indices)} indices.")
-        with PauseGC():
-            keys = list(indices)
-            self.members = [_Member(self, key, row) for row, key in enumerate(keys)]
-            self._data = dict(zip(keys, self.members, strict=True))
+        del self._data  # Most rows are never asked for one by one, so the members are made on first use.
 
-    @property
-    def is_intact(self) -> bool:
-        """Whether the arrays still say what the members say: none has been replaced or deleted."""
-        return not self.is_edited and len(self) == len(self.members)
+    @cached_property
+    def members(self) -> list[ConstraintData]:
+        """One for each row of the arrays."""
+        with PauseGC():
+            return [_Member(self, key, row) for row, key in enumerate(self.index_set())]
+
+    @cached_property
+    def _data(self) -> dict[object, ConstraintData]:
+        return dict(zip(self.index_set(), self.members, strict=True))
+
+    def active_rows(self) -> Indices | None:
+        """None once a member has been replaced or deleted, since the arrays then no longer say what the members do."""
+        if not vars(self).keys() & {"members", "_data"}:
+            return np.arange(len(self.comparison.lower))
+        if self.is_edited or len(self) != len(self.members):
+            return None
+        return np.flatnonzero([member.active for member in self.members])
 
     def relation(self, row: int) -> Expression:
         body, lower, upper = self.comparison

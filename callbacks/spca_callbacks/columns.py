@@ -21,11 +21,13 @@ class Columns:
         from pyomo.core import Block, Var
         from pyomo.gdp import Disjunct
 
-        self.variables = list(model.component_data_objects(Var, descend_into=(Block, Disjunct)))
+        # By id, since a `Reference` lists variables a second time.
+        components = model.component_objects(Var, descend_into=(Block, Disjunct))
+        self.variables = list({id(x): x for component in components for x in component.values()}.values())
         self.every = np.arange(len(self.variables))
         self.position_by_id = dict(zip(map(id, self.variables), range(len(self.variables)), strict=True))
         self._of_component: dict[int, tuple[Variable, Indices]] = {}
-        bounds = np.array([variable.bounds for variable in self.variables], dtype=float).reshape(-1, 2)
+        bounds = np.array([side for x in self.variables for side in x.bounds], dtype=float).reshape(-1, 2)
         self.lower = np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0])
         self.upper = np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1])
         self.is_fixed = np.array([variable.fixed for variable in self.variables], dtype=bool)

@@ -43,9 +43,7 @@ class ModelCheck:
     @property
     def linear(self) -> list[tuple[Component, list[Row]]]:
         """Each side of a linear constraint, with its row."""
-        return [
-            (self.form.constraints[i], [row]) for i, row in zip(self.origins, self.rows.rows, strict=True)
-        ]
+        return [(self.form.constraint(i), [row]) for i, row in zip(self.origins, self.rows.rows, strict=True)]
 
     def fault(self, values: Floats, tolerance: float) -> str | None:
         """What a point breaks by more than a solver's tolerance explains, if anything."""
@@ -63,7 +61,7 @@ class ModelCheck:
             return f"the domain of {columns.variables[outside[0]].name}"
         sizes = np.maximum(self._units, self._sizes @ np.abs(values))
         if len(broken := np.flatnonzero(self._matrix @ values - rows.upper > tolerance * sizes)):
-            return f"the constraint {self.form.constraints[self.origins[broken[0]]].name}"
+            return f"the constraint {self.form.constraint(self.origins[broken[0]]).name}"
         for each in self.curved:
             if _excess(each, values, columns) > tolerance * solver_units(each.unit) * _size(each, values):
                 return f"the constraint {each.constraint.name}"

@@ -1,9 +1,11 @@
 """A Pyomo model as sparse arrays, read once for the check and for every solver plugin."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress
+from functools import cached_property
+from itertools import accumulate
 from typing import Literal, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -68,10 +70,8 @@ class Form:
     upper: Floats
     constants: Floats
     """What was taken from each row's body to its sides. A solver does not need it."""
-    constraints: list[Component]
-    """The Pyomo constraint behind each linear row."""
-    components: list[tuple[Component, int]]
-    """Each active `Constraint` component, and how many of the linear rows are its own."""
+    components: list[tuple[Component, Sequence[Component] | Indices]]
+    """Each active `Constraint`, and its members among the linear rows. An `ArrayConstraint` gives their numbers."""
     quadratic: list[Curved]
     nonlinear: list[Curved]
     """The constraints whose terms have a `rest`."""
@@ -80,6 +80,17 @@ class Form:
     special_sets: list[SpecialSet]
     cones: list[ConeRows]
     """Only the cones that the solver holds itself. Quadratic rows or lazy cuts stand in for the others."""
+
+    def constraint(self, row: int) -> Component:
+        """The Pyomo constraint behind a linear row."""
+        at = bisect_right(self._starts, row) - 1
+        component, members = self.components[at]
+        member = members[row - self._starts[at]]
+        return component.members[member] if isinstance(members, np.ndarray) else member
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        return [0, *accumulate(len(members) for _, members in self.components)]
 
     def beyond(self, *taken: Part) -> str | None:
         """Names something that a solver would miss if it took only the linear rows and these parts; or None."""
@@ -116,25 +127,24 @@ class Reader:
         """The model as it is now."""
         self._use(columns)
         curved: list[Curved] = []
-        constraints: list[Component] = []
         waiting: list[_Read] = []
-        components, parts = [], []
+        components: list[tuple[Component, Sequence[Component] | Indices]] = []
+        parts = []
         with PauseGC():
             for component in self._model.component_objects(Constraint, active=True):
-                before = len(constraints)
-                if isinstance(component, ArrayConstraint) and component.is_intact:
-                    is_active = [member.active for member in component.members]
-                    parts += [_arrays(waiting, columns), _active_rows(component, is_active, columns)]
-                    constraints += compress(component.members, is_active)
+                if isinstance(component, ArrayConstraint) and (rows := component.active_rows()) is not None:
+                    parts += [_arrays(waiting, columns), _chosen_rows(component, rows, columns)]
+                    components.append((component, rows))
                     waiting = []
-                else:
-                    for member in (each for each in component.values() if each.active):
-                        if (read := self._read(member, columns)).terms.is_linear:
-                            constraints.append(member)
-                            waiting.append(read)
-                        else:
-                            curved.append(_curved(member, read, columns))
-                components.append((component, len(constraints) - before))
+                    continue
+                members = []
+                for member in (each for each in component.values() if each.active):
+                    if (read := self._read(member, columns)).terms.is_linear:
+                        members.append(member)
+                        waiting.append(read)
+                    else:
+                        curved.append(_curved(member, read, columns))
+                components.append((component, members))
             parts.append(_arrays(waiting, columns))
         matrices, *numbers = zip(*parts, strict=True)
         matrix = sparse.vstack(matrices, format="csr")
@@ -144,16 +154,13 @@ class Reader:
             constants += matrix @ np.where(columns.is_fixed, columns.lower, 0.0)
             matrix.data[columns.is_fixed[matrix.indices]] = 0
         matrix.eliminate_zeros()
-        for i in np.flatnonzero(~np.isfinite(abs(matrix) @ np.ones(len(columns)) + constants))[:1]:
-            raise _not_finite(constraints[i])
         objectives = list(self._model.component_data_objects(Objective, active=True))
         special_sets = self._model.component_data_objects(SOSConstraint, active=True)
-        return Form(
+        form = Form(
             matrix=matrix,
             lower=lower - constants,
             upper=upper - constants,
             constants=constants,
-            constraints=constraints,
             components=components,
             quadratic=[each for each in curved if each.terms.rest is None],
             nonlinear=[each for each in curved if each.terms.rest is not None],
@@ -161,6 +168,9 @@ class Reader:
             special_sets=[_special_set(each, columns) for each in special_sets],
             cones=[ConeRows(name, each, *cone_entries(each, columns)) for name, each in cones],
         )
+        if len(faulty := np.flatnonzero(~np.isfinite(abs(matrix) @ np.ones(len(columns)) + constants))):
+            raise _not_finite(form.constraint(faulty[0]))
+        return form
 
     def terms(self, expression: Expression, columns: Columns) -> Terms:
         self._use(columns)
@@ -211,10 +221,10 @@ def _arrays(rows: Sequence[_Read], columns: Columns) -> tuple[Sparse, Floats, Fl
     return *stacked([row.terms for row in rows], len(columns)), lower, upper
 
 
-def _active_rows(
-    constraint: ArrayConstraint, is_active: list[bool], columns: Columns
+def _chosen_rows(
+    constraint: ArrayConstraint, rows: Indices, columns: Columns
 ) -> tuple[Sparse, Floats, Floats, Floats]:
-    (body, lower, upper), rows = constraint.comparison, np.flatnonzero(is_active)
+    body, lower, upper = constraint.comparison
     matrix, constants = body.over(columns)
     return matrix[rows], constants[rows], lower[rows], upper[rows]
 

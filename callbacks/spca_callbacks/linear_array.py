@@ -30,11 +30,15 @@ class LinearArray:
     def __add__(self, other: Operand) -> "LinearArray":
         other = as_array(other)
         constants = np.asarray(self.constants + other.constants)
-        matrix = sparse.hstack([each.spread(constants.shape) for each in (self, other)], format="csr")
+        matrix = self.spread(constants.shape)
+        if not other.variables:
+            return LinearArray(self.variables, matrix, constants)
+        matrix = sparse.hstack([matrix, other.spread(constants.shape)], format="csr")
         return LinearArray(self.variables + other.variables, matrix, constants)
 
     def __mul__(self, numbers: ArrayLike) -> "LinearArray":
-        factors = np.asarray(numbers, dtype=np.float64)
+        if (factors := np.asarray(numbers)).dtype == object:
+            raise TypeError("An array of expressions can be multiplied only by plain numbers.")
         constants = np.asarray(self.constants * factors)
         matrix = self.spread(constants.shape)
         matrix.data *= np.repeat(np.broadcast_to(factors, constants.shape).ravel(), np.diff(matrix.indptr))

@@ -60,7 +60,7 @@ def scaled_rows(session: Session) -> Iterator[None]:
         rows.sums(is_extreme(sizes)) == 0
     )
     changed = np.flatnonzero(~is_suited).tolist()
-    replaced = [form.constraints[i] for i in np.unique(check.origins[changed]).tolist()]
+    replaced = [form.constraint(i) for i in np.unique(check.origins[changed]).tolist()]
     with temporary_constraints(session.model, "scaled_rows") as constraints, ExitStack() as stack:
         if changed:
             scaled = _as_constraint([for_solver(rows.row(i), columns) for i in changed], columns)

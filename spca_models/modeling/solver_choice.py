@@ -57,7 +57,7 @@ def model_needs(model: Model) -> frozenset[Capability]:
     from spca_callbacks.array_constraint import ArrayConstraint
 
     components = model.component_objects(Constraint, active=True)
-    written = [each for each in components if not (isinstance(each, ArrayConstraint) and each.is_intact)]
+    written = [c for c in components if not isinstance(c, ArrayConstraint) or c.active_rows() is None]
     algebra = [item.body for each in written for item in each.values() if item.active]
     algebra += [item.expr for item in model.component_data_objects(Objective, active=True)]
     present = {

@@ -70,7 +70,8 @@ def _has_active_member(component: pyo.Component) -> bool:
 
 
 def _check_domains(model: Model) -> None:
-    variables = model.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct))
+    components = model.component_objects(pyo.Var, descend_into=(pyo.Block, Disjunct))
+    variables = (each for component in components for each in component.values())
     for variable in {id(each.domain): each for each in variables if not each.fixed}.values():
         lower, _, step = variable.domain.get_interval()
         if step != 0 and not (step == 1 and (lower is None or lower == int(lower))):

@@ -1,6 +1,6 @@
 """A conic solver's dual vector, by the names and in the scale of the model's own constraints."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ class Layout(NamedTuple):
     """Where the rows of a `ConicForm` came from, in their order."""
 
     sign: float
-    components: Sequence[tuple[Component, int]]
+    components: Sequence[tuple[Component, Sized]]
     rows: Sides
     variables: Sequence[Component]
     bounds: Sides
@@ -52,7 +52,7 @@ def named_duals(layout: Layout, dual: Floats, mixings: Sequence[Sparse], unit: f
     for variable, each in zip(layout.variables, slopes[-1].tolist(), strict=True):
         of_bounds.setdefault(variable.parent_component().name, []).append(each)
     duals: Duals = {name: np.array(each) for name, each in of_bounds.items()}
-    ends = np.cumsum([count for _, count in layout.components], dtype=np.int64)
+    ends = np.cumsum([len(members) for _, members in layout.components], dtype=np.int64)
     for (component, _), slope in zip(layout.components, np.split(slopes[0], ends), strict=False):
         duals[component.name] = slope if component.is_indexed() else float(slope.sum())
     for (name, cones), mixing in zip(layout.cones, mixings, strict=True):

@@ -7,6 +7,7 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 from numpy.typing import NDArray
+from pyomo.common.gc_manager import PauseGC
 
 from spca_callbacks import Session
 from spca_callbacks.affine import Terms
@@ -26,8 +27,10 @@ def translate(session: Session) -> Iterator[tuple[gurobipy.Model, list[gurobipy.
     with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.Model(env=environment) as model:
         is_binary = (columns.lower >= 0) & (columns.upper <= 1)
         kinds = np.where(columns.is_integer, np.where(is_binary, GRB.BINARY, GRB.INTEGER), GRB.CONTINUOUS)
-        variables = model.addMVar(len(columns), columns.lower, columns.upper, vtype=kinds).tolist()
-        _add_constraints(model, form, variables)
+        with PauseGC():
+            variables = model.addMVar(len(columns), columns.lower, columns.upper, vtype=kinds).tolist()
+            model.update()
+            _add_constraints(model, form, variables)
         sense = GRB.MAXIMIZE if session.sign > 0 else GRB.MINIMIZE
         model.setObjective(_polynomial(form.objective, variables), sense)
         model.update()
@@ -37,7 +40,7 @@ def translate(session: Session) -> Iterator[tuple[gurobipy.Model, list[gurobipy.
 def _add_constraints(model: gurobipy.Model, form: Form, variables: list[gurobipy.Var]) -> None:
     rows, senses, sides = _one_sided(form.lower, form.upper)
     if len(rows):
-        model.addMConstr(form.matrix[rows], variables, senses, sides)
+        model.addMConstr(form.matrix[rows], None, senses, sides)
     lower, upper = np.array([(each.lower, each.upper) for each in form.quadratic]).reshape(-1, 2).T
     for i, sense, side in zip(*_one_sided(lower, upper), strict=True):
         model.addQConstr(_polynomial(form.quadratic[i].terms, variables), str(sense), float(side))
