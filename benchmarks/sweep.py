@@ -1,4 +1,4 @@
-"""Every method x solver x goal on small awkward problems, against enumeration. Each case is its seed."""
+"""Every method x solver x goal on small awkward problems, against enumeration. A case is its seed and the flags."""
 
 import argparse
 import faulthandler
@@ -56,10 +56,10 @@ class Rule:
     holds: Callable[[set[int]], bool]
 
 
-def pairings() -> list[tuple[str, str, str]]:
+def pairings(solvers: list[str] = SOLVERS) -> list[tuple[str, str, str]]:
     """Each (method, goal, solver) that can run here. A method with no model is listed if it takes budgets."""
     found = []
-    for method, solver in product(registry.methods.names(), SOLVERS):
+    for method, solver in product(registry.methods.names(), solvers):
         for goal in filter(SHAPES.__contains__, lookup.supported_goals(registry.methods.load(method))):
             loaded = lookup.load_method(method, goal=goal)
             if not lookup.has_model(method):
@@ -304,21 +304,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=20_000)
-    parser.add_argument("--solvers", nargs="+", default=SOLVERS)
+    parser.add_argument("--solvers", nargs="+", default=SOLVERS, help="also cplex, xpress or copt")
     parser.add_argument("--goals", nargs="+", default=list(SHAPES), choices=list(SHAPES))
     given = parser.parse_args()
     # The exact methods have side constraints, pruners and starts to try, so they get more of the seeds.
     every = [
         each
-        for each in pairings()
+        for each in pairings(given.solvers)
         if each[1] in given.goals
         for kind in [lookup.load_method(each[0], goal=each[1]).kind]
         for _ in range(4 if kind.startswith(("exact", "default")) else 1)
     ]
+    if idle := set(given.solvers) - {each[2] for each in every}:
+        print(f"Not covered, as they are not installed or fit no goal: {', '.join(sorted(idle))}")
     counts, longest = Counter[str](), 0.0
-    for seed in range(given.first, given.first + given.count):
-        if (pairing := every[seed % len(every)])[2] not in given.solvers:
-            continue
+    for seed in range(given.first, given.first + given.count) if every else ():
+        pairing = every[seed % len(every)]
         faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
         started = time.perf_counter()
         try:

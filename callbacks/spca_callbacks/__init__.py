@@ -1,6 +1,7 @@
 """What a solver calls back: lazy cuts, user cuts, pruners, branching hints, heuristics and monitors."""
 
 from spca_callbacks.columns import Assignment, Node, Point
+from spca_callbacks.conditional_cuts import ConditionalCuts
 from spca_callbacks.cones import ImpliedBounds, PsdCone, RotatedCones, SecondOrderCones
 from spca_callbacks.protocol import (
     Brancher,
@@ -24,6 +25,7 @@ __all__ = [
     "Assignment",
     "Brancher",
     "Callback",
+    "ConditionalCuts",
     "Cut",
     "Heuristic",
     "ImpliedBounds",

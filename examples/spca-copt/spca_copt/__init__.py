@@ -1,0 +1,1 @@
+"""COPT as a solver plugin, written against the public names of spca-models."""
