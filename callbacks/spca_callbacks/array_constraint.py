@@ -19,8 +19,6 @@ from spca_callbacks.pyomo_types import Expression
 class _Member(ConstraintData):
     """A row, whose Pyomo expression is made when it is first asked for."""
 
-    __slots__ = ("_row",)
-
     def __init__(self, component: "ArrayConstraint", index: object = None, row: int = -1) -> None:
         self._component, self._active, self._index, self._row = weakref.ref(component), True, index, row
 

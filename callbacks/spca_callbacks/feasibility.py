@@ -43,7 +43,7 @@ class ModelCheck:
     @property
     def linear(self) -> list[tuple[Component, list[Row]]]:
         """Each side of a linear constraint, with its row."""
-        return [(self.form.constraint(i), [row]) for i, row in zip(self.origins, self.rows.rows, strict=True)]
+        return [(self.form.constraint(i), [self.rows.row(at)]) for at, i in enumerate(self.origins.tolist())]
 
     def fault(self, values: Floats, tolerance: float) -> str | None:
         """What a point breaks by more than a solver's tolerance explains, if anything."""

@@ -136,11 +136,8 @@ def as_array(source: Operand) -> LinearArray:
     """A Pyomo variable, a list of variables or some numbers. An indexed variable has an axis for each index set."""
     if isinstance(source, LinearArray):
         return source
-    if hasattr(source, "is_indexed") and source.is_indexed():
-        variables, shape = list(source.values()), [len(each) for each in source.index_set().subsets()]
-        shape = shape if math.prod(shape) == len(variables) else [len(variables)]
-    elif hasattr(source, "is_indexed"):
-        variables, shape = [source], []
+    if hasattr(source, "is_indexed"):
+        variables, shape = _members(source)
     elif isinstance(source, list) and source and hasattr(source[0], "is_indexed"):
         variables, shape = list(source), [len(source)]
     else:
@@ -152,6 +149,13 @@ def as_array(source: Operand) -> LinearArray:
     count = len(variables)
     identity = sparse.csr_array((np.ones(count), np.arange(count), np.arange(count + 1)), (count, count))
     return LinearArray(variables, identity, np.zeros(shape))
+
+
+def _members(variable: Variable) -> tuple[list[Variable], list[int]]:
+    if not variable.is_indexed():
+        return [variable], []
+    members, shape = list(variable.values()), [len(each) for each in variable.index_set().subsets()]
+    return members, shape if math.prod(shape) == len(members) else [len(members)]
 
 
 def column_stack(arrays: Sequence[Operand]) -> LinearArray:

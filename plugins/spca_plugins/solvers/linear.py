@@ -46,7 +46,7 @@ def linear_form(session: Session) -> LinearForm | None:
     if not (np.abs(cost) < _HUGE).all() or not (np.abs(rows[0].data) < _HUGE).all():
         raise SolverError(f"The model has a coefficient that is NaN, or {_HUGE:g} or more. Rescale it.")
     return LinearForm(
-        cost,
+        cost.astype(np.float64),
         -session.sign * form.objective.constant,
         *rows,
         np.where(columns.is_integer, np.ceil(columns.lower - _TINY), columns.lower),
