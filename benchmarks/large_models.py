@@ -78,6 +78,7 @@ def _conic_seconds(solver: str, k: int) -> tuple[float, float]:
             inside.append(_cpu_seconds() - resumed)
             yield answer
             resumed = _cpu_seconds()
+        inside.append(_cpu_seconds() - resumed)  # A run that meets the time limit may end with no answer.
 
     started = _cpu_seconds()
     with patch.object(plugin, "answers", timed_answers):
