@@ -138,3 +138,8 @@ def test_the_example_imports_only_public_names():
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith(("spca_models", "spca_callbacks")):
                 assert {each.name for each in node.names} <= set(importlib.import_module(node.module).__all__)
+
+
+def test_the_tutorial_shows_the_examples_own_callback():
+    shown = (ROOT / "docs" / "tutorials" / "solver.md").read_text("utf-8").split("```py\n")[1].split("```")[0]
+    assert shown in (EXAMPLE / "spca_copt" / "callback.py").read_text("utf-8")

@@ -44,8 +44,13 @@ class Callback(coptpy.CallbackBase):
         # COPT drops the whole node if its tolerance hides the cuts. Letting it keep the point can only
         # weaken its bound, and `record` does not count a point that breaks a cut.
         if any(self.is_visible(row, values) for row in broken):
-            for constraint in self.constraints(broken + self.pruning.cuts(point)):
-                self.addLazyConstr(constraint)
+            try:
+                for constraint in self.constraints(broken + self.pruning.cuts(point)):
+                    self.addLazyConstr(constraint)
+            except (
+                coptpy.CoptError
+            ):  # It refuses a few cuts. The session then solves again with them as rows.
+                self.session.record(values)
         else:
             self.session.record(values)
         self.session.improve(point)

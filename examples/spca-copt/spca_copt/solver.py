@@ -2,6 +2,7 @@
 
 import functools
 import os
+from typing import TextIO
 
 import coptpy
 import numpy as np
@@ -32,12 +33,24 @@ class Copt(Solver):
         try:
             model = environment().createModel()
             configure(model, session, limits)
+            if limits.log is not None:
+                model.setLogCallback(log := Log(limits.log))  # noqa: F841, since COPT keeps no reference
+                model.setParam("Logging", 1)
             return run(model, load(model, session), session, limits)
         except coptpy.CoptError as error:
             raise SolverError(
                 f"COPT failed: {error}. Without a licence it allows 2,000 variables and 2,000 constraints. "
                 "SCIP (solver 'scip') is free and has no limit."
             ) from error
+
+
+class Log(coptpy.LogCallback):
+    def __init__(self, stream: TextIO) -> None:
+        super().__init__()
+        self.stream = stream
+
+    def Display(self, line: str) -> None:
+        print(line, file=self.stream)
 
 
 @functools.cache
@@ -55,8 +68,7 @@ def environment() -> coptpy.Envr:
 
 def configure(model: coptpy.Model, session: Session, limits: Limits) -> None:
     parameters = {
-        "Logging": int(limits.log is not None),
-        "LogToConsole": 0,
+        "Logging": 0,
         "RelGap": session.gap,
         "AbsGap": 0.0,
         "FeasTol": session.tolerance,
@@ -75,8 +87,6 @@ def configure(model: coptpy.Model, session: Session, limits: Limits) -> None:
             model.setParam(name, value)
         except (coptpy.CoptError, AttributeError, TypeError, ValueError) as error:
             raise InputError(f"COPT has no parameter {name!r} that can be {value!r}.") from error
-    if (log := limits.log) is not None:
-        model.setLogCallback(lambda line: log.write(f"{line}\n"))
 
 
 def load(model: coptpy.Model, session: Session) -> list[coptpy.Var]:

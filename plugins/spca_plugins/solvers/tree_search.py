@@ -96,7 +96,7 @@ class TreeSearch:
         ruling = self._visit.ruling = Ruling()
         for pruner in session.pruners:
             verdict = session.prune(pruner, node)
-            ruling.rows += verdict.cuts
+            ruling.rows += [row for row in verdict.cuts if isinstance(row, Row)]
             bounding = None if verdict.bound is None else session.objective_row(verdict.bound)
             if bounding and point and bounding.violation(point) > session.margin:
                 ruling.rows.append(bounding)

@@ -1,7 +1,6 @@
 """Xpress's callbacks, handing their calls to a session."""
 
 from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 import xpress
@@ -10,8 +9,6 @@ from spca_callbacks import Node, Row, Session
 from spca_callbacks.arrays import Floats
 from spca_models import SolverError
 from spca_plugins.solvers.tree_search import TreeSearch, report
-
-Answer = TypeVar("Answer")
 
 
 def proved_bound(problem: xpress.problem, session: Session) -> float:
@@ -53,8 +50,8 @@ class Callbacks:
         if session.pruners or session.branchers:
             problem.addChangeBranchObjectCallback(self._guarded(self._at_branching, None))
 
-    def _guarded(self, method: Callable[..., Answer], after_error: Answer) -> Callable[..., Answer]:
-        def callback(problem: xpress.problem, _: None, *arguments: object) -> Answer:
+    def _guarded(self, method: Callable[..., object], after_error: object) -> Callable:
+        def callback(problem: xpress.problem, _: None, *arguments: object) -> object:
             answer = after_error
             if self._session.error is None:
                 with self._session.guard():

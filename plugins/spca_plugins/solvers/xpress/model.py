@@ -22,7 +22,7 @@ def load(problem: xpress.problem, session: Session) -> None:
     problem.chgObj([-1], [-objective.constant])
     matrix, senses, sides = linear_rows(form)
     if senses:
-        problem.addRows(senses, sides, None, matrix.indptr, matrix.indices, matrix.data)
+        problem.addRows(senses, sides, [0.0] * len(sides), matrix.indptr, matrix.indices, matrix.data)
     for each in form.special_sets:
         if (size := len(each.positions)) > each.level:
             problem.addSets([str(each.level)], [0, size], each.positions, np.arange(1.0, size + 1))

@@ -58,7 +58,7 @@ def _explained(error: BaseException) -> SolverError:
 
 
 def _configure(problem: xpress.problem, session: Session, limits: Limits) -> None:
-    ours: dict[str, object] = {
+    ours: dict[str, float] = {
         "miprelstop": session.gap,
         # By default it drops the nodes that promise less than 1e-4 more, and its bound does not show that.
         "miprelcutoff": 0.0,
@@ -84,7 +84,7 @@ def _configure(problem: xpress.problem, session: Session, limits: Limits) -> Non
     known = problem.getControl()
     for name, value in [*ours.items(), *limits.options.items(), *(plain.items() if has_callbacks else ())]:
         if (key := name.lower().removeprefix("xprs_")) not in known:
-            raise unknown_name("Xpress control", name, known)
+            raise unknown_name("Xpress control", name, map(str, known))
         try:
             kind = next(kind for kind in (int, float, str) if isinstance(known[key], kind))
             problem.setControl(key, kind(value) if isinstance(value, str | bool) else value)
