@@ -5,105 +5,95 @@ a point is clear, no better solution makes all of that branch's decisions, and t
 everywhere.
 """
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
-from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.arrays import Floats
+from spca_callbacks.branches import Branch, Branches
 from spca_callbacks.columns import Point
-from spca_callbacks.rows import Row
+from spca_callbacks.protocol import Cut
+from spca_callbacks.rows import Row, for_solver, rows_of
 from spca_callbacks.session import CutEvent, Session
 
-
-@dataclass
-class _Branch:
-    """A node of the pruners' tree. Its bounds, on the watched variables, include what the pruners fixed."""
-
-    lower: Floats
-    upper: Floats
-    clear: bool = False
-    split: int | None = None
-    children: dict[int, "_Branch"] = field(default_factory=dict)
+_LEAST_VIOLATION = 1e-4
+Decisions = list[tuple[int, int]]
+"""Positions among the watched variables, each with the value that it was given."""
 
 
 class ConditionalCuts:
     def __init__(self, session: Session) -> None:
-        self._session = session
-        watched = [session.columns.positions(pruner.variables) for pruner in session.pruners]
-        self._watched: Indices = np.unique(np.concatenate([np.empty(0, dtype=np.int64), *watched]))
-        self._root: _Branch | None = None
+        self._session, self._branches = session, Branches(session)
+        self._watched = self._branches.watched
+        self._root: Branch | None = None
         self._cutoff = 0.0
 
     def cuts(self, point: Point) -> list[Row]:
         """Cuts that remove the point, and no solution that beats the session's target."""
-        session, watched = self._session, self._watched
+        session = self._session
         if not session.pruners or not np.isfinite(session.target()):
             return []
         if self._root is None or self._cutoff != session.target():
-            self._cutoff = session.target()
-            self._root = self._judge(session.columns.lower[watched], session.columns.upper[watched])
-        values = point.at(watched)
-        end, decisions = self._walk(self._root, values)
+            self._cutoff, self._root = session.target(), self._branches.root()
+        path, decisions = self._walk(self._root, point.at(self._watched))
         if self._root.clear:
             session.report(-session.unknown_bound, session.nodes)
-        row = self._row(end, decisions)
-        if row.violation(point) < 1e-4:
-            return []
+        # A better solution cannot turn off where the other side is clear.
+        avoidable = [
+            each
+            for each, parent in zip(decisions, path, strict=False)
+            if not parent.children[1 - each[1]].clear
+        ]
+        rows = [self._row(path[-1], avoidable)]
+        local = [
+            (row, depth)
+            for depth, branch in enumerate(path)
+            for row in branch.cuts
+            if row.violation(point) > 0
+        ]
+        lifted = filter(None, (self._lifted(row, decisions[:depth]) for row, depth in local))
+        rows += sorted(lifted, key=lambda row: row.violation(point))[-1:]
+        rows = [row for row in rows if row.violation(point) >= _LEAST_VIOLATION]
         counts = session.stats[session.pruners[0].name]
-        counts["cuts"] += 1
+        counts["cuts"] += len(rows)
         for watcher in session.pruning_watchers:
-            watcher(
-                CutEvent(session.pruners[0], row, None, int(counts["calls"]), row.violation(point), point)
-            )
-        return [row]
+            for row in rows:
+                watcher(
+                    CutEvent(session.pruners[0], row, None, int(counts["calls"]), row.violation(point), point)
+                )
+        return rows
 
-    def _walk(self, branch: _Branch, values: Floats) -> tuple[_Branch, list[tuple[int, int]]]:
-        """The last branch towards the point, and the decisions on the way that a better solution could avoid."""
-        path = []
-        while not branch.clear and not self._session.stopped and self._split(branch, values):
-            assert branch.split is not None
-            side = int(values[branch.split] > 0.5)
-            path.append((branch, branch.split, side))
-            branch = branch.children[side]
+    def _walk(self, root: Branch, values: Floats) -> tuple[list[Branch], Decisions]:
+        """The branches towards the point, up to the first that is clear, and the decisions between them."""
+        path, decisions = [root], Decisions()
+        while not path[-1].clear and not self._session.stopped and self._branches.split(path[-1], values):
+            split = path[-1].split
+            assert split is not None
+            decisions.append((split, side := int(values[split] > 0.5)))
+            path.append(path[-1].children[side])
             self._session.report(self._session.unknown_bound, self._session.nodes)
-        while branch.clear and path and all(child.clear for child in path[-1][0].children.values()):
-            branch = path.pop()[0]
-            branch.clear = True
-        return branch, [(split, side) for parent, split, side in path if not parent.children[1 - side].clear]
+        while decisions and all(child.clear for child in path[-2].children.values()):
+            del path[-1], decisions[-1]
+            path[-1].clear = True
+        return path, decisions
 
-    def _split(self, branch: _Branch, values: Floats) -> bool:
-        """Give a branch its two children, unless all of its variables are fixed."""
-        if not branch.children:
-            free = np.flatnonzero(branch.lower < branch.upper)
-            if not len(free):
-                return False
-            if branch.split not in free.tolist():
-                branch.split = int(free[values[free].argmax()])
-            for side in (1, 0):
-                lower, upper = branch.lower.copy(), branch.upper.copy()
-                lower[branch.split] = upper[branch.split] = side
-                branch.children[side] = self._judge(lower, upper)
-        return True
+    def _lifted(self, row: Row, decisions: Decisions) -> Row | None:
+        """A local cut that holds everywhere: each decision that a solution departs from frees it of the cut."""
+        if not decisions:
+            return row
+        columns = self._session.columns
+        worst = np.where(row.coefficients > 0, columns.upper[row.positions], columns.lower[row.positions])
+        is_used = row.coefficients != 0
+        if not np.isfinite(reach := row.coefficients[is_used] @ worst[is_used] - row.upper):
+            return None
+        splits, sides = np.transpose(decisions)
+        variables = [columns.variables[i] for i in (*row.positions, *self._watched[splits])]
+        cut = Cut(
+            variables,
+            np.append(row.coefficients, reach * (2 * sides - 1)),
+            upper=row.upper + reach * sides.sum(),
+        )
+        return for_solver(rows_of(cut, columns)[0], columns)
 
-    def _judge(self, lower: Floats, upper: Floats) -> _Branch:
-        session, columns, watched = self._session, self._session.columns, self._watched
-        branch = _Branch(lower, upper)
-        for pruner in session.pruners:
-            box = columns.lower.copy(), columns.upper.copy()
-            box[0][watched], box[1][watched] = lower, upper
-            verdict = session.prune(pruner, session.node(box[0].__getitem__, box[1].__getitem__, depth=0))
-            fixed = columns.dense(verdict.fix)[watched]
-            np.fmax(lower, fixed, out=lower)
-            np.fmin(upper, fixed, out=upper)
-            if verdict.clear or (lower > upper).any():
-                branch.clear = True
-                break
-            if branch.split is None and verdict.branch is not None:
-                matches = np.flatnonzero(watched == columns.position(verdict.branch))
-                branch.split = int(matches[0]) if len(matches) else None
-        return branch
-
-    def _row(self, end: _Branch, decisions: list[tuple[int, int]]) -> Row:
+    def _row(self, end: Branch, decisions: Decisions) -> Row:
         """A solution departs from a decision, or else `end` is not clear and it keeps all that `end` fixes."""
         # The distance of x from a 0-1 value v is v + (1 - 2v) x.
         weights = np.zeros(len(self._watched))

@@ -1,12 +1,13 @@
-"""Checks a pruner with no solver: it may not clear or fix away a support that beats the cutoff."""
+"""Checks a pruner with no solver: it may not clear, fix, cut or bound away a support that beats the cutoff."""
 
 import math
 from collections import Counter
 
 import numpy as np
 
-from spca_callbacks import Node, Pruner, Verdict
+from spca_callbacks import Node, Point, Pruner, Verdict
 from spca_callbacks.arrays import Floats, Indices
+from spca_callbacks.rows import rows_of_answer
 from spca_models.testing.findings import Fault
 from spca_models.testing.truth import TOLERANCE, Truth
 
@@ -19,6 +20,8 @@ def check_pruner(pruner: Pruner, truth: Truth, counts: Counter[str]) -> None:
     if not truth.is_assigned[watched].all():
         counts["unjudged"] += 1
         return
+    root = Node(columns, columns.lower.__getitem__, columns.upper.__getitem__, -truth.sign * math.inf, 0)
+    state = (pruner.prune(root) or Verdict()).state
     for number, share in enumerate(np.linspace(0, 1, _NODES)):
         anchor = truth.points[truth.values.argmax()] if number % 4 == 1 else rng.choice(truth.points)
         decided = watched[rng.random(len(watched)) < share]
@@ -34,10 +37,37 @@ def check_pruner(pruner: Pruner, truth: Truth, counts: Counter[str]) -> None:
         place = _place(truth, decided, anchor)
         # The last cutoff gives even a weak pruner something to clear.
         for cutoff in map(float, (best - margin, rng.choice(values) - margin, -math.inf, 2 * abs(best) + 1)):
-            node = Node(columns, lower.__getitem__, upper.__getitem__, truth.sign * cutoff, depth)
+            # The mean of some of the node's solutions is a point of any relaxation.
+            middle = truth.points[rng.choice(inside, 3)].mean(axis=0)
+            point = Point(columns, middle.__getitem__) if number % 2 and truth.is_assigned.all() else None
+            node = Node(columns, lower.__getitem__, upper.__getitem__, truth.sign * cutoff, depth, point)
+            node.state = state if number % 3 else None
             verdict = pruner.prune(node) or Verdict()
             origin = f"At {place}, at depth {depth} with the cutoff {node.cutoff:.9g}, {pruner.name}"
             _judge(verdict, inside[values > cutoff], truth, counts, origin)
+            _judge_bound_and_cuts(verdict, inside[values > cutoff], truth, counts, origin)
+
+
+def _judge_bound_and_cuts(
+    verdict: Verdict, wanted: Indices, truth: Truth, counts: Counter[str], origin: str
+) -> None:
+    wanted = wanted[np.argsort(-truth.values[wanted], kind="stable")]
+    claims = []
+    if (bound := verdict.bound) is not None:
+        slack = TOLERANCE * max(1.0, abs(bound)) if math.isfinite(bound) else 0.0
+        claims.append((f"gives the bound {bound:.9g}", ~(truth.values[wanted] <= truth.sign * bound + slack)))
+    for row in rows_of_answer(verdict.cuts, truth.columns):
+        if truth.is_assigned[row.positions].all():
+            sides = truth.points[np.ix_(wanted, row.positions)] @ row.coefficients
+            is_broken = sides > row.upper + TOLERANCE * max(1.0, abs(row.upper))
+            claims.append((f"makes the local cut {row.written(truth.columns)}", is_broken))
+        else:
+            counts["unjudged"] += 1
+    for action, is_removed in claims:
+        counts["verdicts"] += 1
+        for index in wanted[is_removed][:1]:
+            detail = f"{origin} {action}.\nThat removes {truth.describe(index)}."
+            raise Fault("verdict", detail, removed=truth.supports[index])
 
 
 def _judge(verdict: Verdict, wanted: Indices, truth: Truth, counts: Counter[str], origin: str) -> None:

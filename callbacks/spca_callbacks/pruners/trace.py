@@ -27,9 +27,9 @@ class TracePruner(SupportPruner):
             return Verdict(clear=True)
         free = self._order[state[self._order] == FREE]
         if not len(free):
-            return None
+            return Verdict(bound=bound)
         # A variable outside the best few can enter only in place of the last of them.
         places, variances = problem.k - int((state == IN).sum()), problem.matrix.diagonal()
         last, rest = free[:places][-1], free[places:]
         hopeless = rest[bound + 4 * EPSILON * abs(bound) - variances[last] + variances[rest] <= cutoff]
-        return Verdict(fix=self.leaving_out(hopeless), branch=self.model.z[int(free[0])])
+        return Verdict(fix=self.leaving_out(hopeless), branch=self.model.z[int(free[0])], bound=bound)

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
-from spca_callbacks import Callback, LazyCuts, Session
+from spca_callbacks import Callback, LazyCuts, Node, Pruner, Session
 from spca_callbacks.arrays import Floats
 from spca_callbacks.rows import Row, rows_of_answer
 from spca_callbacks.session import CutEvent, FalseClaimError
@@ -33,12 +34,25 @@ def checking_cuts(
     check = _CutCheck(method, session, run, callbacks)
     check.learn(witnesses(run, -math.inf))
     session.cut_watchers.append(check.watch)
+    session.local_watchers.append(check.watch_local)
     try:
         yield
     except FalseClaimError:  # An invalid cut would explain it.
         check.learn(witnesses(run, -math.inf))
         raise
     check.learn(witnesses(run, -math.inf))
+
+
+class _Place(NamedTuple):
+    """A local cut need hold only within its node's bounds, and above its cutoff."""
+
+    lower: Floats
+    upper: Floats
+    cutoff: float
+
+    def holds(self, values: Floats, score: float) -> bool:
+        is_outside = (values < self.lower - _TOLERANCE) | (values > self.upper + _TOLERANCE)
+        return score > self.cutoff + _TOLERANCE and not is_outside.any()
 
 
 class _CutCheck:
@@ -49,20 +63,26 @@ class _CutCheck:
             each for each in callbacks if isinstance(each, LazyCuts) and each.is_side_constraint
         ]
         self._method, self._session, self._run = method, session, run
-        self._cuts: list[tuple[CutEvent, str]] = []
+        self._cuts: list[tuple[CutEvent, str, _Place | None]] = []
         self._seen: set[str] = set()
         self._solutions: list[Solution] = []
         self._points = np.empty((0, len(session.columns)))
         self._is_allowed: dict[int, bool] = {}
         run.stats.setdefault("cuts_checked", 0)
 
-    def watch(self, cut: CutEvent) -> None:
+    def watch_local(self, pruner: Pruner, node: Node, rows: list[Row]) -> None:
+        variables = self._session.columns.variables
+        place = _Place(node.lower(variables), node.upper(variables), self._session.sign * node.cutoff)
+        for row in rows:
+            self.watch(CutEvent(pruner, row, node.depth, 1, 0.0, self._session.point(place.lower)), place)
+
+    def watch(self, cut: CutEvent, place: _Place | None = None) -> None:
         if cut.callback in self._side_constraints:
             return
         self.learn([best_of(self._run)] if self._run.supports else [])
-        self._cuts.append((cut, origin := self._origin(cut)))
+        self._cuts.append((cut, origin := self._origin(cut, place is not None), place))
         self._run.stats["cuts_checked"] += 1
-        self._test(cut, origin, 0)
+        self._test(cut, origin, place, 0)
 
     def learn(self, solutions: Iterable[Solution]) -> None:
         """Test the cuts so far, oldest first, against the solutions that are new."""
@@ -76,10 +96,10 @@ class _CutCheck:
                 )
         if points:
             self._points = np.vstack([self._points, *points])
-            for cut, origin in self._cuts:
-                self._test(cut, origin, known)
+            for cut, origin, place in self._cuts:
+                self._test(cut, origin, place, known)
 
-    def _test(self, cut: CutEvent, origin: str, first: int) -> None:
+    def _test(self, cut: CutEvent, origin: str, place: _Place | None, first: int) -> None:
         run, columns, row = self._run, self._session.columns, cut.row
         values = self._points[first:, row.positions]
         if (is_unknown := np.isnan(values)).any():
@@ -91,11 +111,16 @@ class _CutCheck:
             run.notes += [] if note in run.notes else [note]
         sides = values @ row.coefficients
         removed = (first + np.flatnonzero(sides - row.upper > _slack(row))).tolist()
-        if not (removed := list(filter(self._allows, removed))):
-            return
         worth = {
-            index: run.problem.goal.solution(run.problem, *self._solutions[index])[0] for index in removed
+            index: run.problem.goal.solution(run.problem, *self._solutions[index])[0]
+            for index in filter(self._allows, removed)
         }
+        if place is not None:
+            worth = {
+                index: score for index, score in worth.items() if place.holds(self._points[index], score)
+            }
+        if not worth:
+            return
         best, unit = max(worth, key=worth.__getitem__), run.problem.goal.sign * run.unit
         lines = [
             f"The callback {cut.callback.name} made an invalid cut {origin}:",
@@ -139,9 +164,11 @@ class _CutCheck:
             for row in rows_of_answer(callback.cuts(point), session.columns)
         )
 
-    def _origin(self, cut: CutEvent) -> str:
+    def _origin(self, cut: CutEvent, is_local: bool) -> str:
         model = self._session.model
         z = cut.point.values(model.z).round(4) if hasattr(model, "z") else np.empty(0)
+        if is_local:
+            return f"for the node at depth {cut.depth} that takes the variables {np.flatnonzero(z > 0.5).tolist()}"
         if cut.depth is None:
             return f"in its call {cut.round}, at the support {np.flatnonzero(z > 0.5).tolist()}"
         used = [f"z[{i}] = {z[i]:g}" for i in np.flatnonzero(z)[: _MOST_TERMS + 1]]

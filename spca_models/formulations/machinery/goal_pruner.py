@@ -33,7 +33,7 @@ class GoalPruner(Pruner):
         if state is None or (is_in & is_out).any():
             return Verdict(clear=True)
         asked = nodes.node_of(
-            problem, np.flatnonzero(state == IN), np.flatnonzero(state == FREE), node.cutoff
+            problem, np.flatnonzero(state == IN), np.flatnonzero(state == FREE), node.cutoff, node.state
         )
         if asked is None:
             return Verdict(clear=True)
@@ -47,4 +47,6 @@ class GoalPruner(Pruner):
             fix=[([z[i] for i in taken.tolist()], 1), ([z[i] for i in np.flatnonzero(dropped).tolist()], 0)],
             branch=None if answer.branch is None else z[int(answer.branch)],
             solution=guess,
+            bound=answer.value,
+            state=answer.state,
         )

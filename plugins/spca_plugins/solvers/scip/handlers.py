@@ -50,6 +50,8 @@ def include_handlers(tree: Tree) -> None:
             priority=_LAST,
             delay=False,
         )
+    if session.selectors:
+        scip.includeNodesel(_Selection(tree), "spca_nodes", "priorities", _FIRST, _FIRST)
     if session.pruners or session.branchers:
         scip.includeBranchrule(
             _Branching(tree), "spca_branch", "hints", _FIRST, maxdepth=-1, maxbounddist=1.0
@@ -146,25 +148,33 @@ class _UserCuts(_Handler, pyscipopt.Sepa):
 
 class _Pruning(_Handler, pyscipopt.Prop):
     _last_seen: tuple[object, ...] = ()
+    _awaits_point = False
 
     @_guarded(SCIP_RESULT.DIDNOTRUN)
     def propexec(self, timing: int) -> Outcome:
         tree, scip, session = self.tree, self.tree.scip, self.tree.session
         if scip.getStage() != SCIP_STAGE.SOLVING or scip.inProbing() or scip.inRepropagation():
             return SCIP_RESULT.DIDNOTRUN
-        node, number = tree.node(), scip.getCurrentNode().getNumber()
+        has_point = (
+            timing == SCIP_PROPTIMING.AFTERLPLOOP and scip.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL
+        )
+        node, number = tree.node(tree.point() if has_point else None), scip.getCurrentNode().getNumber()
         boxes = [
             (node.upper(pruner.variables) - node.lower(pruner.variables)).sum() for pruner in session.pruners
         ]
-        if self._last_seen == (number, node.cutoff, boxes):
+        if self._last_seen == (number, node.cutoff, boxes) and not (has_point and self._awaits_point):
             return SCIP_RESULT.DIDNOTRUN
         self._last_seen = number, node.cutoff, boxes
         tree.hints.clear()
         result = SCIP_RESULT.DIDNOTFIND
         for pruner in session.pruners:
             verdict = session.prune(pruner, node)
-            if verdict.clear:
+            self._awaits_point = node.awaits_point
+            if verdict.clear or any(not len(row.positions) and row.upper < 0 for row in verdict.cuts):
                 return SCIP_RESULT.CUTOFF
+            if verdict.bound is not None:
+                tree.tighten_node(verdict.bound)
+            tree.add_constraints((row for row in verdict.cuts if len(row.positions)), is_local=True)
             if verdict.branch is not None:
                 tree.hints.setdefault(number, verdict.branch)
             fixed = session.columns.dense(verdict.fix)
@@ -179,6 +189,28 @@ class _Pruning(_Handler, pyscipopt.Prop):
 
     def propresprop(self, *_: object) -> dict[str, object]:
         return {"result": SCIP_RESULT.DIDNOTFIND}
+
+
+class _Selection(_Handler, pyscipopt.Nodesel):
+    """SCIP keeps its queue in order by comparing, so a node's priority is asked for only once."""
+
+    def __init__(self, tree: Tree) -> None:
+        super().__init__(tree)
+        self._priorities: dict[int, float] = {}
+
+    def nodeselect(self) -> dict[str, object]:
+        return {"selnode": self.tree.scip.getBestNode()}
+
+    def nodecomp(self, first: pyscipopt.scip.Node, second: pyscipopt.scip.Node) -> int:
+        one, other = self._priority(first), self._priority(second)
+        return (one < other) - (one > other)
+
+    def _priority(self, node: pyscipopt.scip.Node) -> float:
+        session, number = self.tree.session, node.getNumber()
+        if number not in self._priorities and session.error is None:
+            with session.guard():
+                self._priorities[number] = session.priority(self.tree.open_node(node))
+        return self._priorities.get(number, 0.0)
 
 
 class _Branching(_Handler, pyscipopt.Branchrule):

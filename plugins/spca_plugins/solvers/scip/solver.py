@@ -104,7 +104,9 @@ def _optimize(scip: pyscipopt.Model, session: Session, limits: Limits) -> None:
 
 
 def _configure(scip: pyscipopt.Model, session: Session, limits: Limits) -> None:
-    if session.lazy or session.pruners:
+    if session.pruners or session.selectors:
+        scip.setParam("misc/scaleobj", False)
+    if (session.lazy or session.pruners) and not session.wants_solvers_help:
         # Its own cuts and primal heuristics work on a model that lacks most of what the callbacks know.
         scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
         scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
@@ -116,7 +118,7 @@ def _configure(scip: pyscipopt.Model, session: Session, limits: Limits) -> None:
             scip.resetParam(name)
         if session.user_cuts:
             scip.resetParam("separating/spca_cuts/freq")
-    if session.lazy or session.pruners or session.user_cuts or session.branchers:
+    if session.lazy or session.pruners or session.user_cuts or session.branchers or session.selectors:
         scip.setParams(_SOUND_WITH_CALLBACKS)
     scip.setParams(
         {

@@ -1,5 +1,8 @@
 """A SCIP search tree, in a session's terms."""
 
+import functools
+from collections.abc import Iterable
+
 import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_STAGE, quicksum
@@ -33,13 +36,50 @@ class Tree:
 
         return self.session.point(fetch)
 
-    def node(self) -> Node:
+    def node(self, point: Point | None = None) -> Node:
         variables = self.transformed
         return self.session.node(
             lambda positions: np.array([variables[i].getLbLocal() for i in positions.tolist()]),
             lambda positions: np.array([variables[i].getUbLocal() for i in positions.tolist()]),
             self.scip.getDepth(),
+            point,
         )
+
+    def open_node(self, waiting: pyscipopt.scip.Node) -> Node:
+        """A node that waits, with the bounds that the branchings above it have set."""
+
+        @functools.cache
+        def box() -> Floats:
+            ends, above = np.array([self.session.columns.lower, self.session.columns.upper]), waiting
+            while above is not None:
+                for variable, bound, is_upper in zip(
+                    *above.getParentBranchings() or ((), (), ()), strict=True
+                ):
+                    if (i := self._positions.get(variable.getIndex())) is not None:
+                        ends[is_upper, i] = (min if is_upper else max)(ends[is_upper, i], bound)
+                above = above.getParent()
+            return ends
+
+        node = self.session.node(lambda at: box()[0, at], lambda at: box()[1, at], waiting.getDepth())
+        own = waiting.getLowerbound()
+        node.bound = self._offset - self.session.sign * (
+            own * np.inf if self.scip.isInfinity(abs(own)) else own
+        )
+        return node
+
+    @functools.cached_property
+    def _positions(self) -> dict[int, int]:
+        return {variable.getIndex(): i for i, variable in enumerate(self.transformed)}
+
+    @property
+    def _offset(self) -> float:
+        """SCIP minimises a shifted objective. It would scale it too, if "misc/scaleobj" were on."""
+        return self.scip.getObjoffset(original=True) - self.session.sign * self.scip.getObjoffset(
+            original=False
+        )
+
+    def tighten_node(self, bound: float) -> None:
+        self.scip.updateNodeLowerbound(self.scip.getCurrentNode(), self.session.sign * (self._offset - bound))
 
     def add_to_lp(self, rows: list[Row], force: bool) -> bool:
         """Returns whether the rows leave the node infeasible."""
@@ -55,12 +95,14 @@ class Tree:
             scip.releaseRow(cut)
         return infeasible
 
-    def add_constraints(self, rows: list[Row]) -> None:
+    def add_constraints(self, rows: Iterable[Row], is_local: bool = False) -> None:
         for row in rows:
             terms = zip(row.positions.tolist(), row.coefficients.tolist(), strict=True)
-            self.scip.addCons(
-                quicksum(c * self.transformed[i] for i, c in terms) <= row.upper, removable=True
-            )
+            constraint = quicksum(c * self.transformed[i] for i, c in terms) <= row.upper
+            if is_local:
+                self.scip.addConsLocal(constraint, check=False, removable=True)
+            else:
+                self.scip.addCons(constraint, removable=True)
 
     def branch_on_hint(self) -> bool:
         """Branch where a brancher or a pruner suggests, if one does."""
