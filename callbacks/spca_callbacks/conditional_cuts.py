@@ -15,6 +15,7 @@ from spca_callbacks.rows import Row, for_solver, rows_of
 from spca_callbacks.session import CutEvent, Session
 
 _LEAST_VIOLATION = 1e-4
+_LOCAL_CUTS = 4
 Decisions = list[tuple[int, int]]
 """Positions among the watched variables, each with the value that it was given."""
 
@@ -29,7 +30,7 @@ class ConditionalCuts:
     def cuts(self, point: Point) -> list[Row]:
         """Cuts that remove the point, and no solution that beats the session's target."""
         session = self._session
-        if not session.pruners or not np.isfinite(session.target()):
+        if not session.pruners:
             return []
         if self._root is None or self._cutoff != session.target():
             self._cutoff, self._root = session.target(), self._branches.root()
@@ -49,8 +50,7 @@ class ConditionalCuts:
             for row in branch.cuts
             if row.violation(point) > 0
         ]
-        lifted = filter(None, (self._lifted(row, decisions[:depth]) for row, depth in local))
-        rows += sorted(lifted, key=lambda row: row.violation(point))[-1:]
+        rows += filter(None, (self._lifted(row, decisions[:depth]) for row, depth in _spread(local)))
         rows = [row for row in rows if row.violation(point) >= _LEAST_VIOLATION]
         counts = session.stats[session.pruners[0].name]
         counts["cuts"] += len(rows)
@@ -106,3 +106,8 @@ class ConditionalCuts:
         used = np.flatnonzero(weights)
         upper = -float(end.clear) - float(weights @ sides)
         return Row(self._watched[used], (weights * (1 - 2 * sides))[used], upper)
+
+
+def _spread(local: list[tuple[Row, int]]) -> list[tuple[Row, int]]:
+    """A few cuts from along the path: the shallow ones hold most widely, and the deep ones cut most."""
+    return local[:: -max(1, len(local) // _LOCAL_CUTS)]

@@ -88,6 +88,7 @@ def test_every_support_is_a_point_of_the_model(matrix, k, options):
                 values = Columns(model).dense(point)
                 assert session.model_check.fault(values, 1e-9) is None
                 assert not session.check(session.point(values))
+                session.columns.load(values)
                 assert model.variance() >= problem.value(support) - 1e-9
 
 

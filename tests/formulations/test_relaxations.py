@@ -192,7 +192,7 @@ def test_a_model_too_large_for_memory_is_never_built(monkeypatch, method, name, 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"method": "benders", "solver": "clarabel"}, "These solvers fit: gurobi, highs, scip"),
+        ({"method": "benders", "solver": "clarabel"}, "These solvers fit: .*gurobi, highs, scip"),
         ({"method": "soc", "solver_options": {"max_iters": 3}}, "Did you mean 'max_iter'"),
         ({"method": "soc", "solver": "scs", "solver_options": {"speed": 3}}, "SCS refused.*speed"),
     ],

@@ -24,6 +24,7 @@ from spca_models.formulations.machinery.keeping import Keeper
 from spca_models.formulations.machinery.model_method import note_termination, solver_of
 from spca_models.formulations.machinery.relaxation import Relaxation
 from spca_models.matrices.validation import whole_number
+from spca_models.modeling.accounts import BUILD, spending
 from spca_models.modeling.sessions import add_stats, drive, limits_of, open_session
 from spca_models.modeling.solver import Capability, Termination
 from spca_models.problem import Problem
@@ -138,7 +139,8 @@ class Cip(Relaxation):
         """The program's value if it is solved, and whether its `seconds` ran out."""
         deadline, name = run.clock.seconds + seconds, str(run.solver)
         solver, spectrum = solver_of(run, self.needs), self._spectrum(problem)
-        model = self._without_cones(problem, spectrum)
+        with spending(BUILD):
+            model = self._without_cones(problem, spectrum)
         bounds = DualBounds(run, on_bound)
         rounding = RowRounding(model, run, lambda support: self._improve(run, support, restarts=0))
         limits = replace(

@@ -12,7 +12,11 @@ from spca_plugins.solvers.optional import installed
 class Gurobi(Solver):
     """Gurobi, with callbacks in one tree. Pruners act through conditional cuts."""
 
-    capabilities: ClassVar = frozenset(Capability) - {Capability.PSD, Capability.NODE_BOUNDS}
+    capabilities: ClassVar = frozenset(Capability) - {
+        Capability.PSD,
+        Capability.NODE_BOUNDS,
+        Capability.NODE_SELECTION,
+    }
 
     def takes(self, cones: Cones, model: Model) -> bool:
         # Given x^2 + y^2 <= a b and then y^2 <= x w, Gurobi 14 can call a feasible model infeasible.

@@ -14,6 +14,7 @@ from pyscipopt import (
     SCIP_STAGE,
 )
 
+from spca_callbacks import Row
 from spca_plugins.solvers.scip.tree import Tree
 
 # A member of SCIP_RESULT.
@@ -102,7 +103,12 @@ class _Events(_Handler, pyscipopt.Eventhdlr):
 class _LazyCuts(_Handler, pyscipopt.Conshdlr):
     @_guarded(SCIP_RESULT.INFEASIBLE)
     def conscheck(self, constraints: object, solution: pyscipopt.scip.Solution, *_: object) -> Outcome:
-        broken = self.tree.session.check(self.tree.point(solution))
+        session, point = self.tree.session, self.tree.point(solution)
+        broken = session.check(point)
+        if (
+            session.wants_solvers_help
+        ):  # SCIP's heuristics can end the solve before it has an LP point to show.
+            session.improve(point)
         return SCIP_RESULT.INFEASIBLE if broken else SCIP_RESULT.FEASIBLE
 
     @_guarded(SCIP_RESULT.CUTOFF)
@@ -170,11 +176,12 @@ class _Pruning(_Handler, pyscipopt.Prop):
         for pruner in session.pruners:
             verdict = session.prune(pruner, node)
             self._awaits_point = node.awaits_point
-            if verdict.clear or any(not len(row.positions) and row.upper < 0 for row in verdict.cuts):
+            cuts = [row for row in verdict.cuts if isinstance(row, Row)]
+            if verdict.clear or any(not len(row.positions) and row.upper < 0 for row in cuts):
                 return SCIP_RESULT.CUTOFF
             if verdict.bound is not None:
                 tree.tighten_node(verdict.bound)
-            tree.add_constraints((row for row in verdict.cuts if len(row.positions)), is_local=True)
+            tree.add_constraints((row for row in cuts if len(row.positions)), is_local=True)
             if verdict.branch is not None:
                 tree.hints.setdefault(number, verdict.branch)
             fixed = session.columns.dense(verdict.fix)
