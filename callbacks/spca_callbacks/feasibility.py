@@ -12,7 +12,7 @@ from spca_callbacks.cone_cuts import ConeCuts
 from spca_callbacks.cones import Cones
 from spca_callbacks.form import Curved, SpecialSet, reader_of
 from spca_callbacks.linear_rows import LinearRows
-from spca_callbacks.pyomo_types import Component, Model
+from spca_callbacks.pyomo_types import Model
 from spca_callbacks.rows import Row, cover_cut, no_good, rows_of_answer, solver_units
 
 _MOST_GUESSES = 200
@@ -39,11 +39,6 @@ class ModelCheck:
         self._units = solver_units(rows.largest(rows.coefficients))
         self._continuous_units = solver_units(rows.largest(rows.coefficients * self._is_continuous))
         self._has_mixed_rows = ((self._continuous_units > 0)[rows.owners] & ~self._is_continuous).any()
-
-    @property
-    def linear(self) -> list[tuple[Component, list[Row]]]:
-        """Each side of a linear constraint, with its row."""
-        return [(self.form.constraint(i), [self.rows.row(at)]) for at, i in enumerate(self.origins.tolist())]
 
     def fault(self, values: Floats, tolerance: float) -> str | None:
         """What a point breaks by more than a solver's tolerance explains, if anything."""

@@ -369,11 +369,17 @@ class Session:
         columns.load(values)
         return float(self.objective())
 
+    def may_read_model(self, monitor: Monitor) -> bool:
+        """Whether it needs each solution in the model's own variables, which takes time on a large model."""
+        return type(monitor).on_solution is not Monitor.on_solution
+
     def _adopt(self, values: Floats, error: float) -> None:
         """The solution's objective may overstate the optimum by the share `error`."""
         objective = self._objective_at(values)
         if self._improves(objective):
             self.best, self.best_objective, self._is_best_unsent = values, objective, False
+        if any(map(self.may_read_model, self.monitors)):
+            self.columns.load(values)
         for monitor in self.monitors:
             monitor.on_solution(self.point(values))
         self._reached = self._better(self._reached, objective - self.sign * error * max(1.0, abs(objective)))

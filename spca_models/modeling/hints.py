@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 
-from spca_callbacks import Callback, Node, Point, Pruner, Session, Verdict
+from spca_callbacks import Callback, Monitor, Node, Point, Pruner, Session, Verdict
 from spca_callbacks.pyomo_types import Variable
 from spca_callbacks.rows import Row
 from spca_models.modeling.solver import Capability, Solver
@@ -36,6 +36,9 @@ class WatchedSession(Session):
         with super().counting(callback) as counts:
             yield counts
         counts["seconds"] -= self.clock.compile_seconds - compiled
+
+    def may_read_model(self, monitor: Monitor) -> bool:
+        return not is_built_in(type(monitor).on_solution.__module__)
 
     def separate(self, point: Point, depth: int, rounds_done: int) -> list[Row]:
         self.called.add("user cuts")

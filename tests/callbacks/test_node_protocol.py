@@ -169,3 +169,16 @@ def test_a_bound_of_nan_is_an_error():
     pruner.variables = model.z
     with pytest.raises(ValueError, match="bound NaN"):
         spca.solve_model(model, [Table(model), pruner])
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_monitor_finds_each_solution_in_the_models_own_variables(solver):
+    model, seen = table_model(1), []
+
+    class Reading(Monitor):
+        def on_solution(self, point):
+            seen.append((model.w.value, point[model.w]))
+
+    spca.solve_model(model, [Table(model), Reading()], solver=solver)
+    assert seen
+    assert all(loaded == given for loaded, given in seen)

@@ -42,7 +42,7 @@ class SideRules:
             raise InputError(str(error)) from error
         special_sets = model.component_data_objects(pyo.SOSConstraint, active=True)
         self.left_out = [*(each.constraint for each in self.check.curved), *special_sets]
-        self.rows = [row for _, rows in self.check.linear for row in rows]
+        self.rows = list(self.check.rows.rows)
         for constraint in self.left_out:
             constraint.deactivate()
         for constraint in own:
