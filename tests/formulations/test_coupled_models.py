@@ -186,6 +186,7 @@ def test_each_solution_is_a_point_of_the_built_model(mode, method, family, ks):
     truth = Truth(load_method(method, None, mode), built.model, built.problem)
     for values, value in zip(truth.points, truth.values, strict=True):
         assert truth.check.fault(values, 1e-10) is None
+        truth.columns.load(values)
         assert pyo.value(truth.objective) == pytest.approx(value)
 
 

@@ -4,6 +4,7 @@ import pytest
 
 import spca_models as spca
 from matrices import assert_optimal, make_matrix
+from spca_models.engine.remarks import NEAR_COPIES
 
 COVARIANCE = make_matrix("dense", 5, 0)
 
@@ -112,7 +113,7 @@ def test_constant_columns_are_exact_zeros_and_noted(scale):
     result = spca.solve(spca.Problem.from_data(frame, 2, scale=scale))
     assert result.support_names == ["a", "copy"]
     assert result.value == pytest.approx(2 if scale else 14 / 3)
-    assert result.notes == ["Constant columns explain no variance: 'flat', 'zero'."]
+    assert result.notes == ["Constant columns explain no variance: 'flat', 'zero'.", NEAR_COPIES]
 
 
 @pytest.mark.parametrize(

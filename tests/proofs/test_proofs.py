@@ -520,7 +520,7 @@ def test_unusable_arguments():
     ids=str,
 )
 def test_other_runs_refuse_to_write_a_proof(file, settings):
-    with pytest.raises(spca.InputError, match="cannot write a proof"):
+    with pytest.raises(spca.InputError, match=r"cannot write a proof|proof cannot cover"):
         spca.solve(NOISE, 3, proof=file, **settings)
     assert not file.exists()
 

@@ -295,4 +295,6 @@ def test_a_dask_array_is_computed_once_by_the_current_client(client, tmp_path):
 def test_resampling_gives_the_same_on_a_cluster(client, study, size):
     data = np.random.default_rng(0).standard_normal((40, 9))
     here, there = (study(data, 3, **size, **where).to_dict() for where in ({}, {"client": client}))
+    # The last bit of a bound can differ between processes.
+    np.testing.assert_allclose(here.pop("upper_bounds", 0), there.pop("upper_bounds", 0), rtol=1e-14)
     assert {**here, "seconds": 0, "result": 0} == {**there, "seconds": 0, "result": 0}
