@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from fnmatch import fnmatchcase
 from functools import cached_property
 
 from spca_models.errors import InputError, unknown_name
@@ -213,6 +214,9 @@ class Choices:
                 positions.add(item)
                 continue
             matches = [i for i, name in enumerate(names) if name == item]
+            if not matches and flag in ("--columns", "--drop") and (several := _spanned(item, names)):
+                positions.update(several)
+                continue
             if not matches:
                 hint = (
                     f" {flag} acts before --transpose; use --exclude for variables." if self.transpose else ""
@@ -222,6 +226,17 @@ class Choices:
                 raise InputError(f"{flag} names {item!r}, which columns {matches} share. Use an index.")
             positions.update(matches)
         return positions
+
+
+def _spanned(item: str, names: list[str]) -> list[int]:
+    """The columns of a range such as A1:O5, or of a pattern with * and ?."""
+    for colon in re.finditer(":", item):
+        ends = item[: colon.start()], item[colon.end() :]
+        if all(end and names.count(end) == 1 for end in ends):
+            first, last = sorted(map(names.index, ends))
+            return list(range(first, last + 1))
+    pattern = item.replace("[", "[[]")  # Brackets are common in names, so they stay plain.
+    return [i for i, name in enumerate(names) if name and fnmatchcase(name, pattern)]
 
 
 def _items(arguments: Sequence[object]) -> list[str]:

@@ -104,6 +104,7 @@ _PACKINGS: dict[bytes, tuple[str, Callable[[BinaryIO], io.BufferedIOBase]]] = {
 }
 _UNREADABLE = {
     **dict.fromkeys(_PACKINGS, "compressed twice. Unpack it first"),
+    rb"(?s).{40}ASCII SPSS PORT FILE": "an SPSS portable file. Save it as .sav",
     rb"%PDF": "a PDF document. Save the table as CSV",
     rb"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
     rb"\*\*COMPRESSED\*\*": "from SAS's PROC CPORT. Save it as .sas7bdat, or with the XPORT engine",

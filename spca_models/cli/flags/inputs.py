@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _VARIABLES = "names or 0-based indices; repeat the flag or separate them with commas."
+_COLUMNS = f"patterns such as 'Q*', ranges such as A1:O5, {_VARIABLES}"
 FORMATS = (
     "CSV, Excel, Parquet, NumPy, MATLAB, Matrix Market, .h5ad, 10x, GEO, GCT, SPSS, Stata, SAS, R or ARFF, "
     "perhaps gzipped. - is standard input."
@@ -80,11 +81,11 @@ class ReadingFlags:
     ] = None
     columns: Annotated[
         list[str] | None,
-        Option("--columns", metavar="C", help=f"Read only these columns, in the file's order: {_VARIABLES}"),
+        Option("--columns", metavar="C", help=f"Read only these columns, in the file's order: {_COLUMNS}"),
     ] = None
     drop: Annotated[
         list[str] | None,
-        Option("--drop", metavar="C", help=f"Columns not to read, whatever their faults: {_VARIABLES}"),
+        Option("--drop", metavar="C", help=f"Columns not to read, whatever their faults: {_COLUMNS}"),
     ] = None
     transpose: Annotated[
         bool | None,

@@ -29,7 +29,7 @@ def read_arff(file: BinaryIO, source: str, choices: Choices) -> Table:
     notes: list[str] = []
     TextSize.of(file)
     with as_text(file, notes) as text, reporting_damage("ARFF file"):
-        names, contents, start = _header(text)
+        names, contents, omitted, start = _header(text)
         lines = array("q")
 
         def numbers(columns: list[int]) -> Matrix:
@@ -58,7 +58,7 @@ def read_arff(file: BinaryIO, source: str, choices: Choices) -> Table:
             ).tocsc()
 
         def cells(column: int) -> list[str]:
-            return [row.get(column, "") for _, row in _rows(text, start, len(names))]
+            return [row.get(column, omitted[column]) for _, row in _rows(text, start, len(names))]
 
         return typed_table(names, contents, numbers, cells, source, choices, notes, lines=lines)
 
@@ -70,13 +70,14 @@ def _lines(text: TextIO, start: int = 0) -> Iterator[tuple[int, str]]:
             yield number, line
 
 
-def _header(text: TextIO) -> tuple[list[str], list[str], int]:
-    """The attributes' names and contents, and the line of @data."""
+def _header(text: TextIO) -> tuple[list[str], list[str], list[str], int]:
+    """The attributes' names and contents, the value of each where a sparse row omits it, and the line of @data."""
     names: list[str] = []
     contents: list[str] = []
+    omitted: list[str] = []
     for number, line in _lines(text):
         if line.lower().startswith("@data"):
-            return names, contents, number
+            return names, contents, omitted, number
         if line.lower().startswith("@relation"):
             continue
         if not (match := _ATTRIBUTE.match(line)):
@@ -88,6 +89,8 @@ def _header(text: TextIO) -> tuple[list[str], list[str], int]:
             )
         names.append(_unquoted(match[1]))
         contents.append(_CONTENTS[match[2].lower()])
+        first = _TOKEN.search(line, match.end()) if match[2] == "{" else None
+        omitted.append(_unquoted(first[0]) if first else "0" if contents[-1] == NUMBERS else "")
     raise ValueError("it has no line @data")
 
 

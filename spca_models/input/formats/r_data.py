@@ -39,6 +39,7 @@ def read_r(file: BinaryIO, source: str, choices: Choices) -> Table:
         name: partial(_sequence, expand, size) if name.startswith(b"compact_") else expand
         for name, expand in DEFAULT_ALTREP_MAP.items()
     }
+    expanders[b"deferred_string"] = partial(_as_r_prints, expanders[b"deferred_string"])
     with reporting_damage("R file"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="rdata")
         try:
@@ -64,6 +65,13 @@ def _sequence(expand: Expander, file_size: int, state: RObject) -> tuple[RObject
     """R saves 1:n as three numbers, whatever n is."""
     require_plausible_packing(needed := 8 * int(state.value[0]), file_size)
     require_unpacked_room(needed)
+    return expand(state)
+
+
+def _as_r_prints(expand: Expander, state: RObject) -> tuple[RObjectInfo, object]:
+    """R saves the numbers behind names such as 0.3, and prints 15 digits of them."""
+    if _type(numbers := state.value[0]) == "REAL":
+        numbers.value = np.array([float(f"{number:.15g}") for number in numbers.value])
     return expand(state)
 
 

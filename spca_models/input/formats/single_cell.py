@@ -50,7 +50,7 @@ def _read_anndata(root: h5py.Group, source: str, choices: Choices) -> Table:
     # A column of obs can label the cells. It is never a variable, so there is nothing to drop.
     described = set(members(member(root, "obs"))).difference(genes)
     if choices.labels in described:
-        cells, choices = _column(member(root, "obs", str(choices.labels))), replace(choices, labels=None)
+        cells, choices = _column(member(root, "obs"), str(choices.labels)), replace(choices, labels=None)
     choices = replace(
         choices,
         drop=[column for column in choices.drop if column not in described],
@@ -78,17 +78,24 @@ def _parts(root: h5py.Group) -> dict[str, tuple[list[str], list[str]]]:
 def _index(frame: hdf5.Node) -> list[str]:
     if isinstance(frame, h5py.Dataset):  # Before AnnData 0.7, a frame was an array of records.
         return list(map(hdf5.text, hdf5.content(frame)[frame.dtype.names[0]].tolist()))
-    return _column(member(frame, hdf5.text(frame.attrs["_index"])))
+    return _column(frame, hdf5.text(frame.attrs["_index"]))
 
 
-def _column(node: hdf5.Node) -> list[str]:
+def _column(frame: h5py.Group, name: str) -> list[str]:
+    node = member(frame, name)
     if "codes" in members(node):
-        categories = _values(member(node, "categories"))
-        return [categories[code] if code >= 0 else "" for code in hdf5.content(member(node, "codes"))]
+        return _decoded(member(node, "codes"), member(node, "categories"))
+    if "__categories" in members(frame) and name in members(member(frame, "__categories")):  # AnnData 0.7.
+        return _decoded(node, member(frame, "__categories", name))
     if "mask" in members(node):
         gaps = hdf5.content(member(node, "mask"))
         return ["" if is_gap else cell for cell, is_gap in zip(_values(node), gaps, strict=True)]
     return _values(node)
+
+
+def _decoded(codes: h5py.Dataset, categories: hdf5.Node) -> list[str]:
+    words = _values(categories)
+    return [words[code] if code >= 0 else "" for code in hdf5.content(codes)]
 
 
 def _values(node: hdf5.Node) -> list[str]:

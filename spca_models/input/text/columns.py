@@ -65,7 +65,7 @@ class Survey:
         for position, index in enumerate(self.numeric):
             self.names[index] = self.names[index] or default_name(position)
         self._annotations = self.choices.annotations(self.names, self.numeric)
-        self.chosen = self.choices.pick(self.names, self.numeric)
+        self.chosen = self._pick(self.numeric)
         texts = [i for i in range(self.chosen[0]) if self._is_text(i)]
         labels = texts if layout.index is None else [layout.index]
         self.label_column = next((i for i in labels if i not in self.chosen), None)
@@ -83,10 +83,13 @@ class Survey:
     def still_holds(self, notation: Notation, delimiter: str) -> bool:
         """Whether the cells added since the first rows lead to the same columns and notation."""
         try:
-            chosen = self.choices.pick(self.names, self._numeric_columns())
+            chosen = self._pick(self._numeric_columns())
             return chosen == self.chosen and self.notation(delimiter) is notation
         except InputError:
             return False
+
+    def _pick(self, numeric: list[int]) -> list[int]:
+        return self.choices.pick(self.names, [i for i in numeric if i != self._layout.spare_index])
 
     def _is_text(self, index: int) -> bool:
         return bool(self._columns[index].words) and index not in self.numeric
@@ -135,6 +138,8 @@ class Survey:
         column = self._columns[index]
         if index == self._layout.index:
             return "row labels"
+        if index == self._layout.spare_index:
+            return "an index"
         if index in self.numeric:
             return "annotation" if index in self._annotations else "as asked"
         if not column.words:

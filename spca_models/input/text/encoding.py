@@ -14,6 +14,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CHUNK_BYTES = 1 << 20
+WESTERN_NOTE = (
+    "Characters that are not UTF-8 are read as Western European (Windows-1252). "
+    "If names look wrong, save the file as UTF-8."
+)
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
@@ -25,16 +29,17 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("spca-western", _as_western)
 
 
+def as_western(raw: bytes) -> str:
+    return raw.decode("utf-8", "spca-western")
+
+
 def as_text(file: BinaryIO, notes: list[str]) -> TextIO:
     """The file as text that decodes to its end, with every kind of line ending turned into a newline."""
     encoding = _wide_encoding(file.read(4096)) or "utf-8-sig"
     if _decodes(file, encoding):
         return io.TextIOWrapper(file, encoding)
     if encoding == "utf-8-sig" and _decodes(file, "latin-1"):
-        notes.append(
-            "Characters that are not UTF-8 are read as Western European (Windows-1252). "
-            "If names look wrong, save the file as UTF-8."
-        )
+        notes.append(WESTERN_NOTE)
         return io.TextIOWrapper(file, encoding, errors="spca-western")
     raise InputError(
         "The file has NUL bytes or broken characters, so it is binary or damaged. Save it as CSV in UTF-8."

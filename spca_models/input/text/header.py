@@ -189,6 +189,10 @@ def column_names(header: Row, body: list[Row], width: int) -> list[str]:
     return header.cells[: max(width, header.extent)]
 
 
+def starts_with_index(names: list[str]) -> bool:
+    return any(names) and _INDEX_NAME.fullmatch(names[0]) is not None
+
+
 def index_column(
     names: list[str], body: list[Row], numeric: list[int], choices: Choices, notes: list[str]
 ) -> int | None:

@@ -13,6 +13,7 @@ from spca_models.input.text.header import (
     index_column,
     joined,
     mostly_numbers,
+    starts_with_index,
     uncommented,
     without_annotations,
     without_titles,
@@ -23,11 +24,15 @@ from spca_models.wording import counted, quoted
 
 @dataclass(frozen=True)
 class Layout:
-    """`names` has a name, perhaps empty, for each column. `index` is a column of row labels."""
+    """`names` has a name, perhaps empty, for each column. `index` is a column of row labels.
+
+    `spare_index` is pandas' own index, where --labels has named another column.
+    """
 
     first_line: int
     names: list[str]
     index: int | None = None
+    spare_index: int | None = None
 
     @property
     def width(self) -> int:
@@ -93,7 +98,8 @@ def find_layout(head: list[Row], notes: list[str], choices: Choices) -> Layout:
             "Pass --header none if it is a sample."
         )
     names = column_names(header, body, width) if header else [""] * width
-    return Layout(body[0].line, names, index_column(names, body, numeric, choices, notes))
+    index = index_column(names, body, numeric, choices, notes)
+    return Layout(body[0].line, names, index, 0 if index and starts_with_index(names) else None)
 
 
 def _given_header(head: list[Row], lines: list[range], width: int) -> list[Row]:

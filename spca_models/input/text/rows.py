@@ -77,10 +77,26 @@ def find_delimiter(lines: list[str]) -> str:
     best = max(_DELIMITERS, key=lambda delimiter: scores[delimiter][0])
     # Spaces also cut numbers out of free text, so they must win on both counts.
     if all(spaced > other for spaced, other in zip(scores[WHITESPACE], scores[best], strict=True)):
-        return WHITESPACE
+        return best if scores[best][0] and best != "," and _is_whole_table(lines, best) else WHITESPACE
     if scores[best][0]:
         return best
     return max(",;\t|", key="".join(lines).count)
+
+
+def _is_whole_table(lines: list[str], delimiter: str) -> bool:
+    """Whether it gives even rows with no data left inside a cell. Then spaces only cut up names, such as Sample 1."""
+    rows = [row for row in split_rows(lines, delimiter) if not row.is_comment]
+    body = [row for row in rows if len(row.cells) > 1 and any(map(is_number, row.cells))]
+    if len(widths := {len(row.cells) for row in body}) != 1 or 2 * len(body) < len(rows):
+        return False
+    header = rows[max(rows.index(body[0]) - 1, 0)]
+    if len(header.cells) < max(2, widths.pop() - 1):
+        return False
+    spaced = [parts for row in body for cell in row.cells if len(parts := cell.split()) > 1]
+    if any(all(map(is_number, parts)) for parts in spaced):
+        return False
+    has_decimals = any(is_number(parts[-1]) and not parts[-1].isdigit() for parts in spaced)
+    return not has_decimals or len(header.text.split()) != len(body[-1].text.split())
 
 
 def _score(lines: list[str], delimiter: str) -> tuple[int, float]:
