@@ -1,4 +1,4 @@
-"""The same formulations on every solver with callbacks, changing only the solver's name."""
+"""The same formulations on every MIP solver, changing only the solver's name."""
 
 from collections import Counter
 from functools import partial
@@ -15,7 +15,7 @@ from benchmarks.common import (
 )
 from spca_models.engine import registry
 
-SOLVERS = ["scip", "gurobi", "cplex", "xpress", "copt"]
+SOLVERS = ["scip", "gurobi", "highs", "cplex", "xpress", "copt"]
 TIME_LIMIT = 3
 
 
