@@ -174,7 +174,8 @@ class Session:
         """
         while self._row_readers:
             self._row_readers.pop().read_rows(self.model_check.rows, self.columns)
-        states = self._states.setdefault(id(pruner), NodeStates(pruner.variables))
+        if (states := self._states.get(id(pruner))) is None:
+            states = self._states[id(pruner)] = NodeStates(pruner.variables)
         while True:
             node.cutoff, node.state = self.target(), states.around(node)
             with self.counting(pruner) as counts:

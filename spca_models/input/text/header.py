@@ -204,8 +204,8 @@ def index_column(
     cells = [row.cells[0] for row in body]
     if len(names) < 2 or not any(cells):
         return None
-    if any(names) and (
-        _INDEX_NAME.fullmatch(names[0]) or rules.repeats_the_row_labels(Candidate(Row(0, 0, names), body, []))
+    if starts_with_index(names) or (
+        any(names) and rules.repeats_the_row_labels(Candidate(Row(0, 0, names), body, []))
     ):
         return 0
     if numeric[0] or len(numeric) < 2 or not _holds_ids(shown, any(names), body, numeric, choices):
